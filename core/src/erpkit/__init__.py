@@ -1,0 +1,10 @@
+"""Event-related EEG and MEG studies from one study file.
+
+The public names are listed in ``__init__.pyi`` and imported on first use. Everything in the
+submodules is internal.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

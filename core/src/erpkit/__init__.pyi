@@ -1,0 +1,40 @@
+from .context import Context, Note, current, note, scope, warn
+from .data.events import BREAK, segments
+from .data.names import channel_key, find_channels, good_channels, is_numbered_cap, unit_of
+from .data.positions import fit_sphere, montage_positions, positions
+from .data.triggers import annotate_triggers
+from .data.windows import window_slice
+from .discovery import collect, find_method, installed_methods
+from .engine.runner import run
+from .engine.trials import in_condition
+from .engine.waveform import Waveform
+from .errors import DataError, ErpkitError, NotMeasurable, StudyError, suggest
+from .hookspecs import hookimpl, hookspec
+from .methods.base import Citation, Figure, Method
+from .methods.feature import Feature, Measured, Measurement, Signal
+from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
+from .methods.reader import Reader, Recording
+from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
+from .methods.statistic import Outcome, Statistic, adjust_p
+from .methods.tools import Recipe, Writer
+from .results.group import Group
+from .results.results import Results, Saved
+from .study.file import load_study
+from .study.model import Study
+from .study.variants import Variant
+from .tables import file_name, read_table, write_table
+from .text import read_text
+
+__version__: str
+__all__ = [
+    "BREAK", "Citation", "Context", "DataError", "ErpkitError", "Estimator", "Feature", "Figure",
+    "File", "Group", "Hertz", "LinearReference", "Measured", "Measurement", "Method", "Microvolts",
+    "Names", "NotMeasurable", "Note", "Outcome", "Preprocessor", "Reader", "Recipe", "Recording",
+    "Reference", "Results", "Saved", "Seconds", "Selector", "Settings", "Signal", "Statistic",
+    "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
+    "annotate_triggers", "channel_key", "collect", "current", "file_name", "find_channels",
+    "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
+    "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note", "positions",
+    "read_table", "read_text", "run", "scope", "segments", "suggest", "unit_of", "warn",
+    "window_slice", "write_table",
+]  # fmt: skip

@@ -1,0 +1,6 @@
+"""``python -m erpkit``."""
+
+from erpkit.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Match channels by name, and tell their kinds and units."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterable, Sequence
+
+import mne
+
+from erpkit.errors import DataError, suggest
+
+VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
+_UNITS = {
+    **dict.fromkeys(VOLTAGE_TYPES, ("uV", 1e6)),
+    **dict.fromkeys(("mag", "ref_meg"), ("fT", 1e15)),
+    "grad": ("fT/cm", 1e13),
+    "dipole": ("nAm", 1e9),
+    "csd": ("mV/m2", 1e3),
+}
+_BRAIN_TYPES = ("eeg", "mag", "grad", "dipole", "csd", "seeg", "ecog", "dbs")
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+@functools.lru_cache(maxsize=10_000)
+def channel_key(name: str) -> str:
+    """Return what all spellings of a channel share: ``FP1``, ``Fp1.`` and ``EEG Fp1-Ref`` agree."""
+    key = re.sub(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg)$", "", name.strip().casefold()).rstrip(". ")
+    return _OLD_NAMES.get(key, key)
+
+
+def find_channels(present: Sequence[str], wanted: Iterable[str]) -> list[str]:
+    """Return the names in `present` that `wanted` means, or raise ``erpkit.DataError``."""
+    keys = {channel_key(name): name for name in present}
+    found = []
+    for name in wanted:
+        if name not in present and channel_key(name) not in keys:
+            raise DataError(missing_channel(name, present))
+        found.append(name if name in present else keys[channel_key(name)])
+    return found
+
+
+def missing_channel(name: str, present: Iterable[str]) -> str:
+    """Return the message for a channel that is not there."""
+    return (
+        f"There is no channel {name!r} to use. {suggest(name, present)} If it was the reference "
+        f'during recording, restore it with recorded_reference = "{name}" under [channels].'
+    )
+
+
+def eeg_names(info: mne.Info) -> list[str]:
+    """Name the EEG channels, bad ones included."""
+    return [n for n, kind in zip(info.ch_names, info.get_channel_types(), strict=True) if kind == "eeg"]
+
+
+def good_channels(info: mne.Info) -> list[str]:
+    """Name the channels that carry brain signal (EEG, MEG or sources) and are not bad."""
+    kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
+    return [name for name, kind in kinds if kind in _BRAIN_TYPES and name not in info["bads"]]
+
+
+def is_numbered_cap(names: Iterable[str]) -> bool:
+    """Tell whether channels are numbered A1, A2, A3…, so that A1 is no earlobe and C3 no site."""
+    return len({channel_key(name) for name in names} & {f"a{n}" for n in range(3, 33)}) > 0
+
+
+def unit_of(info: mne.Info, channel: str) -> tuple[str, float]:
+    """Return a channel's unit in the results, and the factor that leads there from SI."""
+    index = info.ch_names.index(channel)
+    volts = info["chs"][index]["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V
+    return _UNITS.get(mne.channel_type(info, index), _UNITS["eeg"] if volts else ("AU", 1.0))

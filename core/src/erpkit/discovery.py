@@ -1,0 +1,134 @@
+"""Find the installed plugins and the methods that they register."""
+
+import functools
+import tomllib
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+import entrypoints
+import pluggy
+
+import erpkit
+from erpkit import hookspecs
+from erpkit.errors import StudyError, explain, suggest
+from erpkit.methods.base import Method
+from erpkit.methods.stages import BUILT_IN
+
+KINDS = (
+    "reader", "preprocessor", "reference", "selector", "estimator", "feature", "statistic",
+    "writer", "recipe",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Installed:
+    """A method class and where it came from."""
+
+    method: type[Method]
+    distribution: str
+    version: str
+
+
+@dataclass
+class Registry:
+    """All that the plugins offer, and a warning for each plugin that was skipped."""
+
+    methods: list[Installed] = field(default_factory=list)
+    offers: dict[str, list[Any]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+@functools.cache
+def discover() -> Registry:
+    """Load every plugin in the entry-point group ``erpkit``, skipping the broken ones."""
+    registry = Registry([Installed(cls, "erpkit-core", erpkit.__version__) for cls in BUILT_IN])
+    manager = pluggy.PluginManager("erpkit")
+    manager.add_hookspecs(hookspecs)
+    loaded = []
+
+    def skip(entry: Any, error: BaseException) -> None:
+        registry.problems.append(
+            f"The plugin {_distribution(entry)} ({entry.module_name}) was skipped: {explain(error)}"
+        )
+
+    for entry in sorted(entrypoints.get_group_all("erpkit"), key=_distribution):
+        try:
+            plugin = entry.load()
+            if not manager.is_registered(plugin):
+                manager.register(plugin, f"{entry.module_name}:{entry.object_name}")
+                for specs in getattr(plugin, "erpkit_hookspecs", list)():
+                    manager.add_hookspecs(specs)
+                loaded.append((entry, plugin))
+        except (Exception, SystemExit) as error:
+            skip(entry, error)
+    for entry, plugin in loaded:
+        try:
+            offers = _offers(manager, plugin)
+        except Exception as error:
+            skip(entry, error)
+            continue
+        for hook, items in offers.items():
+            registry.offers.setdefault(hook, []).extend(items)
+        classes = [cls for kind in KINDS for cls in offers.get(f"erpkit_{kind}s", [])]
+        registry.methods += [Installed(c, _distribution(entry), entry.distro.version) for c in classes]
+    return registry
+
+
+def _distribution(entry: Any) -> str:
+    return str(entry.distro.name).replace("_", "-").lower()
+
+
+def _offers(manager: pluggy.PluginManager, plugin: object) -> dict[str, list[Any]]:
+    """Call one plugin's hooks, and check what they return."""
+    known = [name for name, hook in vars(manager.hook).items() if hook.has_spec()]
+    offers = {}
+    for name in dir(plugin):
+        options = manager.parse_hookimpl_opts(plugin, name)
+        if options is None:
+            if name in known:
+                raise StudyError(f"{name} needs the decorator @erpkit.hookimpl.")
+        elif (hook := options.get("specname") or name) in known:
+            offers[hook] = list(getattr(plugin, name)())
+        elif not options.get("optionalhook"):
+            raise StudyError(f"there is no hook named {hook}. {suggest(hook, known)}")
+    for kind in KINDS:
+        for cls in offers.get(f"erpkit_{kind}s", []):
+            if not (isinstance(cls, type) and issubclass(cls, Method) and cls.kind == kind):
+                raise StudyError(f"erpkit_{kind}s must return subclasses of erpkit.{kind.title()}.")
+            if not cls.name:
+                raise StudyError(f'{cls.__name__} needs a name, such as name = "my-{kind}".')
+    return offers
+
+
+def collect(hook: str) -> list[Any]:
+    """Return all that the installed plugins offer through the named hook."""
+    return list(discover().offers.get(hook, []))
+
+
+def installed_methods(kind: str) -> list[Any]:
+    """Return the installed method classes of a kind, such as ``"reference"``."""
+    return [entry.method for entry in discover().methods if entry.method.kind == kind]
+
+
+def find_method(name: str, *kinds: str) -> Any:
+    """Return the class of the installed method with this name and one of these kinds."""
+    registry, what = discover(), " or ".join(kinds)
+    named = [entry for entry in registry.methods if entry.method.name.lower() == name.lower()]
+    found = [entry for entry in named if entry.method.kind in kinds]
+    if len(found) == 1:
+        return found[0].method
+    if found:
+        sources = " and ".join(entry.distribution for entry in found)
+        raise StudyError(f"{sources} both provide a {what} named {name!r}. Uninstall one of them.")
+    bundled = tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
+    homes = {n: dist for dist, held in bundled.items() for k in kinds for n in held.get(k, [])}
+    if name.lower() in homes:
+        fix = f"Install the distribution {homes[name.lower()]}, which provides it."
+        raise StudyError(" ".join([f"The {what} {name!r} is not installed.", fix, *registry.problems]))
+    if named:
+        raise StudyError(f"{name!r} is a {named[0].method.kind}, and a {what} is needed here.")
+    known = [entry.method.name for entry in registry.methods if entry.method.kind in kinds]
+    hint = suggest(name, [*known, *homes])
+    absent = "If it comes from a plugin, install that plugin."
+    raise StudyError(" ".join([f"There is no {what} named {name!r}.", hint, absent, *registry.problems]))

@@ -1,0 +1,1 @@
+"""The path from recordings to measurements."""

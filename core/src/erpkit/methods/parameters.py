@@ -1,0 +1,122 @@
+"""The types of settings, in the study file's units."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from erpkit.errors import suggest
+
+LONGEST_TIME = 30
+UNITS = "Times are in seconds and EEG amplitudes in µV"
+
+
+class Settings(BaseModel):
+    """A frozen table of settings. Keys and fixed choices are read in any letter case."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        fields = {name.lower(): name for name in cls.model_fields}
+        matched = {}
+        for key, value in table.items():
+            name = fields.get(str(key).lower())
+            if name is None:
+                raise ValueError(f"Unknown key {key!r}. {suggest(str(key), fields.values())}")
+            if name in matched:
+                raise ValueError(f"{name!r} is set twice. Remove one of the two.")
+            annotation = cls.model_fields[name].annotation
+            if isinstance(value, str):
+                value = _choices(annotation).get(value.lower(), value)
+            elif isinstance(value, bool) and annotation in (int, float, int | None, float | None):
+                raise ValueError(f"{name} takes a number, not {str(value).lower()}.")
+            matched[name] = value
+        return matched
+
+
+def _choices(annotation: Any) -> dict[str, str]:
+    if get_origin(annotation) is Literal:
+        return {item.lower(): item for item in get_args(annotation) if isinstance(item, str)}
+    return {key: item for part in get_args(annotation) for key, item in _choices(part).items()}
+
+
+def _seconds(time: float) -> float:
+    if abs(time) > LONGEST_TIME:
+        raise ValueError(f"{UNITS}: for {time:g} ms, write {time / 1000:g}.")
+    return time
+
+
+def _microvolts(amplitude: float) -> float:
+    if amplitude < 0.01:
+        raise ValueError(f"{UNITS}: for {amplitude:g} V, write {amplitude * 1e6:g}.")
+    return amplitude
+
+
+def _pair(window: Any) -> Any:
+    if not hasattr(window, "__len__") or isinstance(window, str | dict) or len(window) != 2:
+        raise ValueError("A window is [start, end] in seconds, with decimal points: [0.1, 0.25].")
+    return window
+
+
+def _ordered(window: tuple[float, float]) -> tuple[float, float]:
+    if window[0] > window[1]:
+        raise ValueError(f"The window ends before it starts. Write [{window[1]:g}, {window[0]:g}].")
+    return window
+
+
+def as_list(value: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _names(value: Any) -> Any:
+    names = [str(item) if type(item) is int else item for item in as_list(value)]
+    if twice := [name for index, name in enumerate(names) if name in names[:index]]:
+        raise ValueError(f"{twice[0]!r} is listed twice. Remove one of the two.")
+    return names
+
+
+def path_text(text: Any) -> Any:
+    """Accept Windows separators, and catch those that TOML took for escapes."""
+    if not isinstance(text, str):
+        return text
+    if any(character < " " for character in text):
+        raise ValueError(
+            f"The path reads {text!r}, because a backslash in double quotes starts an escape. "
+            "Write a Windows path with forward slashes or in single quotes."
+        )
+    return text.replace("\\", "/")
+
+
+def _beside_study(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", "")) / path.expanduser()
+
+
+Seconds = Annotated[float, Field(strict=True), AfterValidator(_seconds)]
+"""A time within an epoch. A value that looks like milliseconds is refused."""
+Hertz = Annotated[float, Field(gt=0, strict=True)]
+Microvolts = Annotated[float, Field(gt=0, strict=True), AfterValidator(_microvolts)]
+"""A positive EEG amplitude. A value that looks like volts is refused."""
+Window = Annotated[tuple[Seconds, Seconds], BeforeValidator(_pair), AfterValidator(_ordered)]
+Names = Annotated[list[str], BeforeValidator(_names)]
+"""A name or a list of names."""
+File = Annotated[Path, BeforeValidator(path_text), AfterValidator(_beside_study)]
+"""A path, relative to the study file."""

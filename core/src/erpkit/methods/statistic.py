@@ -1,0 +1,232 @@
+"""The base class of statistics, which splits the measurements into separate tests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from erpkit.errors import NotMeasurable, StudyError, listing, suggest
+from erpkit.methods.base import Method
+from erpkit.methods.parameters import Names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from erpkit.results.results import Results
+    from erpkit.study.model import Study
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a statistic found.
+
+    `table` becomes ``statistics/NAME.tsv``, each of `more` ``NAME-KEY.tsv``, and `arrays`
+    ``NAME.npz``. `rows` join ``features.tsv`` with NAME as their ``feature``.
+    """
+
+    table: pd.DataFrame
+    more: dict[str, pd.DataFrame] = field(default_factory=dict)
+    rows: pd.DataFrame | None = None
+    arrays: dict[str, Any] = field(default_factory=dict)
+
+
+class Statistic(Method):
+    """Turns all subjects' results into tables.
+
+    Implement `test`, and `factors` if it has any. To work on waveforms or saved arrays instead,
+    override `compute`.
+    """
+
+    kind = "statistic"
+    columns: ClassVar[tuple[str, ...]] = ()
+    """The main table's columns, which are ``n/a`` where a test cannot be made."""
+    p_columns: ClassVar[tuple[str, ...]] = ("p",)
+    """The columns that `correction` adjusts."""
+
+    feature: str | None = None
+    """The feature to test. By default each one."""
+    measure: str | None = None
+    """The measure to test. By default each one."""
+    where: dict[str, Names] = {}
+    """Keep these levels of these columns."""
+    average_over: Names = []
+    """Columns to collapse, by each subject's mean over their levels."""
+    split_waveform: Names = []
+    """Factors made from the parts of waveform names such as "mmf/pitch"."""
+    correction: Literal["holm", "fdr"] | None = None
+    """Adjust p over the separate tests, in `p_adjusted`."""
+
+    def factors(self) -> list[str]:
+        """Name the columns that vary within one test. Any other column splits the tests."""
+        return []
+
+    def measure_names(self) -> list[str]:
+        """Name the measures that this statistic adds to ``features.tsv``."""
+        return []
+
+    def test(self, table: pd.DataFrame) -> pd.DataFrame | Outcome:
+        """Make one test, or raise ``erpkit.NotMeasurable`` with the reason.
+
+        `table` has ``subject``, the `factors`, ``value`` (NaN if missing or left out), ``unit``,
+        ``n_trials`` and the participants' columns, with one row for each subject and cell.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must implement test or compute.")
+
+    def compute(self, results: Results) -> Outcome:
+        """Run `test` on each separate part of the measurements."""
+        return self.apply(self.measurements(results), self.design(results))
+
+    def apply(self, table: pd.DataFrame, design: list[str] | None = None) -> Outcome:
+        """Test your own long table of ``subject``, ``value`` and factors.
+
+        Each combination of the `design` columns that are not `factors` gets a test of its own.
+        """
+        import pandas as pd
+
+        parts: dict[str, list[pd.DataFrame]] = {"": []}
+        for levels, part in self.tests(table, design or []):
+            try:
+                found = self.test(part)
+            except NotMeasurable as error:
+                found = pd.DataFrame([{**dict.fromkeys(self.columns, np.nan), "note": str(error)}])
+            outcome = found if isinstance(found, Outcome) else Outcome(found)
+            for key, frame in {"": outcome.table, **outcome.more}.items():
+                own = [name for name in frame.columns if name not in levels]
+                parts.setdefault(key, []).append(frame.assign(**levels)[[*levels, *own]])
+        tables = {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()}
+        main = self.corrected(tables.pop("").assign(n_tests=len(parts[""])))
+        main["note"] = main.pop("note").fillna("") if "note" in main else ""
+        return Outcome(main, tables)
+
+    def tests(
+        self, table: pd.DataFrame, design: list[str]
+    ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+        """Yield the levels that tell each separate test apart, and its rows."""
+        apart = [name for name in design if name not in self.factors()]
+        if not apart:
+            yield {}, table
+            return
+        for levels, part in table.groupby(apart, sort=False, dropna=False):
+            yield dict(zip(apart, levels, strict=True)), part.reset_index(drop=True)
+
+    def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Apply `correction`. Each ``effect``, if there is such a column, is a family of its own."""
+        for name in self.p_columns if self.correction else ():
+            if name in table:
+                families = table["effect"] if "effect" in table else np.zeros(len(table))
+                grouped = table[name].astype(float).groupby(families, dropna=False)
+                table = table.assign(**{f"{name}_adjusted": grouped.transform(adjust_p, self.correction)})
+        return table
+
+    def design(self, results: Results) -> list[str]:
+        """Name the columns that, with ``subject``, identify a row of `measurements`."""
+        names = [*results.keys[1:], *(self.split_waveform or ["waveform"])]
+        return [n for n in [*names, "feature", "measure", "channel"] if n not in self.average_over]
+
+    def measurements(self, results: Results) -> pd.DataFrame:
+        """Return the rows to test, after the shared settings. What is left out is NaN."""
+        chosen = {"feature": self.feature, "measure": self.measure}
+        table = _keep(results.usable_features(), {k: [v] for k, v in chosen.items() if v})
+        table = self.narrow(table, results)
+        if self.average_over:
+            table = _average(table, ["subject", *self.design(results)], self.average_over)
+            table = table.merge(results.participants, on="subject", how="left")
+        return table
+
+    def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
+        """Join the participants' columns to a result table; apply `where` and `split_waveform`."""
+        table = table.merge(results.participants, on="subject", how="left")
+        table = _keep(table, {k: v for k, v in self.where.items() if k not in self.split_waveform})
+        if self.split_waveform:
+            for name in table["waveform"].unique():
+                if name.count("/") + 1 != len(self.split_waveform):
+                    raise StudyError(
+                        f"split_waveform needs names like {'/'.join(self.split_waveform)!r}, and "
+                        f"{name!r} is not one. Leave it out with where = {{ waveform = [...] }}."
+                    )
+            parts = table["waveform"].str.split("/")
+            table = table.assign(**{n: parts.str[i] for i, n in enumerate(self.split_waveform)})
+        return _keep(table, {k: v for k, v in self.where.items() if k in self.split_waveform})
+
+    def check(self, study: Study) -> None:
+        """Check that the feature, measure, columns and levels exist."""
+        offered = {name: feature.measure_names() for name, feature in study.features.items()}
+        for name, earlier in study.statistics.items():
+            if earlier is self:
+                break
+            if earlier.measure_names():
+                offered[name] = earlier.measure_names()
+        if self.feature is not None and self.feature not in offered:
+            raise StudyError(f"There is no feature {self.feature!r}. {suggest(self.feature, offered)}")
+        lists = [offered[self.feature]] if self.feature else list(offered.values())
+        measures = [name for names in lists for name in names]
+        if self.measure is not None and all(lists) and self.measure not in measures:
+            raise StudyError(f"There is no measure {self.measure!r}. {suggest(self.measure, measures)}")
+        for column, levels in {**study.compared, "waveform": study.waveforms}.items():
+            _check_levels(column, self.where.get(column, []), list(levels))
+        if both := set(self.average_over) & {*self.factors(), "subject", "feature", "measure"}:
+            raise StudyError(f"average_over cannot collapse {listing(sorted(both))}. Remove it there.")
+
+    def check_columns(self, design: list[str], participants: list[str]) -> None:
+        """Check the columns that the settings name, once the subjects are known."""
+        if taken := set(self.split_waveform) & {*design, *participants, "value", "unit", "note"}:
+            raise StudyError(f"split_waveform: {listing(sorted(taken))} is a column already.")
+        own = [n for n in design if n != "waveform" or not self.split_waveform] + self.split_waveform
+        for names, known in (
+            (self.average_over, own),
+            (self.factors(), own + participants),
+            (list(self.where), design + own + participants),
+        ):
+            for name in names:
+                if name not in known:
+                    raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
+
+
+def _check_levels(column: str, wanted: list[str], present: list[str]) -> None:
+    for level in wanted:
+        if level.casefold() not in map(str.casefold, present):
+            raise StudyError(f"No result has {column} = {level!r}. {suggest(level, present)}")
+
+
+def _keep(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
+    for column, levels in where.items():
+        text = table[column].map(lambda level: f"{level:g}" if isinstance(level, float) else str(level))
+        present = list(text.unique())
+        _check_levels(column, levels, present)
+        loose = {level.casefold() for level in levels if level not in present}
+        table = table[text.isin(levels) | text.str.casefold().isin(loose)]
+    if table.empty:
+        raise StudyError("There are no measurements to test. Add a [features.NAME] table.")
+    return table
+
+
+def _average(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFrame:
+    """Collapse columns. A subject who lacks a level gets NaN, not a mean of other things."""
+    if table.groupby(keys[1:])["unit"].agg(lambda units: len(set(units) - {""})).max() > 1:
+        raise StudyError(f"average_over would mix units across {listing(over)}. Add a where.")
+    expected = table.drop_duplicates([*keys[1:], *over]).groupby(keys[1:]).size().rename("expected")
+    means = table.groupby(keys, sort=False).agg(
+        value=("value", "mean"), unit=("unit", "max"), n_trials=("n_trials", "min"), n=("value", "count")
+    )
+    means = means.reset_index().join(expected, on=keys[1:])
+    means["value"] = means["value"].where(means.pop("n") == means.pop("expected"))
+    return means
+
+
+def adjust_p(p: Any, method: str) -> np.ndarray:
+    """Adjust p-values by ``"bonferroni"``, ``"holm"`` or Benjamini and Hochberg's ``"fdr"``.
+
+    NaN stays NaN and does not count as a test.
+    """
+    adjusted = np.array(p, dtype=float)
+    order = np.argsort(adjusted)[: np.isfinite(adjusted).sum()]
+    ranked, count = adjusted[order], len(order)
+    adjusted[order] = {
+        "bonferroni": ranked * count,
+        "holm": np.maximum.accumulate(ranked * np.arange(count, 0, -1)),
+        "fdr": np.minimum.accumulate((ranked * count / np.arange(1, count + 1))[::-1])[::-1],
+    }[method]
+    return np.minimum(adjusted, 1)

@@ -1,0 +1,1 @@
+"""The study file: what it may hold, and what it asks for."""

@@ -1,0 +1,114 @@
+"""Read the tables that people save, and write tables that are safe to open."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from erpkit.errors import DataError
+from erpkit.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MISSING = {"", "n/a", "na", "nan", "#n/a"}
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+
+
+def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
+    """Read a delimited table as text, with ``""`` for a missing value.
+
+    The header is the first row that holds one of the names in `header`, in any letter case, and
+    those columns get the spelling given there. Titles above it and blank rows are skipped. Cells
+    may be separated by tabs, semicolons, commas or bars, and decimal commas become points.
+    """
+    import pandas as pd
+
+    lines = read_text(path).split("\n")
+    spelled = {name.casefold(): name for name in header}
+    try:
+        start, separator = _find_header(lines, spelled, path)
+        reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=separator, strict=True)
+        names = [spelled.get(cell.strip().casefold(), cell.strip()) for cell in next(reader)]
+        while not names[-1]:
+            names.pop()
+        rows = []
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells[len(names) :]):
+                raise DataError(
+                    f"{path}, line {start + reader.line_num}: there are more cells than the header "
+                    f"has names. Put quotes around a cell that holds {separator!r}."
+                )
+            if any(cells):
+                cells = ["" if cell.casefold() in MISSING else cell for cell in cells]
+                rows.append((cells + [""] * len(names))[: len(names)])
+    except csv.Error as error:
+        raise DataError(f"{path} is not a table ({error}). Check its quotes.") from error
+    if twice := [n for i, n in enumerate(names) if n and n.casefold() in map(str.casefold, names[:i])]:
+        raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
+    columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
+    for name, cells in columns.items():
+        if all(_NUMBER.fullmatch(cell) for cell in cells if cell):
+            columns[name] = [cell.replace(",", ".") for cell in cells]
+    return pd.DataFrame(columns, dtype=str)
+
+
+def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> tuple[int, str]:
+    """Return the header's line number and its separator."""
+    found = []
+    for number, line in enumerate(lines[:200]):
+        splits = {mark: next(csv.reader([line], delimiter=mark), []) for mark in "\t;,|"}
+        for mark, cells in splits.items():
+            if any(cell.strip().casefold() in names for cell in cells):
+                found.append((sum(bool(cell.strip()) for cell in cells) == 1, number, -len(cells), mark))
+    if not found:
+        raise DataError(f"{path} needs a header row with a column named {' or '.join(names.values())}.")
+    # A title may be one of the names, so a row of one cell counts only if there is no other.
+    _, number, _, mark = min(found)
+    return number, mark
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a TSV file with ten significant digits, ``n/a`` for NaN, and no cell a formula."""
+
+    def cell(value: object) -> str:
+        if value is None or value is pd.NA or value != value:
+            return "n/a"
+        if isinstance(value, float):
+            return f"{value:.10g}"
+        text = str(value)
+        formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+        return f"'{text}" if formula else text
+
+    import pandas as pd
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(map(cell, table.columns))
+        writer.writerows(map(cell, row) for row in table.itertuples(index=False, name=None))
+
+
+def file_name(text: str) -> str:
+    """Return `text` as one harmless part of a file name."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "x"
+
+
+def bids_labels(texts: Sequence[str]) -> list[str]:
+    """Return a label of letters and digits for each text, distinct even where case is ignored."""
+    labels, taken = [], set()
+    for text in texts:
+        first, *rest = re.findall(r"[A-Za-z0-9]+", text) or ["x"]
+        label = stem = (first + "".join(word[0].upper() + word[1:] for word in rest))[:60]
+        count = 1
+        while label.lower() in taken:
+            count += 1
+            label = f"{stem}x{count}"
+        taken.add(label.lower())
+        labels.append(label)
+    return labels
