@@ -11,6 +11,7 @@ from .engine.waveform import Waveform
 from .errors import DataError, ErpkitError, NotMeasurable, StudyError, suggest
 from .hookspecs import hookimpl, hookspec
 from .methods.base import Citation, Figure, Method
+from .methods.describe import parameters
 from .methods.feature import Feature, Measured, Measurement, Signal
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
@@ -34,7 +35,8 @@ __all__ = [
     "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
     "annotate_triggers", "channel_key", "collect", "current", "file_name", "find_channels",
     "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
-    "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note", "positions",
+    "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note",
+    "parameters", "positions",
     "read_table", "read_text", "run", "scope", "segments", "suggest", "unit_of", "warn",
     "window_slice", "write_table",
 ]  # fmt: skip

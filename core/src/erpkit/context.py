@@ -77,7 +77,9 @@ def _record(text: str, warning: bool) -> None:
     context = current()
     if context.notes is not None and context.resample is None:
         place = context.file or context.waveform
-        entry = Note(f"{place}: {text}" if place else text, context.subject, context.session, warning)
+        entry = Note(
+            f"{place}: {text}" if place else text, context.subject, context.session, warning
+        )
         if entry not in context.notes:
             context.notes.append(entry)
 

@@ -71,7 +71,9 @@ def discover() -> Registry:
         for hook, items in offers.items():
             registry.offers.setdefault(hook, []).extend(items)
         classes = [cls for kind in KINDS for cls in offers.get(f"erpkit_{kind}s", [])]
-        registry.methods += [Installed(c, _distribution(entry), entry.distro.version) for c in classes]
+        registry.methods += [
+            Installed(c, _distribution(entry), entry.distro.version) for c in classes
+        ]
     return registry
 
 
@@ -125,10 +127,14 @@ def find_method(name: str, *kinds: str) -> Any:
     homes = {n: dist for dist, held in bundled.items() for k in kinds for n in held.get(k, [])}
     if name.lower() in homes:
         fix = f"Install the distribution {homes[name.lower()]}, which provides it."
-        raise StudyError(" ".join([f"The {what} {name!r} is not installed.", fix, *registry.problems]))
+        raise StudyError(
+            " ".join([f"The {what} {name!r} is not installed.", fix, *registry.problems])
+        )
     if named:
         raise StudyError(f"{name!r} is a {named[0].method.kind}, and a {what} is needed here.")
     known = [entry.method.name for entry in registry.methods if entry.method.kind in kinds]
     hint = suggest(name, [*known, *homes])
     absent = "If it comes from a plugin, install that plugin."
-    raise StudyError(" ".join([f"There is no {what} named {name!r}.", hint, absent, *registry.problems]))
+    raise StudyError(
+        " ".join([f"There is no {what} named {name!r}.", hint, absent, *registry.problems])
+    )

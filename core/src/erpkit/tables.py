@@ -49,7 +49,9 @@ def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
                 rows.append((cells + [""] * len(names))[: len(names)])
     except csv.Error as error:
         raise DataError(f"{path} is not a table ({error}). Check its quotes.") from error
-    if twice := [n for i, n in enumerate(names) if n and n.casefold() in map(str.casefold, names[:i])]:
+    if twice := [
+        n for i, n in enumerate(names) if n and n.casefold() in map(str.casefold, names[:i])
+    ]:
         raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
     columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
     for name, cells in columns.items():
@@ -65,9 +67,13 @@ def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> t
         splits = {mark: next(csv.reader([line], delimiter=mark), []) for mark in "\t;,|"}
         for mark, cells in splits.items():
             if any(cell.strip().casefold() in names for cell in cells):
-                found.append((sum(bool(cell.strip()) for cell in cells) == 1, number, -len(cells), mark))
+                found.append(
+                    (sum(bool(cell.strip()) for cell in cells) == 1, number, -len(cells), mark)
+                )
     if not found:
-        raise DataError(f"{path} needs a header row with a column named {' or '.join(names.values())}.")
+        raise DataError(
+            f"{path} needs a header row with a column named {' or '.join(names.values())}."
+        )
     # A title may be one of the names, so a row of one cell counts only if there is no other.
     _, number, _, mark = min(found)
     return number, mark

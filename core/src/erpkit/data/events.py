@@ -46,14 +46,26 @@ class Events:
         """Take the events of a Raw or Epochs. A `named` label is an event even if it reads "bad"."""
         if isinstance(inst, mne.BaseEpochs):
             names = {code: label for label, code in inst.event_id.items()}
-            rows = [{}] * len(inst.events) if inst.metadata is None else inst.metadata.to_dict("records")
+            rows = (
+                [{}] * len(inst.events)
+                if inst.metadata is None
+                else inst.metadata.to_dict("records")
+            )
             # MNE numbers labels in alphabetical order, so its codes lie about labels that are codes.
             if all(code_of(label) is None for label in names.values()):
-                rows = [{"value": int(c), **row} for c, row in zip(inst.events[:, 2], rows, strict=True)]
-            return cls([names[code] for code in inst.events[:, 2]], np.full(len(rows), np.nan), rows)
+                rows = [
+                    {"value": int(c), **row} for c, row in zip(inst.events[:, 2], rows, strict=True)
+                ]
+            return cls(
+                [names[code] for code in inst.events[:, 2]], np.full(len(rows), np.nan), rows
+            )
         marks = inst.annotations
         labels = [str(label) for label in marks.description]
-        keep = [i for i, x in enumerate(labels) if x in named or not (_is_bad(x) or _BREAKS.fullmatch(x))]
+        keep = [
+            i
+            for i, x in enumerate(labels)
+            if x in named or not (_is_bad(x) or _BREAKS.fullmatch(x))
+        ]
         extras = marks.extras
         times = marks.onset[keep] - inst.first_time
         return cls([labels[i] for i in keep], times, [dict(extras[i]) for i in keep])
@@ -117,7 +129,11 @@ def _is_bad(label: str) -> bool:
 
 def bad_spans(raw: mne.io.BaseRaw, named: Collection[int | str] = ()) -> list[tuple[int, int]]:
     """Return the first and last sample of each BAD annotation."""
-    return [(start, max(start, stop - 1)) for x, start, stop in _marks(raw) if _is_bad(x) and x not in named]
+    return [
+        (start, max(start, stop - 1))
+        for x, start, stop in _marks(raw)
+        if _is_bad(x) and x not in named
+    ]
 
 
 def segments(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:

@@ -25,7 +25,9 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 @functools.lru_cache(maxsize=10_000)
 def channel_key(name: str) -> str:
     """Return what all spellings of a channel share: ``FP1``, ``Fp1.`` and ``EEG Fp1-Ref`` agree."""
-    key = re.sub(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg)$", "", name.strip().casefold()).rstrip(". ")
+    key = re.sub(r"^eeg[ _:-]+(?=[a-z])|[ _-]+(ref|le|avg)$", "", name.strip().casefold()).rstrip(
+        ". "
+    )
     return _OLD_NAMES.get(key, key)
 
 
@@ -50,7 +52,9 @@ def missing_channel(name: str, present: Iterable[str]) -> str:
 
 def eeg_names(info: mne.Info) -> list[str]:
     """Name the EEG channels, bad ones included."""
-    return [n for n, kind in zip(info.ch_names, info.get_channel_types(), strict=True) if kind == "eeg"]
+    return [
+        n for n, kind in zip(info.ch_names, info.get_channel_types(), strict=True) if kind == "eeg"
+    ]
 
 
 def good_channels(info: mne.Info) -> list[str]:

@@ -22,10 +22,16 @@ def builtin_montage(name: str) -> str:
     """Return the installed MNE's name for a montage, whose "standard" became "colin27" in 1.13."""
     known = {montage.lower(): montage for montage in mne.channels.get_builtin_montages()}
     given = name.lower()
-    for spelling in given, given.replace("standard", "colin27"), given.replace("colin27", "standard"):
+    for spelling in (
+        given,
+        given.replace("standard", "colin27"),
+        given.replace("colin27", "standard"),
+    ):
         if spelling in known:
             return known[spelling]
-    raise StudyError(f"{name!r} is neither a file nor an MNE montage. {suggest(name, known.values())}")
+    raise StudyError(
+        f"{name!r} is neither a file nor an MNE montage. {suggest(name, known.values())}"
+    )
 
 
 def montage_positions(montage: str | Path) -> dict[str, np.ndarray]:
@@ -121,7 +127,9 @@ def _on_a_head(placed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     factor = 10.0 ** round(np.log10(_HEAD_RADIUS / radius))
     shift = centre if np.linalg.norm(centre) > 0.75 * radius else np.zeros(3)
     if factor != 1 or shift.any():
-        note(f"Electrode positions were scaled by {factor:g}{' and centred' if shift.any() else ''}.")
+        note(
+            f"Electrode positions were scaled by {factor:g}{' and centred' if shift.any() else ''}."
+        )
     return dict(zip(placed, (points - shift) * factor, strict=True))
 
 
@@ -134,5 +142,7 @@ def _carried_over(
     if len(shared) < 8 or np.linalg.matrix_rank(source, 0.01) < 4:
         return {}
     mapping = np.linalg.lstsq(source, np.array([placed[name] for name in shared]), rcond=None)[0]
-    note(f"{listing(absent)} had no position, and got the 10-05 one, fitted to the other electrodes.")
+    note(
+        f"{listing(absent)} had no position, and got the 10-05 one, fitted to the other electrodes."
+    )
     return {name: np.array([*template[name], 1]) @ mapping for name in absent}

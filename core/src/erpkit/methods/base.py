@@ -66,7 +66,9 @@ class Method(Settings):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _by_name(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    def _by_name(
+        cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
         if not cls.name and not isinstance(value, Method) and cls.__module__.startswith("erpkit."):
             return build_method(value, info.context, cls.kind)
         if isinstance(value, dict) and value.get("use") == cls.name:
@@ -122,7 +124,9 @@ def build_method(value: Any, context: Any, *kinds: str) -> Any:
     table = dict(value) if isinstance(value, dict) else {}
     name = table.pop(next((key for key in table if str(key).lower() == "use"), None), None)
     if not isinstance(name, str):
-        raise ValueError(f'Name one {" or ".join(kinds)}, as "NAME" or in a table with use = "NAME".')
+        raise ValueError(
+            f'Name one {" or ".join(kinds)}, as "NAME" or in a table with use = "NAME".'
+        )
     return find_method(name, *kinds).model_validate(table, context=context)
 
 

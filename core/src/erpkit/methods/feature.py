@@ -157,7 +157,9 @@ class Feature(Method):
             rows.append(replace(row, value=float(row.value), note="; ".join(filter(None, notes))))
         for label in [name for name in self.channel_labels(info) if not rows or name in lost]:
             why = reason or lost.get(label) or without or "there is no good channel"
-            rows += [Measurement(m, label, np.nan, "", why) for m in self.measure_names() or [self.name]]
+            rows += [
+                Measurement(m, label, np.nan, "", why) for m in self.measure_names() or [self.name]
+            ]
         return replace(result, measurements=rows)
 
     def apply(self, inst: mne.Evoked | mne.BaseEpochs | Waveform) -> pd.DataFrame:

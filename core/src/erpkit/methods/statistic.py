@@ -118,7 +118,9 @@ class Statistic(Method):
             if name in table:
                 families = table["effect"] if "effect" in table else np.zeros(len(table))
                 grouped = table[name].astype(float).groupby(families, dropna=False)
-                table = table.assign(**{f"{name}_adjusted": grouped.transform(adjust_p, self.correction)})
+                table = table.assign(
+                    **{f"{name}_adjusted": grouped.transform(adjust_p, self.correction)}
+                )
         return table
 
     def design(self, results: Results) -> list[str]:
@@ -160,21 +162,29 @@ class Statistic(Method):
             if earlier.measure_names():
                 offered[name] = earlier.measure_names()
         if self.feature is not None and self.feature not in offered:
-            raise StudyError(f"There is no feature {self.feature!r}. {suggest(self.feature, offered)}")
+            raise StudyError(
+                f"There is no feature {self.feature!r}. {suggest(self.feature, offered)}"
+            )
         lists = [offered[self.feature]] if self.feature else list(offered.values())
         measures = [name for names in lists for name in names]
         if self.measure is not None and all(lists) and self.measure not in measures:
-            raise StudyError(f"There is no measure {self.measure!r}. {suggest(self.measure, measures)}")
+            raise StudyError(
+                f"There is no measure {self.measure!r}. {suggest(self.measure, measures)}"
+            )
         for column, levels in {**study.compared, "waveform": study.waveforms}.items():
             _check_levels(column, self.where.get(column, []), list(levels))
         if both := set(self.average_over) & {*self.factors(), "subject", "feature", "measure"}:
-            raise StudyError(f"average_over cannot collapse {listing(sorted(both))}. Remove it there.")
+            raise StudyError(
+                f"average_over cannot collapse {listing(sorted(both))}. Remove it there."
+            )
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check the columns that the settings name, once the subjects are known."""
         if taken := set(self.split_waveform) & {*design, *participants, "value", "unit", "note"}:
             raise StudyError(f"split_waveform: {listing(sorted(taken))} is a column already.")
-        own = [n for n in design if n != "waveform" or not self.split_waveform] + self.split_waveform
+        own = [
+            n for n in design if n != "waveform" or not self.split_waveform
+        ] + self.split_waveform
         for names, known in (
             (self.average_over, own),
             (self.factors(), own + participants),
@@ -193,7 +203,9 @@ def _check_levels(column: str, wanted: list[str], present: list[str]) -> None:
 
 def _keep(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
     for column, levels in where.items():
-        text = table[column].map(lambda level: f"{level:g}" if isinstance(level, float) else str(level))
+        text = table[column].map(
+            lambda level: f"{level:g}" if isinstance(level, float) else str(level)
+        )
         present = list(text.unique())
         _check_levels(column, levels, present)
         loose = {level.casefold() for level in levels if level not in present}
@@ -209,7 +221,10 @@ def _average(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFr
         raise StudyError(f"average_over would mix units across {listing(over)}. Add a where.")
     expected = table.drop_duplicates([*keys[1:], *over]).groupby(keys[1:]).size().rename("expected")
     means = table.groupby(keys, sort=False).agg(
-        value=("value", "mean"), unit=("unit", "max"), n_trials=("n_trials", "min"), n=("value", "count")
+        value=("value", "mean"),
+        unit=("unit", "max"),
+        n_trials=("n_trials", "min"),
+        n=("value", "count"),
     )
     means = means.reset_index().join(expected, on=keys[1:])
     means["value"] = means["value"].where(means.pop("n") == means.pop("expected"))

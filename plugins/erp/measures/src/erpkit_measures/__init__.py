@@ -1,0 +1,1 @@
+"""ERP amplitudes and latencies for erpkit."""

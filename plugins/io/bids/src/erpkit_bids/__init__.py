@@ -1,0 +1,1 @@
+"""erpkit reader for BIDS data sets."""

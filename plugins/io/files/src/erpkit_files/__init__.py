@@ -1,0 +1,1 @@
+"""erpkit readers for general file formats."""

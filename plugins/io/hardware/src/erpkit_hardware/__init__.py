@@ -1,0 +1,1 @@
+"""erpkit readers for the files of EEG and MEG systems."""

@@ -1,0 +1,1 @@
+"""Filters and other preprocessors for erpkit."""

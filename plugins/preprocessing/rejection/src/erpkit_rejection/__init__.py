@@ -1,0 +1,1 @@
+"""Artefact rejection for erpkit."""

@@ -1,0 +1,1 @@
+"""The average reference for erpkit."""

@@ -1,0 +1,1 @@
+"""Linked-mastoid and single-electrode references for erpkit."""
