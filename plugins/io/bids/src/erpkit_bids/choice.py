@@ -40,7 +40,21 @@ def one_each(paths: list[Path], choose: Mapping[str, str]) -> list[erpkit.Record
         chosen += rivals
     if lost := sorted({key[0] for key in groups} - {each.subject for each in chosen}):
         erpkit.warn(f"These subjects have no recording that fits choose: {', '.join(lost)}.")
+    _warn_of_mixtures(chosen)
     return chosen
+
+
+def _warn_of_mixtures(recordings: list[erpkit.Recording]) -> None:
+    """Warn where the runs of one task, which are pooled, were not all recorded in one way."""
+    firsts: dict[tuple[str, str, str], Path] = {}
+    for each in recordings:
+        first = firsts.setdefault((each.subject, each.session, each.task), each.path)
+        differing = {key for key, _ in _traits(first).items() ^ _traits(each.path).items()}
+        if keys := sorted(differing - {"split", "extension"}):
+            erpkit.warn(
+                f"{first.name} and {each.path.name} differ in {' and '.join(keys)}, and count as "
+                "runs of one task. To keep one kind, set the reader's choose."
+            )
 
 
 def _traits(path: Path) -> dict[str, str]:
