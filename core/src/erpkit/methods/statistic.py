@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
     from erpkit.results.results import Results
     from erpkit.study.model import Study
+
+NOTHING = "There are no measurements to test. Add a [features.NAME] table."
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class Statistic(Method):
         """
         raise NotImplementedError(f"{type(self).__name__} must implement test or compute.")
 
+    def prose(self, row: Mapping[str, Any]) -> str:
+        """Write one row of the main table as a journal prints it, or the reason if it is n/a."""
+        return ""
+
     def compute(self, results: Results) -> Outcome:
         """Run `test` on each separate part of the measurements."""
         return self.apply(self.measurements(results), self.design(results))
@@ -82,24 +88,35 @@ class Statistic(Method):
     def apply(self, table: pd.DataFrame, design: list[str] | None = None) -> Outcome:
         """Test your own long table of ``subject``, ``value`` and factors.
 
-        Each combination of the `design` columns that are not `factors` gets a test of its own.
+        Each combination of the `design` columns that are not `factors` gets a test of its own,
+        whose number, from 0, ends the names of its arrays.
         """
         import pandas as pd
 
-        parts: dict[str, list[pd.DataFrame]] = {"": []}
-        for levels, part in self.tests(table, design or []):
+        for name in ["subject", "value", *self.factors(), *(design or [])]:
+            if name not in table:
+                known = map(str, table.columns)
+                raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
+        if table.empty:
+            raise StudyError(NOTHING)
+        parts: dict[str, list[pd.DataFrame]] = {}
+        rows: list[pd.DataFrame] = []
+        arrays: dict[str, Any] = {}
+        for number, (levels, part) in enumerate(self.tests(table, design or [])):
             try:
                 found = self.test(part)
             except NotMeasurable as error:
                 found = pd.DataFrame([{**dict.fromkeys(self.columns, np.nan), "note": str(error)}])
             outcome = found if isinstance(found, Outcome) else Outcome(found)
             for key, frame in {"": outcome.table, **outcome.more}.items():
-                own = [name for name in frame.columns if name not in levels]
-                parts.setdefault(key, []).append(frame.assign(**levels)[[*levels, *own]])
+                parts.setdefault(key, []).append(_labelled(frame, levels))
+            if outcome.rows is not None:
+                rows.append(pd.DataFrame(levels | dict(outcome.rows.items()), outcome.rows.index))
+            arrays |= {f"{k}_{number}" if levels else k: v for k, v in outcome.arrays.items()}
         tables = {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()}
         main = self.corrected(tables.pop("").assign(n_tests=len(parts[""])))
         main["note"] = main.pop("note").fillna("") if "note" in main else ""
-        return Outcome(main, tables)
+        return Outcome(main, tables, pd.concat(rows, ignore_index=True) if rows else None, arrays)
 
     def tests(
         self, table: pd.DataFrame, design: list[str]
@@ -113,7 +130,7 @@ class Statistic(Method):
             yield dict(zip(apart, levels, strict=True)), part.reset_index(drop=True)
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Apply `correction`. Each ``effect``, if there is such a column, is a family of its own."""
+        """Apply `correction`. If there is an ``effect`` column, each is a family of its own."""
         for name in self.p_columns if self.correction else ():
             if name in table:
                 families = table["effect"] if "effect" in table else np.zeros(len(table))
@@ -135,12 +152,12 @@ class Statistic(Method):
         table = self.narrow(table, results)
         if self.average_over:
             table = _average(table, ["subject", *self.design(results)], self.average_over)
-            table = table.merge(results.participants, on="subject", how="left")
+            table = _join(table, results.participants)
         return table
 
     def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
         """Join the participants' columns to a result table; apply `where` and `split_waveform`."""
-        table = table.merge(results.participants, on="subject", how="left")
+        table = _join(table, results.participants)
         table = _keep(table, {k: v for k, v in self.where.items() if k not in self.split_waveform})
         if self.split_waveform:
             for name in table["waveform"].unique():
@@ -180,8 +197,11 @@ class Statistic(Method):
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check the columns that the settings name, once the subjects are known."""
-        if taken := set(self.split_waveform) & {*design, *participants, "value", "unit", "note"}:
-            raise StudyError(f"split_waveform: {listing(sorted(taken))} is a column already.")
+        reserved = {"subject", "value", "unit", "n_trials", "note", *self.columns}
+        if taken := set(self.split_waveform) & {*design, *participants, *reserved}:
+            raise StudyError(
+                f"split_waveform: {listing(sorted(taken))} is a column already. Use another name."
+            )
         own = [
             n for n in design if n != "waveform" or not self.split_waveform
         ] + self.split_waveform
@@ -195,6 +215,22 @@ class Statistic(Method):
                     raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
 
 
+def _labelled(frame: pd.DataFrame, levels: dict[str, Any]) -> pd.DataFrame:
+    """Put a test's levels before its results, and never in the place of one."""
+    frame = frame.copy()
+    for name, level in reversed(levels.items()):
+        if name in frame and not frame.pop(name).isin([level]).all():
+            raise StudyError(f"The statistic writes a column {name!r} too. Rename your own.")
+        frame.insert(0, name, level)
+    return frame
+
+
+def _join(table: pd.DataFrame, participants: pd.DataFrame) -> pd.DataFrame:
+    """Add the participants' columns, apart from those whose names the results use."""
+    own = [name for name in participants.columns if name not in table]
+    return table.merge(participants[["subject", *own]], on="subject", how="left")
+
+
 def _check_levels(column: str, wanted: list[str], present: list[str]) -> None:
     for level in wanted:
         if level.casefold() not in map(str.casefold, present):
@@ -204,31 +240,34 @@ def _check_levels(column: str, wanted: list[str], present: list[str]) -> None:
 def _keep(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
     for column, levels in where.items():
         text = table[column].map(
-            lambda level: f"{level:g}" if isinstance(level, float) else str(level)
+            lambda level: f"{level:.15g}" if isinstance(level, float) else str(level)
         )
         present = list(text.unique())
         _check_levels(column, levels, present)
         loose = {level.casefold() for level in levels if level not in present}
         table = table[text.isin(levels) | text.str.casefold().isin(loose)]
     if table.empty:
-        raise StudyError("There are no measurements to test. Add a [features.NAME] table.")
+        raise StudyError(NOTHING)
     return table
 
 
 def _average(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFrame:
     """Collapse columns. A subject who lacks a level gets NaN, not a mean of other things."""
-    if table.groupby(keys[1:])["unit"].agg(lambda units: len(set(units) - {""})).max() > 1:
+    table = table.assign(unit=table["unit"].mask(table["unit"] == ""))
+    cells = table.groupby(keys[1:], dropna=False).ngroup()
+    if table["unit"].groupby(cells).nunique().max() > 1:
         raise StudyError(f"average_over would mix units across {listing(over)}. Add a where.")
-    expected = table.drop_duplicates([*keys[1:], *over]).groupby(keys[1:]).size().rename("expected")
-    means = table.groupby(keys, sort=False).agg(
+    levels = table.groupby(over, dropna=False).ngroup()
+    table = table.assign(_levels=levels.groupby(cells).transform("nunique"))
+    means = table.groupby(keys, sort=False, dropna=False, as_index=False).agg(
         value=("value", "mean"),
-        unit=("unit", "max"),
+        unit=("unit", "first"),
         n_trials=("n_trials", "min"),
-        n=("value", "count"),
+        _found=("value", "count"),
+        _levels=("_levels", "first"),
     )
-    means = means.reset_index().join(expected, on=keys[1:])
-    means["value"] = means["value"].where(means.pop("n") == means.pop("expected"))
-    return means
+    means["value"] = means["value"].where(means.pop("_found") == means.pop("_levels"))
+    return means.fillna({"unit": ""})
 
 
 def adjust_p(p: Any, method: str) -> np.ndarray:
