@@ -1,0 +1,85 @@
+"""The statistic ``describe``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import field_validator
+
+import erpkit
+from erpkit_group import wording
+from erpkit_group.layout import arrange, as_table, check_roles, groups, noted
+from erpkit_group.rounding import resolution
+from erpkit_group.samples import summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Describe(erpkit.Statistic):
+    """The mean, spread and range of each measure over subjects."""
+
+    name = "describe"
+    columns = (
+        *("n", "mean", "sd", "se", "ci_low", "ci_high"),
+        *("median", "min", "max", "mean_over_sd", "unit"),
+    )
+
+    between: erpkit.Names = []
+    """Columns of the participants table. Each combination of their groups gets a row."""
+
+    @field_validator("between")
+    @classmethod
+    def _not_a_result(cls, between: list[str]) -> list[str]:
+        for name in between:
+            if name in (*cls.columns, "value", "n_tests", "note"):
+                raise ValueError(f"The results use {name!r}. Rename it in the participants table.")
+        return between
+
+    def factors(self) -> list[str]:
+        """Name the columns that hold the groups."""
+        return list(self.between)
+
+    def check_columns(self, design: list[str], participants: list[str]) -> None:
+        """Check that `between` names columns of the participants table."""
+        super().check_columns(design, participants)
+        check_roles([], self.between, design, participants)
+
+    def test(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a row for each group. Subjects without a group have the group ``""``."""
+        cells = arrange(table, [], self.where)
+        missing = np.isnan(cells.values)
+        found = [groups(table, column, self.where) for column in self.between]
+        rows = []
+        for group in product(*([*names, ""] for names, _ in found)):
+            inside = np.ones_like(missing)
+            for name, (_, member) in zip(group, found, strict=True):
+                inside &= member == name
+            if not inside.any():
+                continue
+            sample = cells.values[inside & ~missing]
+            row = summary(sample, resolution(sample, cells.unit)) | {"unit": cells.unit}
+            row |= dict(zip(self.between, group, strict=True))
+            unknown = f"No group is given for {', '.join(cells.subjects[inside])}." * ("" in group)
+            rows.append(noted(row, unknown, cells.left_out(inside & missing)))
+        return as_table(rows, [*self.between, *self.columns])
+
+    def prose(self, row: Mapping[str, Any]) -> str:
+        """Write a group's mean, SD and interval."""
+        if not wording.has(row, "mean"):
+            return wording.reason(row)
+        parts = [f"M = {wording.amount(row['mean'], row.get('unit'))}"]
+        if wording.has(row, "sd"):
+            parts.append(f"SD = {wording.amount(row['sd'])}")
+        if wording.has(row, "ci_low"):
+            parts.append(wording.interval(row))
+        group = ", ".join(f"{name} = {row[name] or 'n/a'}" for name in self.between)
+        return (f"{group}: " if group else "") + ", ".join([*parts, f"n = {row['n']:.0f}"])
+
+    def sentence(self) -> str:
+        """Describe the summary for a methods section."""
+        by = f", by {wording.series(self.between)}" if self.between else ""
+        return f"Measures were summarised by their mean, SD and 95% confidence interval{by}."

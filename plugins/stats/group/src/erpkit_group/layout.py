@@ -1,0 +1,113 @@
+"""Arrange a long table of measurements by subject, cell and group, and results as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import erpkit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One test's measurements. `values` has shape (n_subjects, *levels), with NaN if missing."""
+
+    values: np.ndarray
+    subjects: np.ndarray
+    levels: list[list[str]]
+    unit: str
+
+    def left_out(self, missing: np.ndarray, why: str = "a missing value") -> str:
+        """Name the subjects of a mask, shape (n_subjects,), in a sentence."""
+        return f"Left out for {why}: {', '.join(self.subjects[missing])}." if missing.any() else ""
+
+
+def arrange(table: pd.DataFrame, within: Sequence[str], where: Mapping[str, list[str]]) -> Cells:
+    """Put each value in its cell. Levels have the order of `where`, or else of the table."""
+    subjects = labels(table["subject"])
+    names, rows, counts = np.unique(subjects, return_inverse=True, return_counts=True)
+    # The fullest subjects set the order, so that a gap in the first one flips no sign.
+    fullest = np.argsort(-counts[rows], kind="stable")
+    levels, places = [], [rows]
+    for factor in within:
+        column = labels(table[factor])
+        levels.append(_as_listed(dict.fromkeys(column[fullest]), where.get(factor, [])))
+        place = {level: index for index, level in enumerate(levels[-1])}
+        places.append(np.array([place[level] for level in column]))
+    values = np.full((len(names), *map(len, levels)), np.nan)
+    flat = np.ravel_multi_index(places, values.shape)
+    if (twice := np.bincount(flat)[flat] > 1).any():
+        raise erpkit.StudyError(
+            f"Subject {subjects[twice][0]} has more than one value in a cell. Name the column that "
+            "tells them apart in within, where or average_over (for apply, in design)."
+        )
+    given = table["value"].to_numpy(dtype=float, na_value=np.nan)
+    measured = np.isfinite(given)
+    values.flat[flat[measured]] = given[measured]
+    units = sorted(set(labels(table["unit"])[measured]) - {""}) if "unit" in table else []
+    if len(units) > 1:
+        raise erpkit.NotMeasurable(
+            f"The values have different units ({', '.join(units)}). Keep one with where."
+        )
+    return Cells(values, names, levels, units[0] if units else "")
+
+
+def groups(
+    table: pd.DataFrame, column: str, where: Mapping[str, list[str]]
+) -> tuple[list[str], np.ndarray]:
+    """Return the groups, in the order of `where` or else sorted, and each subject's group.
+
+    Subjects are in the order that `arrange` gives them. A missing group is ``""``.
+    """
+    _, first = np.unique(labels(table["subject"]), return_index=True)
+    member = labels(table[column])[first]
+    names = sorted(set(member) - {""})
+    if all(name.removeprefix("-").replace(".", "", 1).isdecimal() for name in names):
+        names.sort(key=float)
+    return _as_listed(names, where.get(column, [])), member
+
+
+def labels(column: pd.Series) -> np.ndarray:
+    """Return a column as text: 2.0 is ``"2"`` and a missing value is ``""``."""
+    texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in column.tolist()]
+    return np.where(column.isna(), "", np.array(texts, dtype=object))
+
+
+def check_roles(
+    within: Sequence[str], between: Sequence[str], design: list[str], participants: list[str]
+) -> None:
+    """Refuse a participants' column as a within factor, and any other as a between factor."""
+    for name in within:
+        if name == "subject" or (name in participants and name not in design):
+            raise erpkit.StudyError(
+                f"{name!r} does not vary within a subject. To compare groups, use t-test's between."
+            )
+    for name in between:
+        if name == "subject" or name in design or name not in participants:
+            raise erpkit.StudyError(
+                f"between takes a column of the participants table that holds groups, not {name!r}."
+            )
+
+
+def as_table(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
+    """Return these columns and ``note``, with NaN for whatever a row lacks."""
+    import pandas as pd
+
+    return pd.DataFrame([{"note": "", **row} for row in rows], columns=[*columns, "note"])
+
+
+def noted(row: Mapping[str, Any], *notes: str) -> dict[str, Any]:
+    """Return a row with more sentences in its note."""
+    return {**row, "note": " ".join(filter(None, [row.get("note"), *notes]))}
+
+
+def _as_listed(levels: Iterable[str], listed: list[str]) -> list[str]:
+    loose = {name.casefold(): index for index, name in enumerate(listed)}
+    exact = {name: index for index, name in enumerate(listed)}
+    return sorted(levels, key=lambda name: exact.get(name, loose.get(name.casefold(), len(listed))))

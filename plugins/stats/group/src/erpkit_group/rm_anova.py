@@ -1,0 +1,166 @@
+"""The statistic ``rm-anova``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations, product
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import field_validator
+
+import erpkit
+from erpkit_group import wording
+from erpkit_group.effects import Effect, anova, marginal
+from erpkit_group.layout import arrange, as_table, check_roles, noted
+from erpkit_group.rounding import resolution
+from erpkit_group.samples import normality, one_sample, summary
+from erpkit_group.tukey import tukey_p
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POSTHOC = (
+    *("effect", "factor", "at", "of", "minus", "mean", "se", "ci_low", "ci_high", "unit"),
+    *("t", "df", "p", "p_adjusted", "n_pairs", "d", "n"),
+)
+MEANS = ("effect", "cell", "mean", "se", "ci_low", "ci_high", "unit", "n")
+NORMALITY = ("cell", "W", "p", "n")
+
+
+class RmAnova(erpkit.Statistic):
+    """Repeated-measures ANOVA, with the Greenhouse-Geisser correction and post-hoc tests."""
+
+    name = "rm-anova"
+    example = {"within": ["waveform"]}
+    columns = (
+        *("effect", "F", "df1", "df2", "p", "epsilon", "p_gg", "eta_p2", "eta_g2", "n"),
+        *("F_multivariate", "df2_multivariate", "p_multivariate", "mauchly_w", "mauchly_p"),
+    )
+    p_columns = ("p", "p_gg", "p_multivariate")
+    citations = (
+        erpkit.Citation(
+            "Greenhouse, S. W. and Geisser, S.",
+            1959,
+            "On methods in the analysis of profile data",
+            "Psychometrika",
+            "10.1007/BF02289823",
+        ),
+        erpkit.Citation(
+            "Olejnik, S. and Algina, J.",
+            2003,
+            "Generalized eta and omega squared statistics: measures of effect size for some "
+            "common research designs",
+            "Psychological Methods",
+            "10.1037/1082-989X.8.4.434",
+        ),
+    )
+
+    within: erpkit.Names
+    """The within-subject factors: compared stages, ``waveform``, ``channel``, ``session`` or
+    names from `split_waveform`."""
+    posthoc: Literal["bonferroni", "holm", "tukey"] = "bonferroni"
+    """How to adjust the pairwise comparisons of a factor's levels."""
+
+    @field_validator("within")
+    @classmethod
+    def _not_empty(cls, within: list[str]) -> list[str]:
+        if not within:
+            raise ValueError('Name at least one factor, as in within = ["reference"].')
+        return within
+
+    def factors(self) -> list[str]:
+        """Name the within-subject factors."""
+        return list(self.within)
+
+    def check_columns(self, design: list[str], participants: list[str]) -> None:
+        """Check that each factor exists and varies within subjects."""
+        check_roles(self.within, [], design, participants)
+        super().check_columns(design, participants)
+
+    def test(self, table: pd.DataFrame) -> erpkit.Outcome:
+        """Test each effect, and add the tables ``posthoc``, ``means`` and ``normality``."""
+        cells = arrange(table, self.within, self.where)
+        missing = np.isnan(cells.values).reshape(len(cells.subjects), -1)
+        names = [":".join(cell) for cell in product(*cells.levels)]
+        empty = [name for name, gone in zip(names, missing.all(axis=0), strict=True) if gone]
+        left_out = cells.left_out(missing.any(axis=1), "a missing cell")
+        if empty:
+            left_out = f"No subject has a value for {wording.series(empty)}."
+        values = cells.values[~missing.any(axis=1)]
+        floor = resolution(values, cells.unit)
+
+        effects, pairs, means = [], [], []
+        for effect, row in anova(values, floor).items():
+            name = ":".join(self.within[i] for i in effect)
+            shared = {"effect": name, "unit": cells.unit, "n": len(values)}
+            effects.append(noted(row | shared, left_out))
+            levels, margin = [cells.levels[i] for i in effect], marginal(values, effect)
+            pairs += [pair | shared for pair in self._pairs(margin, effect, levels, floor)]
+            for cell, sample in zip(product(*levels), _samples(margin), strict=True):
+                means.append(summary(sample, floor) | shared | {"cell": ":".join(cell)})
+        normal = [
+            normality(sample, floor) | {"cell": name}
+            for name, sample in zip(names, _samples(values), strict=True)
+        ]
+        more = {
+            "posthoc": as_table(pairs, POSTHOC),
+            "means": as_table(means, MEANS),
+            "normality": as_table(normal, NORMALITY),
+        }
+        return erpkit.Outcome(as_table(effects, self.columns), more)
+
+    def _pairs(
+        self, margin: np.ndarray, effect: Effect, levels: list[list[str]], floor: float
+    ) -> Iterator[dict[str, Any]]:
+        """Compare each of an effect's factors' levels, at each cell of its other factors."""
+        for axis, own in enumerate(levels):
+            others = [i for i in range(len(effect)) if i != axis]
+            by_cell = np.moveaxis(margin, [0, axis + 1], [-1, -2])
+            for cell in np.ndindex(by_cell.shape[:-2]):
+                at = ", ".join(
+                    f"{self.within[effect[i]]} = {levels[i][level]}"
+                    for i, level in zip(others, cell, strict=True)
+                )
+                family = [
+                    one_sample(a - b, floor=floor) | {"of": of, "minus": minus}
+                    for (of, a), (minus, b) in combinations(zip(own, by_cell[cell], strict=True), 2)
+                ]
+                tested = [pair for pair in family if "p" in pair]
+                for pair, p in zip(tested, self._adjusted(tested, len(own)), strict=True):
+                    n_pairs = len(family if self.posthoc == "tukey" else tested)
+                    pair |= {"p_adjusted": p, "n_pairs": n_pairs}
+                for pair in family:
+                    yield pair | {"factor": self.within[effect[axis]], "at": at}
+
+    def _adjusted(self, pairs: list[dict[str, Any]], n_levels: int) -> np.ndarray:
+        if self.posthoc == "tukey":
+            return np.array([tukey_p(pair["t"], n_levels, pair["df"]) for pair in pairs])
+        return erpkit.adjust_p([pair["p"] for pair in pairs], self.posthoc)
+
+    def prose(self, row: Mapping[str, Any]) -> str:
+        """Write an effect, with the Greenhouse-Geisser correction if df1 is above 1."""
+        if not wording.has(row, "F"):
+            return wording.reason(row)
+        df1, df2, epsilon = row["df1"], row["df2"], row["epsilon"]
+        if df1 > 1:
+            df = f"{df1 * epsilon:.2f}, {df2 * epsilon:.2f}"
+            p = f"{wording.p_values(row, 'p_gg')}, ε = {wording.fraction(epsilon)}"
+        else:
+            df, p = f"{df1:.0f}, {df2:.0f}", wording.p_values(row, "p")
+        return f"F({df}) = {row['F']:.2f}, {p}, η²p = {wording.fraction(row['eta_p2'])}"
+
+    def sentence(self) -> str:
+        """Describe the ANOVA for a methods section."""
+        return (
+            "Measures were analysed by repeated-measures ANOVA with the within-subject "
+            f"factor{'s' * (len(self.within) > 1)} {wording.series(self.within)}, with the "
+            "Greenhouse–Geisser correction for effects of more than one degree of freedom. "
+            "Marginal means were compared by paired t-tests, adjusted over each factor's pairs of "
+            f"levels by {wording.CORRECTIONS[self.posthoc]}."
+        ) + wording.correction_sentence(self.correction)
+
+
+def _samples(values: np.ndarray) -> list[np.ndarray]:
+    """Split shape (n_subjects, *levels) into each cell's values, the last factor fastest."""
+    return [values[:, *cell] for cell in np.ndindex(values.shape[1:])]

@@ -1,0 +1,69 @@
+"""Numbers and lists as journals print them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+CORRECTIONS = {
+    "bonferroni": "Bonferroni's method",
+    "holm": "Holm's method",
+    "tukey": "Tukey's method",
+    "fdr": "Benjamini and Hochberg's false discovery rate",
+}
+
+
+def has(row: Mapping[str, Any], column: str) -> bool:
+    """Tell whether a row holds a number in this column."""
+    try:
+        return math.isfinite(row[column])
+    except (KeyError, TypeError):
+        return False
+
+
+def reason(row: Mapping[str, Any]) -> str:
+    """Return why a row has no result."""
+    return str(row.get("note") or "n/a")
+
+
+def decimal(value: float, places: int = 2) -> str:
+    """Write a number with a true minus sign, and none before a zero."""
+    return f"{value:z.{places}f}".replace("-", "−")
+
+
+def fraction(value: float, places: int = 2) -> str:
+    """Write a number that cannot exceed 1, without its leading zero."""
+    return decimal(value, places).removeprefix("0")
+
+
+def amount(value: float, unit: object = "") -> str:
+    """Write a measurement to two decimals, or more if it needs them for two significant digits."""
+    text = decimal(value) if abs(value) >= 0.1 or not value else f"{value:#.2g}".replace("-", "−")
+    return f"{text} {unit.replace('uV', 'µV')}" if unit and isinstance(unit, str) else text
+
+
+def interval(row: Mapping[str, Any]) -> str:
+    """Write a row's confidence interval."""
+    return f"95% CI [{amount(row['ci_low'])}, {amount(row['ci_high'])}]"
+
+
+def p_values(row: Mapping[str, Any], column: str) -> str:
+    """Write a row's p, and its adjusted p if it has one."""
+    parts = []
+    for label, name in (("p", column), ("adjusted p", f"{column}_adjusted")):
+        if has(row, name):
+            p = row[name]
+            text = "< .001" if p < 0.001 else "> .999" if p > 0.999 else f"= {fraction(p, 3)}"
+            parts.append(f"{label} {text}")
+    return ", ".join(parts)
+
+
+def series(names: Sequence[str]) -> str:
+    """Join names as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def correction_sentence(correction: str | None) -> str:
+    """Return the sentence on correcting over separate tests, after a space, or nothing."""
+    if correction is None:
+        return ""
+    return f" Over the separate tests, p-values were adjusted by {CORRECTIONS[correction]}."
