@@ -1,0 +1,189 @@
+"""The ``filter`` preprocessor."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+import mne
+import numpy as np
+from pydantic import Field, model_validator
+
+import erpkit
+from erpkit_cleaning import fir
+from erpkit_cleaning.containers import holds_codes, loaded_copy, samples, set_info
+
+DEFAULT_ORDER = 4
+Smoother = Callable[[np.ndarray], np.ndarray]
+
+
+class Filter(erpkit.Preprocessor):
+    """Filter without phase shift: high-pass, low-pass or band-pass."""
+
+    name = "filter"
+    example = {"high": 30}
+    citations = (
+        erpkit.Citation(
+            "Gramfort, A. and Luessi, M. and Larson, E. and Engemann, D. A. and Strohmeier, D. and "
+            "Brodbeck, C. and Goj, R. and Jas, M. and Brooks, T. and Parkkonen, L. and "
+            "Hämäläinen, M. S.",
+            2013,
+            "MEG and EEG data analysis with MNE-Python",
+            "Frontiers in Neuroscience",
+            "10.3389/fnins.2013.00267",
+        ),
+    )
+
+    low: erpkit.Hertz | None = None
+    """The high-pass edge in Hz: slower activity is removed. Leave it out for a low-pass."""
+    high: erpkit.Hertz | None = None
+    """The low-pass edge in Hz: faster activity is removed. Leave it out for a high-pass."""
+    method: Literal["fir", "iir"] = "fir"
+    """``fir`` is a Hamming-windowed sinc, and ``iir`` a Butterworth run forward and backward."""
+    order: Annotated[int, Field(ge=1, le=16, strict=True)] | None = None
+    """For ``iir``: the order of the design at each edge, before the two passes double it. Each
+    edge ends up falling by 12 × order dB per octave. It is 4 if left out."""
+    length: Annotated[float, Field(gt=0, le=600, strict=True)] | None = None
+    """For ``fir``: the length in seconds. Longer is steeper. If left out, MNE's rule sets it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.low is None and self.high is None:
+            raise ValueError("Set low (the high-pass edge), high (the low-pass edge) or both.")
+        if self.low and self.high and self.low >= self.high:
+            raise ValueError(
+                f"low ({self.low:g} Hz) must be below high ({self.high:g} Hz): the filter keeps "
+                "what lies between them."
+            )
+        if self.method == "fir" and self.order is not None:
+            raise ValueError('order is for method = "iir". Set that, or give the FIR a length.')
+        if self.method == "iir" and self.length is not None:
+            raise ValueError('length is for method = "fir". Set that, or give the IIR an order.')
+        return self
+
+    @property
+    def _edges(self) -> list[float]:
+        return [edge for edge in (self.low, self.high) if edge]
+
+    def apply(self, inst: Any) -> Any:
+        """Return a filtered Raw, Epochs or Evoked. Trigger and system channels are unchanged."""
+        sfreq, continuous = inst.info["sfreq"], isinstance(inst, mne.io.BaseRaw)
+        if self._edges[-1] >= sfreq / 2:
+            raise erpkit.DataError(
+                f"The filter's edge at {self._edges[-1]:g} Hz is not below the Nyquist frequency, "
+                f"{sfreq / 2:g} Hz for data sampled at {sfreq:g} Hz. Lower it or leave it out."
+            )
+        smooth, span = self._fir(sfreq, continuous) if self.method == "fir" else self._iir(sfreq)
+        stretches = erpkit.segments(inst) if continuous else [(0, len(inst.times))]
+        _warn_if_short([(stop - start) / sfreq for start, stop in stretches], span, continuous)
+
+        out = loaded_copy(inst)
+        data, patchy = samples(out), []
+        for index in np.flatnonzero(~holds_codes(out.info)):
+            rows = np.atleast_2d(data[..., index, :])
+            if sum(_filter_in_place(rows[:, start:stop], smooth) for start, stop in stretches):
+                patchy.append(out.ch_names[index])
+        if patchy:
+            erpkit.warn(
+                f"Samples are missing on {len(patchy)} of the channels, such as {patchy[0]}. The "
+                "parts between them were filtered separately, and may be distorted at their ends."
+            )
+        set_info(
+            out.info,
+            highpass=max(out.info["highpass"] or 0.0, self.low or 0.0),
+            lowpass=min(out.info["lowpass"] or sfreq / 2, self.high or np.inf),
+        )
+        return out
+
+    def _fir(self, sfreq: float, continuous: bool) -> tuple[Smoother, float]:
+        """Return the function that filters, and the filter's length in seconds."""
+        if self.high and (room := sfreq / 2 - self.high) < fir.transition(self.high, np.inf):
+            erpkit.note(f"The Nyquist frequency narrows the upper transition band to {room:g} Hz.")
+        if self.length is None:
+            taps = mne.filter.create_filter(None, sfreq, self.low, self.high, verbose="error")
+        else:
+            taps = fir.design(self.low, self.high, sfreq, self.length)
+            kept, edge = min((fir.gain(taps, edge, sfreq), edge) for edge in self._edges)
+            if kept < 0.95:
+                (erpkit.warn if kept < 0.5 else erpkit.note)(
+                    f"A filter of {self.length:g} s keeps only {kept:.0%} of the amplitude at its "
+                    f"{edge:g} Hz edge. A greater length keeps more."
+                )
+        return partial(fir.convolve, taps=taps, continuous=continuous), len(taps) / sfreq
+
+    def _iir(self, sfreq: float) -> tuple[Smoother, float]:
+        """Return the function that filters, and the seconds for which the filter rings."""
+        from scipy.signal import BadCoefficients, sosfiltfilt
+
+        wanted = {"order": self.order or DEFAULT_ORDER, "ftype": "butter", "output": "sos"}
+        # MNE's check of the poles takes the small gain of a steep filter's first section for zero.
+        with warnings.catch_warnings(action="ignore", category=BadCoefficients):
+            design = mne.filter.create_filter(
+                None, sfreq, self.low, self.high, method="iir", iir_params=wanted, verbose="error"
+            )
+
+        def smooth(data: np.ndarray) -> np.ndarray:
+            padding = min(design["padlen"], data.shape[-1] - 1)
+            return sosfiltfilt(design["sos"], data, padlen=padding)
+
+        # MNE's estimate of the ringing misses the long, low tail of a slow high-pass.
+        return smooth, max(design["padlen"] / sfreq, 1 / self._edges[0])
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        edges = " and ".join(f"{edge:g}" for edge in self._edges)
+        both = len(self._edges) == 2
+        kind = "band-pass" if both else "high-pass" if self.low else "low-pass"
+        plural = "s" if both else ""
+        if self.method == "iir":
+            order = self.order or DEFAULT_ORDER
+            return (
+                f"The data were {kind} filtered with a Butterworth filter of order {order}"
+                f"{' at each edge' if both else ''}, applied forward and backward (zero phase, "
+                f"effective order {2 * order}, {12 * order} dB/octave, half-amplitude "
+                f"cutoff{plural} at {edges} Hz)."
+            )
+        cutoffs = [self.low - fir.transition(self.low, self.low) / 2] if self.low else []
+        cutoffs += [self.high + fir.transition(self.high, np.inf) / 2] if self.high else []
+        listed = " and ".join(f"{cutoff:g}" for cutoff in cutoffs)
+        # The sampling rate is not known here, and it can move the upper cutoff.
+        proviso = ", Nyquist frequency permitting" if self.high else ""
+        length = f" of {self.length:g} s" if self.length else ""
+        return (
+            f"The data were {kind} filtered with a zero-phase Hamming-windowed FIR filter{length} "
+            f"({'nominal ' if self.length else ''}passband edge{plural} at {edges} Hz; "
+            f"half-amplitude cutoff{plural} at {listed} Hz{proviso})."
+        )
+
+
+def _filter_in_place(rows: np.ndarray, smooth: Smoother) -> bool:
+    """Filter shape (n_rows, n_times), and tell whether a row had to be split at missing samples."""
+    finite = np.isfinite(rows)
+    whole = finite.all(axis=1)
+    if whole.any():
+        rows[whole] = smooth(rows[whole])
+    broken = np.flatnonzero(~whole & finite.any(axis=1))
+    for row in broken:
+        bounds = np.flatnonzero(np.diff(finite[row], prepend=False, append=False))
+        for start, stop in bounds.reshape(-1, 2):
+            rows[row, start:stop] = smooth(rows[row, start:stop])
+    return len(broken) > 0
+
+
+def _warn_if_short(durations: list[float], span: float, continuous: bool) -> None:
+    if not (short := [duration for duration in durations if duration < span]):
+        return
+    if len(durations) > 1:
+        what = (
+            f"{len(short)} of the {len(durations)} stretches between breaks "
+            f"({sum(short):.4g} of {sum(durations):.4g} s)"
+        )
+    else:
+        what = f"the {'recording' if continuous else 'epoch'} ({short[0]:.4g} s)"
+    fix = "" if continuous else "filter the continuous recording, or "
+    erpkit.warn(
+        f"The filter ({span:.4g} s) is longer than {what}, so distortion is likely there. To avoid "
+        f"it, {fix}use a shorter filter: a higher edge, or a smaller length or order."
+    )
