@@ -1,0 +1,162 @@
+"""The ``amplitude`` selector."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+import mne
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+import erpkit
+from erpkit_rejection.ranges import largest_range
+
+# For each unit of the results: what its channels are called, and the parameters that judge them.
+_RULES = {
+    "uV": ("EEG or other voltage channel", ("limit", "peak_to_peak")),
+    "fT": ("magnetometer", ("mag_limit",)),
+    "fT/cm": ("gradiometer", ("grad_limit",)),
+}
+
+
+def _femtotesla(value: float) -> float:
+    if value < 0.01:
+        raise ValueError(
+            "MEG limits are in fT and fT/cm: write 3000 for 3e-12 T, and 3000 for 3e-10 T/m."
+        )
+    return value
+
+
+Femtotesla = Annotated[float, Field(gt=0, strict=True), AfterValidator(_femtotesla)]
+
+
+class Amplitude(erpkit.Selector):
+    """Drop the trials in which any channel passes an amplitude limit."""
+
+    name = "amplitude"
+    example = {"limit": 100}
+
+    limit: erpkit.Microvolts | None = None
+    """Drop a trial with a value beyond ± this many µV."""
+    peak_to_peak: erpkit.Microvolts | None = None
+    """Drop a trial in which a channel's maximum minus its minimum is above this many µV."""
+    channels: erpkit.Names | None = None
+    """The channels to judge, in place of all good EEG and MEG ones. Eye channels may be named."""
+    window: erpkit.Window | None = None
+    """The time to judge, in seconds. If left out, the whole epoch."""
+    moving: Annotated[erpkit.Seconds, Field(gt=0)] | None = None
+    """Take ``peak_to_peak`` within a sliding window of this many seconds."""
+    mag_limit: Femtotesla | None = None
+    """Drop a trial with a magnetometer beyond ± this many fT."""
+    grad_limit: Femtotesla | None = None
+    """Drop a trial with a gradiometer beyond ± this many fT/cm."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.moving and not self.peak_to_peak:
+            raise ValueError("moving is the window for peak_to_peak. Set that too, or remove it.")
+        if not any(self._given(unit) for unit in _RULES):
+            raise ValueError("Set limit or peak_to_peak in µV, or for MEG mag_limit or grad_limit.")
+        if self.channels == []:
+            raise ValueError("channels is empty. Name some, or leave it out to judge them all.")
+        return self
+
+    def select(self, epochs: mne.BaseEpochs) -> np.ndarray:
+        """Return true for each trial that stays within the limits. Baseline-correct them first."""
+        judged = self._judged(epochs.info)
+        window = erpkit.window_slice(epochs.times, self.window)
+        width = self._width(epochs.info["sfreq"], window.stop - window.start)
+        if not len(epochs.events):
+            return np.zeros(0, dtype=bool)
+        # Loading can drop trials, which must not happen to the caller's object.
+        loaded = epochs if epochs.preload else epochs.copy().load_data()
+        data = loaded.get_data(copy=False)
+        limits = {"uV": self.limit, "fT": self.mag_limit, "fT/cm": self.grad_limit}
+        keep = np.ones(len(data), dtype=bool)
+        for name, (unit, factor) in judged.items():
+            trials = data[:, epochs.ch_names.index(name)]
+            keep &= np.isfinite(trials).all(axis=1)
+            if limit := limits[unit]:
+                keep &= np.abs(trials[:, window]).max(axis=1) <= limit / factor
+            if unit == "uV" and self.peak_to_peak:
+                ranges = largest_range(trials[keep, window], width)
+                keep[np.flatnonzero(keep)] = ranges <= self.peak_to_peak / factor
+        return keep if loaded is epochs else np.isin(epochs.selection, loaded.selection[keep])
+
+    def _given(self, unit: str) -> list[str]:
+        """Name the parameters that are set for channels with this unit."""
+        return [key for key in _RULES[unit][1] if getattr(self, key)] if unit in _RULES else []
+
+    def _judged(self, info: mne.Info) -> dict[str, tuple[str, float]]:
+        """Return each channel to judge, with its unit and the factor that leads there from SI."""
+        if self.channels:
+            names = erpkit.find_channels(info.ch_names, self.channels)
+        else:
+            kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
+            names = [name for name, kind in kinds if kind in ("eeg", "mag", "grad")]
+        bad = [name for name in names if name in info["bads"]]
+        if bad and len(bad) == len(names):
+            raise erpkit.DataError(
+                f"No trial can be judged, as every channel to judge is bad: {', '.join(bad)}. "
+                "Name a good one in channels."
+            )
+        if bad and self.channels:
+            erpkit.note(f"Amplitude rejection skipped the bad channels {', '.join(bad)}.")
+        units = {name: erpkit.unit_of(info, name) for name in names if name not in bad}
+        for unit, (called, keys) in _RULES.items():
+            present = any(own == unit for own, _ in units.values())
+            if self._given(unit) and not present:
+                raise erpkit.DataError(
+                    f"{self._given(unit)[0]} applies to no channel: there is no good {called} to "
+                    "judge. Remove it, or name such a channel in channels. EEG takes limit and "
+                    "peak_to_peak, and MEG takes mag_limit and grad_limit."
+                )
+            if present and not self._given(unit) and not self.channels:
+                erpkit.note(f"Amplitude rejection judged no {called}, as {keys[0]} is not set.")
+        judged = {name: scale for name, scale in units.items() if self._given(scale[0])}
+        if self.channels and (unjudged := [name for name in units if name not in judged]):
+            name, unit = unjudged[0], units[unjudged[0]][0]
+            fix = (
+                f"Set {_RULES[unit][1][0]}" if unit in _RULES else "If it is a voltage, type it eog"
+            )
+            raise erpkit.DataError(
+                f"No limit applies to {name}, whose unit is {unit}. {fix}, or take it out of "
+                "channels."
+            )
+        return judged
+
+    def _width(self, sfreq: float, n_times: int) -> int | None:
+        """Return the number of samples in the sliding window, with both of its ends included."""
+        if self.moving is None:
+            return None
+        steps = int(self.moving * sfreq + 0.5001)
+        # The edges of the judged time were rounded too, which can cost it one sample.
+        if not 1 <= steps <= n_times:
+            raise erpkit.StudyError(
+                f"moving = {self.moving:g} s must lie between one sample ({1 / sfreq:.3g} s) and "
+                f"the time that is judged ({(n_times - 1) / sfreq:.3g} s)."
+            )
+        return min(steps + 1, n_times)
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        voltage = []
+        if self.limit:
+            voltage.append(f"±{self.limit:g} µV")
+        if self.peak_to_peak:
+            within = f" within any {self.moving * 1000:g} ms" if self.moving else ""
+            voltage.append(f"{self.peak_to_peak:g} µV peak to peak{within}")
+        rules = [
+            ("EEG channel", " or ".join(voltage)),
+            ("magnetometer", f"±{self.mag_limit:g} fT" if self.mag_limit else ""),
+            ("gradiometer", f"±{self.grad_limit:g} fT/cm" if self.grad_limit else ""),
+        ]
+        if self.channels:
+            who = ("any of " if len(self.channels) > 1 else "") + ", ".join(self.channels)
+            test = f"{who} exceeded {' or '.join(bound for _, bound in rules if bound)}"
+        else:
+            test = " or ".join(f"any good {who} exceeded {bound}" for who, bound in rules if bound)
+        when = ""
+        if self.window:
+            when = f", between {self.window[0] * 1000:g} and {self.window[1] * 1000:g} ms,"
+        return f"Trials were rejected if{when} {test}."
