@@ -1,1 +1,12 @@
 """erpkit readers for the files of EEG and MEG systems."""
+
+import erpkit
+from erpkit_hardware.biosemi import Biosemi
+
+__all__ = ["Biosemi"]
+
+
+@erpkit.hookimpl
+def erpkit_readers() -> list[type[erpkit.Reader]]:
+    """Register the readers."""
+    return [Biosemi]

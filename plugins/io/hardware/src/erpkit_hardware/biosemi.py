@@ -1,0 +1,201 @@
+"""The reader of BioSemi's BDF files, and of BDF+ files from other systems."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+import mne
+import numpy as np
+from pydantic import Field
+
+import erpkit
+from erpkit_hardware.bdf import ANNOTATIONS, Bdf, Signal
+
+# The status word is described at https://www.biosemi.com/faq/trigger_signals.htm.
+TRIGGER_BITS = 0xFFFF
+NEW_EPOCH_BIT = 1 << 16
+_VOLTS = re.compile(r"(.{0,2}|micro|milli)v(olts?)?|", re.IGNORECASE)
+# These concern what this reader checks itself, or header fields that no result depends on.
+_NOISE = (
+    "Number of records from the header",
+    "Invalid measurement date",
+    "Invalid patient information",
+    "Channels contain different (high|low)pass filters",
+    r"(Omitted|Limited) \d+ annotation",
+)
+
+
+class Biosemi(erpkit.Reader):
+    """Reads BDF and BDF+ files, with events from the Status channel and from text annotations."""
+
+    name = "biosemi"
+    suffixes = (".bdf",)
+
+    mask: int = Field(default=TRIGGER_BITS, gt=0, lt=2**24)
+    """The trigger bits that count: 255 keeps inputs 1 to 8. Bits above bit 15 never count."""
+
+    def read(self, path: Path) -> mne.io.BaseRaw:
+        """Return the recording, with its events and pauses as annotations."""
+        if not self.mask & TRIGGER_BITS:
+            raise erpkit.StudyError(
+                f"mask = {self.mask} keeps only system bits. Use a value from 1 to {TRIGGER_BITS}."
+            )
+        bdf = Bdf.open(path)
+        _check_length(bdf)
+        status, words, analogue = _status(bdf)
+        raw = _open(bdf, status, analogue)
+        if bdf.discontinuous or any(signal.label in ANNOTATIONS for signal in bdf.signals):
+            _add_texts(raw, bdf)
+        if words is not None:
+            words = words[np.arange(raw.n_times) * len(words) // raw.n_times]
+            _add_pauses(raw, words)
+            erpkit.annotate_triggers(raw, words & TRIGGER_BITS, self.mask)
+        return raw
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        masked = f" (trigger bit mask {self.mask})" if self.mask != TRIGGER_BITS else ""
+        scaled = f", and multiplied by {self.scale:g}" if self.scale != 1 else ""
+        return f"Data were read from BioSemi Data Format files{masked}{scaled}."
+
+
+def _check_length(bdf: Bdf) -> None:
+    records, spare = bdf.size()
+    held, declared = records * bdf.seconds, bdf.declared * bdf.seconds
+    if records < max(bdf.declared, 1):
+        promise = f", and its header declares {declared:g} s" if bdf.declared > 0 else ""
+        raise erpkit.DataError(
+            f"The file is truncated: it holds {held:g} s{promise}. Copy it again from its source."
+        )
+    if bdf.declared < 0 and spare:
+        erpkit.warn(
+            "The header gives no length and the last record is incomplete, so the file may be "
+            f"truncated. Its {held:g} s of whole records were read."
+        )
+    elif bdf.declared < 0:
+        erpkit.note(f"The header gives no length. The file holds {held:g} s.")
+    elif records > bdf.declared:
+        erpkit.warn(f"The header declares {declared:g} s, but the file's {held:g} s were all read.")
+
+
+def _status(bdf: Bdf) -> tuple[str | None, np.ndarray | None, list[str]]:
+    """Return the trigger channel's name and words, and the other channels that are named so."""
+    name, words, others = None, None, []
+    for wanted in "status", "trigger":
+        for index, signal in enumerate(bdf.signals):
+            if signal.label.lower() != wanted:
+                continue
+            values = _codes(signal, bdf.words(index))
+            # A port holds its value between events, while an analogue input never rests.
+            if np.count_nonzero(np.diff(values & TRIGGER_BITS)) > len(values) / 2:
+                erpkit.note(f"{signal.label} changes at most samples, so it gives no events.")
+            elif name is None:
+                name, words = signal.label, values
+                continue
+            else:
+                erpkit.note(f"Events come from {name}, and {signal.label} gives none.")
+            others.append(signal.label)
+    return name, words, others
+
+
+def _codes(signal: Signal, words: np.ndarray) -> np.ndarray:
+    """Undo the scaling of a converter that spread a few whole codes over all 24 bits.
+
+    BioSemi's own words are the codes themselves, whatever range the header gives.
+    """
+    physical = signal.gain * words + signal.offset
+    whole = np.rint(physical)
+    if 0 < signal.gain < 0.01 and np.abs(physical - whole).max() <= signal.gain:
+        same_steps = np.array_equal(np.diff(whole) != 0, np.diff(words) != 0)
+        return whole.astype(np.int64) if same_steps else words
+    return words
+
+
+def _open(bdf: Bdf, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
+    signals = [x for x in bdf.signals if x.label not in (*ANNOTATIONS, status)]
+    if not signals:
+        raise erpkit.DataError("The file holds events but no signal. Leave it out of the study.")
+    sensors = [x.label for x in signals if not _VOLTS.fullmatch(x.unit) and x.label not in misc]
+    if 0 < len(sensors) < len(signals) - len(misc):
+        erpkit.note(f"These channels are not in volts, so they are not EEG: {', '.join(sensors)}.")
+        misc = misc + sensors
+    # MNE brings slower channels up to the fastest rate, which is right only for the whole file.
+    preload = len({signal.samples for signal in signals}) > 1
+    with warnings.catch_warnings():
+        for message in _NOISE:
+            warnings.filterwarnings("ignore", message)
+        raw = mne.io.read_raw_bdf(
+            bdf.path, misc=misc, stim_channel=status, preload=preload, encoding="latin1"
+        )
+    # MNE takes no account of pauses when it places text annotations.
+    return raw.set_annotations(None)
+
+
+def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf) -> None:
+    """Add the BDF+ annotations, moved from the clock's time to the signal's, and the pauses."""
+    starts, marks = bdf.annotations()
+    stored = np.arange(bdf.size()[0]) * bdf.seconds
+    half = 0.5 / raw.info["sfreq"]
+    if not bdf.discontinuous:
+        starts = stored + np.nan_to_num(starts[0])
+    elif len(starts) != len(stored) or not (np.diff(starts) > bdf.seconds - half).all():
+        raise erpkit.DataError(
+            "The file is marked as discontinuous, but its records' start times are missing or "
+            "out of order, so its events cannot be placed. Export it again."
+        )
+    resumed = stored[1:][np.diff(starts) > bdf.seconds + half]
+    placed, lost = [(onset, 0.0, erpkit.BREAK) for onset in resumed], 0
+
+    def in_signal(time: float) -> tuple[float, bool]:
+        record = max(int(np.searchsorted(starts, time + half, side="right")) - 1, 0)
+        since = time - starts[record]
+        return stored[record] + np.clip(since, 0, bdf.seconds), -half <= since < bdf.seconds - half
+
+    for onset, duration, text in marks:
+        (start, recorded), (stop, _) = in_signal(onset), in_signal(onset + duration)
+        # MNE writes an annotation of one channel as text@@channel.
+        label, _, channel = text.rpartition("@@")
+        mark = (start, stop - start, label if label and channel in raw.ch_names else text)
+        if not recorded and not (stop > start and text.lower().startswith("bad")):
+            lost += 1
+        elif mark[2] == text or mark not in placed:
+            placed.append(mark)
+    if lost:
+        erpkit.warn(f"{lost} annotations lie outside the recorded signal and were left out.")
+    if len(resumed):
+        erpkit.note(f"The recording resumes after a pause at {_times(resumed)}.")
+    if placed:
+        raw.annotations.append(*map(list, zip(*placed, strict=True)))
+
+
+def _add_pauses(raw: mne.io.BaseRaw, words: np.ndarray) -> None:
+    """Add a break where the status word says that saving resumed and the signal jumps."""
+    sfreq = raw.info["sfreq"]
+    rises = np.flatnonzero(np.diff(words & NEW_EPOCH_BIT) > 0) + 1
+    jumps = np.array([_jumps(raw, int(sample)) for sample in rises], dtype=bool)
+    if jumps.any():
+        onsets = rises[jumps] / sfreq
+        raw.annotations.append(onsets, np.zeros(len(onsets)), [erpkit.BREAK] * len(onsets))
+        erpkit.note(f"The recording resumes after a pause at {_times(onsets)}.")
+    if not jumps.all():
+        times = _times(rises[~jumps] / sfreq)
+        erpkit.warn(
+            f"Status bit 16, which marks the end of a pause, rises at {times}. "
+            "The signal does not jump there, so it was taken as continuous."
+        )
+
+
+def _jumps(raw: mne.io.BaseRaw, sample: int) -> bool:
+    """Tell whether most channels step into `sample` by over 3 times their median step nearby."""
+    start = max(sample - 100, 0)
+    steps = np.abs(np.diff(raw.get_data("eeg", start=start, stop=min(sample + 100, raw.n_times))))
+    steps = steps[steps.any(axis=1)]
+    large = steps[:, sample - start - 1] > 3 * np.median(steps, axis=1) if len(steps) else []
+    return bool(np.count_nonzero(large) > len(steps) / 2)
+
+
+def _times(seconds: np.ndarray) -> str:
+    more = f" and {len(seconds) - 10} more times" if len(seconds) > 10 else ""
+    return f"{', '.join(f'{time:g}' for time in seconds[:10])} s{more}"
