@@ -19,7 +19,8 @@ from .methods.stages import Estimator, LinearReference, Preprocessor, Reference,
 from .methods.statistic import Outcome, Statistic, adjust_p
 from .methods.tools import Recipe, Writer
 from .results.group import Group
-from .results.results import Results, Saved
+from .results.results import Results
+from .results.saved import Saved
 from .study.file import load_study
 from .study.model import Study
 from .study.variants import Variant

@@ -113,9 +113,21 @@ def installed_methods(kind: str) -> list[Any]:
     return [entry.method for entry in discover().methods if entry.method.kind == kind]
 
 
+def _homes(*kinds: str) -> dict[str, str]:
+    bundled = tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
+    return {n: dist for dist, held in bundled.items() for k in kinds for n in held.get(k, [])}
+
+
+def missing_distributions(kind: str) -> str:
+    """Return a sentence on the bundled methods of a kind that are not installed, or ``""``."""
+    installed = {method.name for method in installed_methods(kind)}
+    absent = [f"{name} ({home})" for name, home in _homes(kind).items() if name not in installed]
+    return f" These {kind}s are not installed: {', '.join(absent)}." if absent else ""
+
+
 def find_method(name: str, *kinds: str) -> Any:
     """Return the class of the installed method with this name and one of these kinds."""
-    registry, what = discover(), " or ".join(kinds)
+    registry, what = discover(), " or ".join(kinds) if len(kinds) < 3 else "method"
     named = [entry for entry in registry.methods if entry.method.name.lower() == name.lower()]
     found = [entry for entry in named if entry.method.kind in kinds]
     if len(found) == 1:
@@ -123,8 +135,7 @@ def find_method(name: str, *kinds: str) -> Any:
     if found:
         sources = " and ".join(entry.distribution for entry in found)
         raise StudyError(f"{sources} both provide a {what} named {name!r}. Uninstall one of them.")
-    bundled = tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
-    homes = {n: dist for dist, held in bundled.items() for k in kinds for n in held.get(k, [])}
+    homes = _homes(*kinds)
     if name.lower() in homes:
         fix = f"Install the distribution {homes[name.lower()]}, which provides it."
         raise StudyError(

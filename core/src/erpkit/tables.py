@@ -15,7 +15,9 @@ from erpkit.text import read_text
 if TYPE_CHECKING:
     import pandas as pd
 
-MISSING = {"", "n/a", "na", "nan", "#n/a"}
+MISSING = {"", "n/a", "#n/a"}
+# These mean "missing" only among numbers, since "na" can be the label of a syllable.
+_MISSING_NUMBER = {"", "na", "nan"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -55,8 +57,9 @@ def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
         raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
     columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
     for name, cells in columns.items():
-        if all(_NUMBER.fullmatch(cell) for cell in cells if cell):
-            columns[name] = [cell.replace(",", ".") for cell in cells]
+        numbers = ["" if cell.casefold() in _MISSING_NUMBER else cell for cell in cells]
+        if any(numbers) and all(_NUMBER.fullmatch(cell) for cell in numbers if cell):
+            columns[name] = [cell.replace(",", ".") for cell in numbers]
     return pd.DataFrame(columns, dtype=str)
 
 

@@ -43,7 +43,7 @@ class Events:
 
     @classmethod
     def of(cls, inst: Any, named: Collection[int | str] = ()) -> Events:
-        """Take the events of a Raw or Epochs. A `named` label is an event even if it reads "bad"."""
+        """Take the events of a Raw or Epochs. A `named` label counts even if it reads "bad"."""
         if isinstance(inst, mne.BaseEpochs):
             names = {code: label for label, code in inst.event_id.items()}
             rows = (
@@ -51,7 +51,7 @@ class Events:
                 if inst.metadata is None
                 else inst.metadata.to_dict("records")
             )
-            # MNE numbers labels in alphabetical order, so its codes lie about labels that are codes.
+            # MNE numbers labels alphabetically, so its codes lie about labels that are codes.
             if all(code_of(label) is None for label in names.values()):
                 rows = [
                     {"value": int(c), **row} for c, row in zip(inst.events[:, 2], rows, strict=True)
@@ -80,12 +80,22 @@ class Events:
         """Count the events of each label."""
         return dict(sorted(Counter(self.labels).items(), key=lambda item: natural_key(item[0])))
 
+    def described(self) -> Counter[str]:
+        """Count the events by label and, where it says more, by value."""
+        pairs = zip(self.labels, self.values, strict=True)
+        return Counter(x if x == value else f"{x} (value {value})" for x, value in pairs)
+
     def match(self, wanted: Iterable[int | str]) -> np.ndarray:
         """Return a mask of the events that any of these codes, ranges or labels means."""
-        pairs = list(zip(self.labels, self.values, strict=True))
-        kinds = set(pairs)
-        chosen = set().union(*(_meant(event, kinds) for event in wanted))
-        return np.array([pair in chosen for pair in pairs], dtype=bool)
+        types = [str(row.get("trial_type") or "") for row in self.columns]
+        readings = [list(zip(names, self.values, strict=True)) for names in (self.labels, types)]
+        mask = np.zeros(len(self.labels), dtype=bool)
+        for event in wanted:
+            for pairs in readings:
+                if chosen := _meant(event, set(pairs)):
+                    mask |= [pair in chosen for pair in pairs]
+                    break
+        return mask
 
 
 def _meant(event: int | str, kinds: set[tuple[str, str]]) -> set[tuple[str, str]]:

@@ -31,6 +31,8 @@ class Reader(Method):
     kind = "reader"
     suffixes: ClassVar[tuple[str, ...]] = ()
     """The endings of the file names that it claims, in lower case."""
+    priority: ClassVar[int] = 0
+    """Of the readers that claim a path, the one with the highest priority reads it."""
 
     scale: float = Field(default=1, gt=0)
     """Multiply the electrodes' signals by this, to correct a wrong unit in the file."""

@@ -1,0 +1,83 @@
+"""The ``erpkit`` command: its subcommands, and how errors reach the user."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import erpkit
+from erpkit.cli import init, inspection, plugins, run
+from erpkit.discovery import collect, discover
+from erpkit.errors import ErpkitError, explain
+
+_DEBUG = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command ``--debug``, and without it, end on an error with a message and status 2."""
+    signature = inspect.signature(command, eval_str=True)
+    has_own = "debug" in signature.parameters
+
+    @functools.wraps(command)
+    def guarded(*, debug: bool = False, **arguments: Any) -> None:
+        try:
+            command(**arguments, **({"debug": debug} if has_own else {}))
+        except (typer.Exit, typer.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            if debug or "--debug" in sys.argv:
+                raise
+            hint = "" if isinstance(error, ErpkitError | OSError) else " (--debug shows where)"
+            typer.echo(f"Error: {explain(error)}{hint}", err=True)
+            raise typer.Exit(2) from error
+
+    option = inspect.Parameter(
+        "debug", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_DEBUG
+    )
+    parameters = [p for p in signature.parameters.values() if p.name != "debug"] + [option]
+    guarded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    guarded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return guarded
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"erpkit {erpkit.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+    debug: _DEBUG = False,
+) -> None:
+    """Event-related EEG and MEG studies from one study file."""
+
+
+def build_app() -> typer.Typer:
+    """Return the application, with the subcommands of every installed plugin."""
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    own = [run.run, inspection.inspect, init.init, plugins.plugins]
+    for command in [*own, *collect("erpkit_commands")]:
+        app.command()(_guarded(command))
+    return app
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    for problem in discover().problems:
+        typer.echo(f"Warning: {problem}", err=True)
+    build_app()(prog_name="erpkit")

@@ -1,0 +1,5 @@
+"""``erpkit init``."""
+
+
+def init() -> None:
+    """Write a study file."""

@@ -1,0 +1,5 @@
+"""``erpkit inspect``."""
+
+
+def inspect() -> None:
+    """Show what a recording holds."""

@@ -1,0 +1,58 @@
+"""``erpkit run``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from erpkit.discovery import discover
+from erpkit.errors import listing
+
+
+def run(
+    study: Annotated[Path, typer.Argument(help="The study file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The results folder. By default, results beside the study file."),
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    debug: bool = False,
+) -> None:
+    """Run a study, and write its measures, statistics and report."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from erpkit.engine.runner import run as run_study
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Reading the study", total=None)
+
+        def show(step: str, done: int, total: int) -> None:
+            bar.update(task, description=step, completed=done, total=total)
+
+        results = run_study(study, out, report=not no_report, progress=show, debug=debug)
+    warned: dict[str, dict[str, None]] = {}
+    for note in results.notes:
+        if note.warning and note.text not in discover().problems:
+            warned.setdefault(note.text, {})[note.subject] = None
+    for text, subjects in list(warned.items())[:10]:
+        who = f"subject {listing(subjects, 6)}: " if any(subjects) else ""
+        typer.echo(f"Warning: {who}{text}", err=True)
+    if len(warned) > 10:
+        typer.echo(f"There are {len(warned) - 10} more warnings in erpkit.log.", err=True)
+    for failure in results.failures:
+        typer.echo(f"Failed: {failure}", err=True)
+    count, variants = results.waveforms["subject"].nunique(), len(results.variants)
+    kind = "simulated subject" if results.study.simulated else "subject"
+    typer.echo(
+        f"Ran {count} {kind}{'s' * (count != 1)} and {variants} variant{'s' * (variants != 1)}."
+    )
+    typer.echo(f"Results: {results.folder}")
+    if not no_report and (results.folder / "report.html").exists():
+        typer.echo(f"Report: {results.folder / 'report.html'}")
+    if results.failures:
+        raise typer.Exit(1)

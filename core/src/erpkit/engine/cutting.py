@@ -1,0 +1,142 @@
+"""Cut a subject's recordings into trials, and pool them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from erpkit.context import current, note, warn
+from erpkit.data.events import Events, bad_spans, segments
+from erpkit.data.screening import HAS_NAN, signals_of
+from erpkit.data.windows import snap, window_slice
+from erpkit.engine.conditions import NONE, find_trials, named_events
+from erpkit.engine.trials import MEMBER, Trials, joined_info
+from erpkit.errors import DataError, StudyError, listing
+from erpkit.study.model import Study
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The events that the conditions use, and the trials of those that could be cut.
+
+    `events` has a row for each, in order, whose ``lost`` says why it has no trial, if it has none.
+    `found` holds each condition's trials as indices of these rows; see `find_trials`.
+    """
+
+    events: pd.DataFrame
+    found: dict[str, np.ndarray]
+    trials: Trials
+    baseline: tuple[float, float] | None
+    infos: tuple[mne.Info, ...]
+
+
+def cut(inst: Any, study: Study, number: int) -> Cut:
+    """Cut the subject's recording of this number, and subtract the baseline."""
+    named, sfreq = named_events(study.conditions), inst.info["sfreq"]
+    events = Events.of(inst, named)
+    found = find_trials(events, study.conditions)
+    used = np.setdiff1d(np.concatenate([rows.ravel() for rows in found.values()]), [NONE])
+    found = {
+        n: np.where(rows == NONE, NONE, np.searchsorted(used, rows)) for n, rows in found.items()
+    }
+    shift, baseline = round(study.epochs.shift * sfreq), study.epochs.baseline
+    if abs(shift / sfreq - study.epochs.shift) > 1e-6:
+        note(f"shift was rounded to whole samples: {shift / sfreq * 1000:.4g} ms.")
+    if isinstance(inst, mne.io.BaseRaw):
+        if study.epochs.window is None:
+            raise StudyError("A continuous recording needs [epochs] window = [start, end].")
+        first, last = snap(study.epochs.window, sfreq)
+        times = np.arange(first, last + 1) / sfreq
+        starts = np.rint(events.times[used] * sfreq).astype(int) + shift + first
+        lost = _losses(inst, starts, starts + len(times) - 1, bad_spans(inst, named))
+        data = np.empty((np.sum(lost == ""), inst.info["nchan"], len(times)))
+        for trial, start in zip(data, starts[lost == ""], strict=True):
+            trial[:] = signals_of(inst)[:, start : start + len(times)]
+        if baseline is None and first < 0:
+            baseline = float(times[0]), min(0.0, float(times[-1]))
+        elif baseline is None:
+            warn("The epoch has nothing before 0, so no baseline was subtracted. Set baseline.")
+    else:
+        crop = window_slice(inst.times - shift / sfreq, study.epochs.window)
+        times = inst.times[crop] - shift / sfreq
+        lost = np.array(
+            ["nan" if events.columns[i].get(HAS_NAN) else "" for i in used], dtype=object
+        )
+        data = signals_of(inst)[used[lost == ""], :, crop]
+    if baseline:
+        data -= data[..., window_slice(times, baseline)].mean(axis=-1, keepdims=True)
+    table = pd.DataFrame([events.columns[index] for index in used], index=range(len(used)))
+    table = table.assign(
+        event=[events.labels[index] for index in used],
+        onset=events.times[used],
+        task=current().task,
+        run=current().run,
+        recording=number,
+        lost=lost,
+        **{MEMBER + name: np.isin(table.index, rows[:, 0]) for name, rows in found.items()},
+    )
+    kept = table[lost == ""].drop(columns="lost").reset_index(drop=True)
+    return Cut(
+        table, found, Trials.of(data, kept, inst.info, times), baseline or None, (inst.info,)
+    )
+
+
+def _losses(
+    raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray, spans: list[tuple[int, int]]
+) -> np.ndarray:
+    """Return the reason why each trial cannot be cut, or ``""``."""
+    lost = np.full(len(first), "break", dtype=object)
+    for start, stop in segments(raw):
+        lost[(first >= start) & (last < stop)] = ""
+    for start, end in spans:
+        lost[(first <= end) & (last >= start) & (lost == "")] = "bad_span"
+    lost[(first < 0) | (last >= raw.n_times)] = "edge"
+    return lost
+
+
+def pool(cuts: list[Cut]) -> Cut:
+    """Join recordings by channel name. A channel that one lacks or has bad is bad in all."""
+    if len(cuts) == 1:
+        return cuts[0]
+    # A recording with no trial, such as a resting run, has no say in the channels or times.
+    sets = [part.trials for part in cuts if len(part.trials)] or [cuts[0].trials]
+    times = sets[0].times
+    if len(rates := {round(trials.info["sfreq"], 4) for trials in sets}) > 1:
+        raise DataError(
+            f"The recordings are at {' and '.join(f'{rate:g}' for rate in sorted(rates))} Hz. Add "
+            f'{{ use = "resample", rate = {min(rates):g} }} to preprocess.'
+        )
+    if any(
+        t.times.shape != times.shape or not np.allclose(t.times, times, atol=1e-6) for t in sets
+    ):
+        raise DataError("The recordings' epochs differ in their times. Set [epochs] window.")
+    if len({trials.averaged for trials in sets}) > 1:
+        raise DataError("Some files hold averages and others trials. Narrow [data] path.")
+    info = joined_info([trials.info for trials in sets])
+    names = info.ch_names
+    good = [set(trials.info.ch_names) - set(trials.info["bads"]) for trials in sets]
+    info["bads"] = [name for name in names if name not in set.intersection(*good)]
+    if partly := [name for name in info["bads"] if name in set.union(*good)]:
+        warn(f"Marked bad in all runs, for being bad or absent in some: {listing(partly)}.")
+    data = np.zeros((sum(map(len, sets)), len(names), len(times)))
+    for trials, start in zip(sets, np.cumsum([0, *map(len, sets)]), strict=False):
+        data[start : start + len(trials), [names.index(n) for n in trials.info.ch_names]] = (
+            trials.data
+        )
+    offsets = np.cumsum([0, *(len(part.events) for part in cuts)])
+    found = {
+        name: np.concatenate([
+            np.where(part.found[name] == NONE, NONE, part.found[name] + offset)
+            for part, offset in zip(cuts, offsets, strict=False)
+        ])
+        for name in cuts[0].found
+    }  # fmt: skip
+    events = pd.concat([part.events for part in cuts], ignore_index=True)
+    table = pd.concat([trials.table for trials in sets], ignore_index=True)
+    baseline = next((part.baseline for part in cuts if part.trials is sets[0]), None)
+    infos = tuple(part.trials.info for part in cuts)
+    return Cut(events, found, Trials.of(data, table, info, times), baseline, infos)

@@ -1,0 +1,122 @@
+"""Check the study's names against the data's headers, before any long work."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import mne
+import numpy as np
+
+from erpkit.context import Note, library_warnings, scope
+from erpkit.data.events import Events, natural_key
+from erpkit.data.names import channel_key, missing_channel
+from erpkit.engine.conditions import column_of, find_trials, named_events
+from erpkit.engine.opening import named_channels, open_source, set_up_channels
+from erpkit.engine.tree import at
+from erpkit.errors import DataError, StudyError, listing, suggest
+from erpkit.methods.stages import Preprocessor
+from erpkit.study.model import Study
+from erpkit.study.subjects import Subject
+
+
+class Survey:
+    """What the headers seen so far hold, and which of the study's names none of them has."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.events: Counter[str] = Counter()
+        self.columns = {"task", "run"}
+        self.channels: dict[str, str] = {}
+        self.unfound = set(study.conditions)
+        self.unmatched = dict.fromkeys(named_events(study.conditions))
+        self.lacking: set[str] | None = None
+        added = [
+            n for _, m in study.methods() if isinstance(m, Preprocessor) for n in m.new_channels()
+        ]
+        self.usable = {channel_key(name): name for name in added}
+
+    def add(self, inst: Any, study: Study) -> None:
+        """Take in an opened recording."""
+        events = Events.of(inst, self.unmatched)
+        stub = mne.EpochsArray(np.zeros((1, inst.info["nchan"], 1)), inst.info, proj=False)
+        absent = set(set_up_channels(stub, study))
+        self.lacking = absent if self.lacking is None else self.lacking & absent
+        self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
+        self.usable |= {channel_key(name): name for name in stub.ch_names}
+        self.events += events.described()
+        self.columns |= {str(name) for row in events.columns for name in row}
+        self.unmatched = {
+            event: None for event in self.unmatched if not events.match([event]).any()
+        }
+        self.unfound -= {
+            name for name, rows in find_trials(events, study.conditions).items() if len(rows)
+        }
+        for condition in study.conditions.values():
+            self.columns |= {c for c in condition.where if any(column_of(events, c))}
+
+    def problem(self) -> str:
+        """Return the first name that no recording so far has, as a message, or ``""``."""
+        for name in sorted((self.lacking or set()) & set(self.study.channels.named)):
+            return f"channels: no recording has {name!r}. {suggest(name, self.channels.values())}"
+        for key, name in named_channels(self.study):
+            if channel_key(name) not in self.usable:
+                return f"{key}: {missing_channel(name, self.usable.values())}"
+        counts = [
+            f"{label}: {self.events[label]}" for label in sorted(self.events, key=natural_key)
+        ]
+        existing = f"The events and their counts are: {listing(counts, 60) or 'none'}."
+        for name, condition in self.study.conditions.items():
+            for column in set(condition.where) - self.columns:
+                return f"conditions.{name}: events have no column {column!r}. {suggest(column, self.columns)}"
+            if name in self.unfound and all(event in self.unmatched for event in condition.events):
+                labels = [label.partition(" (value")[0] for label in self.events]
+                hint = suggest(str(condition.events[0]), labels)
+                hint = (
+                    f"{hint} "
+                    if hint.startswith("Did") and isinstance(condition.events[0], str)
+                    else ""
+                )
+                return f"conditions.{name}: no subject has the events {condition.events}. {hint}{existing}"
+            if name in self.unfound:
+                return f"conditions.{name}: no event of any subject passes its rules. {existing}"
+        return ""
+
+
+def preflight(
+    subjects: list[Subject], study: Study, notes: list[Note]
+) -> tuple[dict[int, Any], list[str]]:
+    """Open recordings until each name has been seen. Return the first subject's, and warnings.
+
+    What opening the first subject's recordings has to say goes into `notes`.
+    """
+    survey, opened = Survey(study), {}
+    for subject in subjects:
+        settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
+        if settled and subject.study is study:
+            continue
+        own, first = Survey(subject.study), subject is subjects[0]
+        for number, source in enumerate(subject.sources):
+            place = {"subject": subject.name, "session": subject.session}
+            try:
+                with scope(**place, notes=notes if first else []), library_warnings(), at(source):
+                    inst = open_source(source)
+                    opened |= {number: inst} if first else {}
+                    with scope(notes=[]):
+                        survey.add(inst, subject.study)
+                        if subject.study is not study:
+                            own.add(inst, subject.study)
+            except DataError:
+                continue  # The subject's own run meets this again, and reports it.
+        for name in sorted((own.lacking or set()) - set(study.channels.named)):
+            hint = suggest(name, own.channels.values())
+            raise StudyError(
+                f"subjects.{subject.name}.channels: there is no channel {name!r}. {hint}"
+            )
+    if survey.lacking is None:
+        return opened, []
+    if problem := survey.problem():
+        raise StudyError(problem)
+    return opened, [
+        f"No recording has the event {event!r}." for event in sorted(survey.unmatched, key=str)
+    ]

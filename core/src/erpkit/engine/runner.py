@@ -1,0 +1,170 @@
+"""Run a study from its file to its results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from erpkit.context import Note, library_warnings, scope, warn
+from erpkit.discovery import discover, installed_methods
+from erpkit.engine.preflight import preflight
+from erpkit.engine.subject import Output, content_hash, run_subject
+from erpkit.errors import DataError, StudyError, explain
+from erpkit.results import files
+from erpkit.results.folder import Folder
+from erpkit.results.names import Names
+from erpkit.results.results import Results
+from erpkit.study.file import load_study, located
+from erpkit.study.model import Study
+from erpkit.study.participants import read_participants
+from erpkit.study.subjects import Subject, find_subjects
+
+_COLUMNS = {
+    "features": ["waveform", "feature", "measure", "channel", "value", "unit", "n_trials", "note"],
+    "trials": ["condition", "found", "kept", "dropped_by"],
+    "waveforms": ["waveform", "n_trials", "included", "bad_channels", "file", "note"],
+}
+
+
+def run(
+    study: Path | str | Study,
+    out: Path | str | None = None,
+    *,
+    report: bool = True,
+    progress: Callable[[str, int, int], None] | None = None,
+    debug: bool = False,
+) -> Results:
+    """Run a study, write its results to `out`, and return them.
+
+    `out` defaults to ``results`` beside the study file. A subject who fails is listed in the
+    results' ``failures``, unless `debug` lets the error through. `progress` is called with the
+    coming step, the steps done and their total. Raise ``erpkit.StudyError`` if the study is wrong,
+    and ``erpkit.DataError`` if no subject could run.
+    """
+    study = study if isinstance(study, Study) else load_study(study)
+    folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
+    notes = [Note(problem, warning=True) for problem in discover().problems]
+    step = progress or (lambda *_: None)
+    with scope(seed=study.seed, notes=notes), library_warnings():
+        with located(study.file.name):
+            subjects, table = find_subjects(study, folder.path)
+            keys = ["subject", *["session"] * any(s.session for s in subjects), *study.compared]
+            people = read_participants(table, list(dict.fromkeys(s.name for s in subjects)), study)
+            for name, statistic in study.statistics.items():
+                with located(f"statistics.{name}"):
+                    design = [*keys[1:], "waveform", "feature", "measure", "channel"]
+                    statistic.check_columns(design, list(people.columns))
+            step("Checking the data", 0, len(subjects) + 2)
+            opened, remarks = preflight(subjects, study, notes)
+        for remark in remarks:
+            warn(remark)
+        with folder.opened(files.FIXED_FILES) as staging:
+            outputs, failures = _run_subjects(study, subjects, staging, notes, opened, step, debug)
+            tables = {name: _table(outputs, name, keys) for name in _COLUMNS}
+            saved = [item for output in outputs for item in output.saved]
+            results = Results(study, staging, keys, **tables, participants=people, _saved=saved)
+            results.notes, results.failures = notes, failures
+            step("Statistics", len(subjects), len(subjects) + 2)
+            wrong = _run_statistics(results, debug)
+            inputs = {path: content_hash(path) for path in _named_files(study, table)}
+            inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
+            results.provenance = files.provenance(results, subjects, inputs)
+            files.write_tables(results, staging)
+            step("Writing the results", len(subjects) + 1, len(subjects) + 2)
+            _run_writers(results, report, debug)
+            results.provenance = files.write_records(results, staging)
+            folder.commit(results.provenance)
+    results.folder = folder.path
+    if wrong:
+        raise StudyError(f"{study.file.name}: {wrong}\nThe other results are in {folder.path}.")
+    return results
+
+
+def _run_subjects(
+    study: Study,
+    subjects: list[Subject],
+    staging: Path,
+    notes: list[Note],
+    opened: dict[int, Any],
+    step: Callable[[str, int, int], None],
+    debug: bool,
+) -> tuple[list[Output], list[Note]]:
+    names = Names(study, [s.name for s in subjects], [s.session for s in subjects])
+    outputs, failures = [], []
+    for number, subject in enumerate(subjects):
+        step(f"Subject {subject.name} {subject.session}".strip(), number, len(subjects) + 2)
+        try:
+            outputs.append(run_subject(subject, names, staging, notes, None if number else opened))
+        except StudyError as error:
+            raise StudyError(f"{study.file.name}: subject {subject.name}: {error}") from error
+        except Exception as error:
+            if debug or _is_write_error(error):
+                raise
+            failures.append(Note(explain(error), subject.name, subject.session, warning=True))
+            stem = staging / names.stem(subject.name, subject.session)
+            for path in stem.parent.glob(f"{stem.name}_*"):
+                path.unlink()
+    if not outputs:
+        more = [f"and {len(failures) - 10} more"] * (len(failures) > 10)
+        raise DataError("\n  ".join(["No subject could run.", *map(str, failures[:10]), *more]))
+    return outputs, failures
+
+
+def _is_write_error(error: BaseException) -> bool:
+    """Errors in reading arrive as DataError, so a bare OSError means that results cannot be saved."""
+    return isinstance(error, OSError)
+
+
+def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
+    rows = [r for out in outputs for r in sorted(getattr(out, name), key=lambda r: r["variant"])]
+    table = pd.DataFrame(rows, columns=[*keys, *_COLUMNS[name]])
+    if name == "features":
+        # A row with no value takes its unit from the rows that have one.
+        units = table["unit"].mask(table["unit"] == "")
+        by = [table[column] for column in ("feature", "measure", "channel")]
+        table["unit"] = units.fillna(units.groupby(by).transform("first")).fillna("")
+        table["value"] = table["value"].astype(float)
+    return table
+
+
+def _run_statistics(results: Results, debug: bool) -> str:
+    """Run the statistics in order. Return the first mistake in their settings, or ``""``."""
+    mistakes = []
+    for name, statistic in results.study.statistics.items():
+        try:
+            with scope(waveform=name):
+                outcome = results.outcomes[name] = statistic.compute(results)
+        except Exception as error:
+            if debug:
+                raise
+            results.failures.append(Note(f"statistics.{name}: {explain(error)}", warning=True))
+            mistakes += [results.failures[-1].text] * isinstance(error, StudyError)
+            continue
+        if outcome.rows is not None and len(outcome.rows):
+            rows = outcome.rows.assign(feature=name).reindex(columns=results.features.columns)
+            parts = [results.features, rows.fillna({"note": "", "unit": ""})]
+            results.features = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    return mistakes[0] if mistakes else ""
+
+
+def _run_writers(results: Results, report: bool, debug: bool) -> None:
+    for writer in installed_methods("writer"):
+        try:
+            if report or not writer.is_report:
+                writer().write(results, results.folder)
+        except Exception as error:
+            if debug or _is_write_error(error):
+                raise
+            results.failures.append(
+                Note(f"The writer {writer.name}: {explain(error)}", warning=True)
+            )
+
+
+def _named_files(study: Study, participants: Path | None) -> list[Path]:
+    """List the files that settings name, such as a montage or a forward model."""
+    values = [value for _, method in study.methods() for _, value in method]
+    named = [participants, study.channels.montage, *values]
+    return [path for path in named if isinstance(path, Path) and path.is_file()]

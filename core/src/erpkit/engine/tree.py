@@ -1,0 +1,197 @@
+"""One subject's tree of variants, in which whatever variants share is computed once."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from erpkit.context import scope
+from erpkit.data.names import channel_key, eeg_names, find_channels
+from erpkit.data.positions import montage_positions
+from erpkit.engine.cutting import Cut, cut, pool
+from erpkit.engine.opening import is_averaged, open_source, prepare
+from erpkit.engine.trials import Trials, needs_trials
+from erpkit.engine.waveform import choose
+from erpkit.errors import DataError, listing
+from erpkit.methods.base import blame
+from erpkit.methods.stages import Preprocessor, Reference
+from erpkit.study.subjects import Source, Subject
+from erpkit.study.variants import STAGES, Variant
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Clean:
+    """Trials, and for each of the cut's events, why it is not among them (or ``""``)."""
+
+    trials: Trials
+    lost: np.ndarray
+
+
+@contextmanager
+def at(source: Source) -> Iterator[None]:
+    """Make notes and errors in the block name a recording."""
+    recording = source.recording
+    name = recording.path.name
+    with scope(task=recording.task, run=recording.run, file=name), blame(name):
+        yield
+
+
+def in_tree_order(variants: list[Variant], labels: dict[str, list[str]]) -> list[Variant]:
+    """Sort variants so that those which share the early stages follow each other."""
+    stages = [stage for stage in STAGES if stage in labels]
+    return sorted(variants, key=lambda v: [labels[s].index(v.labels[s]) for s in stages])
+
+
+class Tree:
+    """Computes a subject's clean trials. Each stage keeps its last result, so ask in tree order."""
+
+    def __init__(self, subject: Subject, opened: dict[int, Any] | None = None) -> None:
+        self.subject, self.study = subject, subject.study
+        self.blank: set[str] = set()
+        self._opened = opened or {}
+        self._common: dict[str, np.ndarray] = {}
+        self._last: dict[str, tuple[Any, Any]] = {}
+        self._prefixes: dict[int, list[tuple[list[Preprocessor], Any]]] = {}
+
+    def _shared(self, stage: str, variant: Variant, compute: Callable[[], T]) -> T:
+        upstream = STAGES[: STAGES.index(stage) + 1]
+        labels = {name: label for name, label in variant.labels.items() if name in upstream}
+        if stage not in self._last or self._last[stage][0] != labels:
+            for later in STAGES[STAGES.index(stage) :]:
+                self._last.pop(later, None)
+            with scope(variant=labels):
+                self._last[stage] = labels, compute()
+        return self._last[stage][1]
+
+    def cut(self, variant: Variant) -> Cut:
+        """Return the trials after read, preprocess, cut and baseline."""
+        return self._shared("preprocess", variant, functools.partial(self._cut, variant))
+
+    def _cut(self, variant: Variant) -> Cut:
+        self._common = {}
+        labels = list(self.study.compare.preprocess)
+        position = labels.index(variant.labels["preprocess"]) if labels else 0
+        later = list(self.study.compare.preprocess.values())[position + 1 :]
+        cuts = []
+        for number, source in enumerate(self.subject.sources):
+            with at(source):
+                inst = self._preprocessed(number, variant.pipeline.preprocess, later)
+                cuts.append(cut(inst, self.study, number))
+                del inst
+        return pool(cuts)
+
+    def _preprocessed(
+        self, number: int, chain: list[Preprocessor], later: list[list[Preprocessor]]
+    ) -> Any:
+        """Run a chain from its longest known prefix, keeping those that `later` chains share."""
+        known = self._prefixes.pop(number, [])
+        usable = [entry for entry in known if entry[0] == chain[: len(entry[0])]]
+        if not usable:
+            source = self.subject.sources[number]
+            inst = self._opened.pop(number) if number in self._opened else open_source(source)
+            self.blank.update(prepare(inst, source, self.study))
+            known = usable = [([], inst)]
+        done, inst = max(usable, key=lambda entry: len(entry[0]))
+
+        def needed(prefix: list[Preprocessor]) -> bool:
+            return any(other[: len(prefix)] == prefix for other in later)
+
+        known = self._prefixes[number] = [entry for entry in known if needed(entry[0])]
+        del usable
+        for length, method in enumerate(chain[len(done) :], len(done) + 1):
+            if method.needs_trials and is_averaged(inst):
+                raise needs_trials(f"The preprocessor {method.name}")
+            with blame(method.name):
+                kind, inst = type(inst), method.apply(inst)
+                if not hasattr(inst, "load_data"):
+                    raise DataError(f"It must return a new {kind.__name__}.")
+                inst.load_data()
+            if needed(chain[:length]):
+                known.append((chain[:length], inst))
+        return inst
+
+    def _referenced(self, whole: Cut, electrodes: str | list[str], reference: Reference) -> Trials:
+        names = eeg_names(whole.trials.info)
+        if electrodes != "all":
+            wanted = (
+                montage_positions(f"biosemi{electrodes}")
+                if isinstance(electrodes, str)
+                else electrodes
+            )
+            dropped = set(map(channel_key, self.study.channels.drop))
+            wanted = [name for name in wanted if channel_key(name) not in dropped]
+            absent = [name for name in wanted if channel_key(name) not in map(channel_key, names)]
+            if absent and isinstance(electrodes, str):
+                raise DataError(
+                    f'The electrode set "{electrodes}" needs {listing(absent)}, which the EEG lacks. '
+                    "List your own set, or go without them by naming them as [channels] drop."
+                )
+            chosen = find_channels(names, wanted)
+            names = [name for name in names if name in chosen]
+        with blame(reference.name):
+            return whole.trials.referenced(reference, names, whole.baseline)
+
+    def _rejected(self, trials: Trials, variant: Variant) -> np.ndarray:
+        """Return the name of the selector that dropped each trial, or ``""``."""
+        lost = np.full(len(trials), "", dtype=object)
+        for selector in variant.pipeline.reject:
+            left = np.flatnonzero(lost == "")
+            keep = choose(selector, trials if len(left) == len(trials) else trials.take(left))
+            lost[left[~keep]] = selector.name
+        return lost
+
+    def _passes_everywhere(self, whole: Cut, variant: Variant) -> np.ndarray:
+        label = variant.labels.get("reject", "")
+        if label not in self._common:
+            compare, pipeline = self.study.compare, variant.pipeline
+            self._common[label] = np.all([
+                self._rejected(self._referenced(whole, electrodes, reference), variant) == ""
+                for electrodes in compare.electrodes.values() or [pipeline.electrodes]
+                for reference in compare.reference.values() or [pipeline.reference]
+            ], axis=0)  # fmt: skip
+        return self._common[label]
+
+    def clean(self, variant: Variant) -> Clean:
+        """Return the trials after electrodes, reference, reject and transform."""
+        whole, pipeline = self.cut(variant), variant.pipeline
+
+        def reject() -> Clean:
+            reasons = self._rejected(trials, variant)
+            if self.study.epochs.common_trials:
+                reasons[(reasons == "") & ~self._passes_everywhere(whole, variant)] = (
+                    "common_trials"
+                )
+            lost = whole.events["lost"].to_numpy(dtype=object, copy=True)
+            lost[lost == ""] = reasons
+            return Clean(trials.take(reasons == ""), lost)
+
+        def transform() -> Clean:
+            changed = clean.trials
+            for method in pipeline.transform if len(changed) else ():
+                if changed.averaged and getattr(method, "needs_trials", False):
+                    raise needs_trials(f"The preprocessor {method.name}")
+                with blame(method.name):
+                    if isinstance(method, Reference):
+                        changed = changed.referenced(
+                            method, eeg_names(changed.info), whole.baseline
+                        )
+                    else:
+                        changed = changed.replaced_by(
+                            method.apply(changed.epochs()), whole.baseline
+                        )
+            return replace(clean, trials=changed)
+
+        with scope(infos=whole.infos):
+            refer = functools.partial(
+                self._referenced, whole, pipeline.electrodes, pipeline.reference
+            )
+            trials = self._shared("reference", variant, refer)
+            clean = self._shared("reject", variant, reject)
+            return self._shared("transform", variant, transform)

@@ -1,0 +1,121 @@
+"""The results folder. A run builds its files aside, and moves them in only when it is done."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import filelock
+
+from erpkit.errors import StudyError
+
+MANIFEST = "provenance.json"
+
+
+class Folder:
+    """Replaces the files that the last run listed in its provenance, and touches no others."""
+
+    def __init__(self, path: Path, study_file: Path) -> None:
+        self.path, self.private = path, path / ".erpkit"
+        self.staging = self.private / "staging"
+        self._journal = self.private / "journal.json"
+        copy = path / "study.toml"
+        self._is_home = copy.exists() and copy.samefile(study_file)
+
+    @contextmanager
+    def opened(self, names: Iterable[str]) -> Iterator[Path]:
+        """Wait for any other run into the folder, and yield the place to write to."""
+        try:
+            self.private.mkdir(parents=True, exist_ok=True)
+            lock = filelock.FileLock(self.private / "lock")
+            lock.acquire()
+        except OSError as error:
+            raise StudyError(
+                f"Cannot write to {self.path}: {error.strerror}. Choose another folder with --out."
+            ) from error
+        try:
+            self._move_in()
+            self._refuse_foreign(names)
+            self.staging.mkdir()
+            yield self.staging
+        finally:
+            if not self._journal.exists():
+                shutil.rmtree(self.staging, ignore_errors=True)
+            lock.release()
+
+    def commit(self, provenance: dict[str, Any]) -> None:
+        """Replace the earlier results with the staged files."""
+        if self._is_home:
+            (self.staging / "study.toml").unlink()
+        staged = [path for path in self.staging.rglob("*") if path.is_file()]
+        new = [*sorted(path.relative_to(self.staging).as_posix() for path in staged), MANIFEST]
+        self._refuse_foreign(new)
+        text = json.dumps(provenance | {"files": new}, indent=2, ensure_ascii=False)
+        (self.staging / MANIFEST).write_text(text + "\n", "utf-8", errors="backslashreplace")
+        draft = self.private / "journal.tmp"
+        draft.write_text(json.dumps({"old": self._own_files(), "new": new}), "utf-8")
+        with _uninterrupted():
+            draft.replace(self._journal)
+            self._move_in()
+
+    def _move_in(self) -> None:
+        """Carry out the journal. After a crash in here, the next run finishes the job."""
+        if self._journal.exists():
+            journal = json.loads(self._journal.read_text("utf-8"))
+            old, new = _inside(journal["old"]), _inside(journal["new"])
+            waiting = [name for name in new if (self.staging / name).exists()]
+            # The old files all go first, so that old and new numbers never lie side by side.
+            for name in set(old) - (set(new) - set(waiting)):
+                (self.path / name).unlink(missing_ok=True)
+            for name in waiting:
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.staging / name).replace(self.path / name)
+            for parent in sorted(
+                {p for name in old for p in Path(name).parents[:-1]}, reverse=True
+            ):
+                with suppress(OSError):
+                    (self.path / parent).rmdir()
+            self._journal.unlink()
+        shutil.rmtree(self.staging, ignore_errors=True)
+
+    def _own_files(self) -> list[str]:
+        try:
+            files = _inside(json.loads((self.path / MANIFEST).read_text("utf-8"))["files"])
+        except (OSError, ValueError, LookupError, TypeError):
+            return []
+        return [name for name in files if not (self._is_home and name == "study.toml")]
+
+    def _refuse_foreign(self, names: Iterable[str]) -> None:
+        own = {name.lower() for name in self._own_files()} | (
+            {"study.toml"} if self._is_home else set()
+        )
+        for name in names:
+            if name.lower() not in own and (self.path / name).exists():
+                raise StudyError(
+                    f"{self.path / name} is in the way, and no run is on record as having written "
+                    "it. Move it, or choose another folder with --out."
+                )
+
+
+def _inside(names: list[str]) -> list[str]:
+    paths = map(PurePosixPath, names)
+    return [str(path) for path in paths if not Path(path).anchor and ".." not in Path(path).parts]
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C for the moment that the files take to move."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

@@ -1,0 +1,166 @@
+"""Find each subject's recordings, and the reader and settings that apply to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from erpkit.context import note, warn
+from erpkit.data.events import natural_key
+from erpkit.discovery import discover, installed_methods, missing_distributions
+from erpkit.errors import DataError, StudyError, listing, suggest
+from erpkit.methods.reader import Reader, Recording
+from erpkit.study import patterns
+from erpkit.study.file import located
+from erpkit.study.model import Study
+from erpkit.study.overrides import bad_spans_of, overridden
+
+
+@dataclass(frozen=True)
+class Source:
+    """A recording, with its reader (None if there is none) and the stretches to leave out."""
+
+    recording: Recording
+    reader: Reader | None
+    bad_spans: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One subject's session: a unit of work. `study` has the subject's overrides applied."""
+
+    name: str
+    session: str
+    sources: tuple[Source, ...]
+    study: Study
+
+
+def without_prefix(name: str, prefix: str = "sub-") -> str:
+    """Return ``01`` for ``sub-01``."""
+    return name[len(prefix) :] or name if name.lower().startswith(prefix) else name
+
+
+def same_label(name: str, known: Iterable[str], prefix: str = "sub-") -> str | None:
+    """Return the one known label that `name` means: ``sub-01``, ``01`` and ``1`` agree."""
+    name, known = without_prefix(name.strip(), prefix), set(known)
+    for fold in str, str.casefold, lambda text: text.lstrip("0") if text.isdecimal() else text:
+        if len(found := [label for label in known if fold(label) == fold(name)]) == 1:
+            return found[0]
+    return None
+
+
+def reader_for(path: Path) -> Reader | None:
+    """Return the installed reader that claims a path, with its default parameters."""
+    claims = [reader for reader in installed_methods("reader") if reader.claims(path)]
+    best = [reader for reader in claims if reader.priority == max(c.priority for c in claims)]
+    if len(best) > 1:
+        names = " and ".join(reader.name for reader in best)
+        raise StudyError(f"The readers {names} both claim {path.name}. Set reader under [data].")
+    return best[0]() if best else None
+
+
+def unreadable(path: Path) -> DataError:
+    """Return the error for a path that no reader claims."""
+    if path.is_dir():
+        return DataError(
+            f"{path} is a folder that no installed reader claims. If it is not BIDS, name the "
+            f'files in it, as in "{path.name}/*.bdf".{missing_distributions("reader")}'
+        )
+    names = listing(reader.name for reader in installed_methods("reader")) or "none"
+    return DataError(
+        f"No installed reader claims {path.name}. If its format is one of theirs ({names}), set "
+        f"reader under [data].{missing_distributions('reader')} {' '.join(discover().problems)}".rstrip()
+    )
+
+
+def find_sources(
+    pattern: str, folder: Path, reader: Reader | None = None, skip: Path | None = None
+) -> tuple[list[Source], Path | None]:
+    """List the recordings at a path or pattern, and the table of participants that they have."""
+    matches = patterns.find(pattern, folder)
+    if skip is not None and not folder.resolve().is_relative_to(skip.resolve()):
+        matches = [m for m in matches if not m.path.parent.resolve().is_relative_to(skip.resolve())]
+    if not matches:
+        raise StudyError(f"Nothing matches {pattern!r}. Paths are relative to {folder}.")
+    readers = {match.path: reader or reader_for(match.path) for match in matches}
+    if not any(readers.values()) and any(match.path.exists() for match in matches):
+        raise unreadable(matches[0].path)
+    if pattern.endswith("*") and (other := [path.name for path in readers if not readers[path]]):
+        note(f"No reader claims these files, so they were skipped: {listing(other)}.")
+        matches = [match for match in matches if readers[match.path]] or matches
+    sources, table = [], None
+    for match, name in zip(matches, patterns.subject_names(matches), strict=True):
+        found = readers[match.path]
+        table = table or (found.participants(match.path) if found else None)
+        for recording in found.recordings(match.path) if found else [Recording(match.path)]:
+            fields = {**match.fields, "subject": without_prefix(name)}
+            unknown = {key: text for key, text in fields.items() if not getattr(recording, key)}
+            sources.append(Source(replace(recording, **unknown), found))  # type: ignore[arg-type]
+    if not sources:
+        raise StudyError(f"There are no EEG or MEG recordings in {folder / pattern}.")
+    return sources, table
+
+
+def find_subjects(study: Study, out: Path | None = None) -> tuple[list[Subject], Path | None]:
+    """List the study's subjects, and the table of participants if there is one."""
+    data = study.data
+    with located("data.path"):
+        sources, table = find_sources(data.path, study.file.parent, data.reader, skip=out)
+    everyone = {source.recording.subject for source in sources}
+    settings = {}
+    for key, overrides in study.subjects.items():
+        with located(f"subjects.{key}"):
+            name = _existing(key, everyone, "subject")
+            if name in settings:
+                raise StudyError("Another table names the same subject. Join the two.")
+            settings[name] = overridden(study, overrides)
+            sources = _with_spans(sources, name, bad_spans_of(overrides))
+    for key, field in ("subjects", "subject"), ("task", "task"), ("session", "session"):
+        if (wanted := getattr(data, key)) is not None:
+            present = {getattr(source.recording, field) for source in sources} - {""}
+            with located(f"data.{key}"):
+                chosen = {_existing(label, present, field) for label in wanted}
+            sources = [source for source in sources if getattr(source.recording, field) in chosen]
+    for key in data.exclude:
+        if (excluded := same_label(key, everyone)) is None:
+            warn(f"data.exclude names {key!r}, who is not in the data. {suggest(key, everyone)}")
+        sources = [source for source in sources if source.recording.subject != excluded]
+    if not sources:
+        raise StudyError("subjects, exclude, task and session under [data] leave no recording.")
+    groups: dict[tuple[str, str], list[Source]] = {}
+    for source in sources:
+        own = settings.get(source.recording.subject, study)
+        key_pair = source.recording.subject, source.recording.session
+        groups.setdefault(key_pair, []).append(
+            replace(source, reader=own.data.reader or source.reader)
+        )
+    order = sorted(groups, key=lambda pair: [natural_key(text) for text in pair])
+    subjects = [Subject(*key, tuple(groups[key]), settings.get(key[0], study)) for key in order]
+    return subjects, data.participants or table
+
+
+def _existing(label: str, known: set[str], field: str) -> str:
+    prefix = {"subject": "sub-", "session": "ses-"}.get(field, f"{field}-")
+    if (found := same_label(label, known, prefix)) is None:
+        raise StudyError(f"The data has no {field} {label!r}. {suggest(label, sorted(known))}")
+    return found
+
+
+def _with_spans(
+    sources: list[Source], subject: str, spans: dict[str, list[tuple[float, float]]]
+) -> list[Source]:
+    own = [source.recording for source in sources if source.recording.subject == subject]
+    for key, stretches in spans.items():
+        run = same_label(key, {recording.run for recording in own} - {""}, "run-")
+        meant = [r for r in own if not key or key == r.path.name or run == r.run]
+        if len(meant) != 1:
+            raise StudyError(
+                f'bad_spans must name one recording, by its run or file: {{ "{own[0].path.name}" = '
+                f"[[10, 25.5]] }}. The files are {listing(r.path.name for r in own)}."
+            )
+        sources = [
+            replace(s, bad_spans=(*s.bad_spans, *stretches)) if s.recording == meant[0] else s
+            for s in sources
+        ]
+    return sources

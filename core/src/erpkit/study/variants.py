@@ -1,0 +1,121 @@
+"""The stages of the pipeline, their alternatives, and one choice at each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+)
+
+from erpkit.methods.base import Method, build_method
+from erpkit.methods.parameters import Names, Settings, as_list
+from erpkit.methods.stages import (
+    All,
+    AsRecorded,
+    Estimator,
+    Mean,
+    Preprocessor,
+    Reference,
+    Selector,
+)
+
+SUBSETS = ("all", "16", "32", "64")
+
+
+def _electrodes(value: Any) -> str | list[str]:
+    if isinstance(value, list) and value:
+        return TypeAdapter(Names).validate_python(value)
+    if str(value).lower() not in SUBSETS:
+        raise ValueError('An electrode set is "all", "16", "32", "64" or a list such as ["Fz"].')
+    return str(value).lower()
+
+
+def _transform(value: Any, info: ValidationInfo) -> Method:
+    return build_method(value, info.context, "preprocessor", "reference")
+
+
+Preprocess = Annotated[list[Preprocessor], BeforeValidator(as_list)]
+Electrodes = Annotated[str | list[str], PlainValidator(_electrodes)]
+Reject = Annotated[list[Selector], BeforeValidator(as_list)]
+Transform = Annotated[list[Annotated[Any, PlainValidator(_transform)]], BeforeValidator(as_list)]
+
+
+class Pipeline(Settings):
+    """One choice at every stage, in the order in which they run."""
+
+    preprocess: Preprocess = []
+    """Preprocessors, run on each whole recording."""
+    electrodes: Electrodes = "all"
+    """The EEG subset: "all", "16", "32", "64" (the BioSemi caps) or a list of names."""
+    reference: Reference = Field(default_factory=AsRecorded)
+    """The EEG reference."""
+    reject: Reject = []
+    """Selectors that drop artefacts. Each judges the trials that those before it kept."""
+    transform: Transform = []
+    """Preprocessors or references for the clean epochs. The baseline is then applied again."""
+    select: Selector = Field(default_factory=All)
+    """A selector that chooses among one waveform's clean trials."""
+    estimator: Estimator = Field(default_factory=Mean)
+    """What turns one waveform's trials into an ERP."""
+
+
+STAGES = tuple(Pipeline.model_fields)
+
+
+class Compare(Settings):
+    """The labelled alternatives at each stage."""
+
+    preprocess: dict[str, Preprocess] = {}
+    electrodes: dict[str, Electrodes] = {}
+    reference: dict[str, Reference] = {}
+    reject: dict[str, Reject] = {}
+    transform: dict[str, Transform] = {}
+    select: dict[str, Selector] = {}
+    estimator: dict[str, Estimator] = {}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _labelled(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, dict) and value and "use" not in value and "" not in value:
+            return value
+        alternatives = as_list(value)
+        labels = [_label(alternative) for alternative in alternatives]
+        if info.field_name == "electrodes":
+            labels = [str(item) if isinstance(item, int | str) else "" for item in alternatives]
+        if not labels or not all(labels) or len(set(labels)) < len(labels):
+            example = {"electrodes": '["Fz", "Cz"]'}.get(str(info.field_name), '{ use = "..." }')
+            raise ValueError(
+                "Each alternative needs a label of its own. Write a table:\n"
+                f"    [compare.{info.field_name}]\n    first = {example}\n    second = ..."
+            )
+        return dict(zip(labels, alternatives, strict=True))
+
+
+def _label(alternative: Any) -> str:
+    if isinstance(alternative, list):
+        return _label(alternative[0]) if len(alternative) == 1 else ""
+    if isinstance(alternative, dict):
+        return _label({key.lower(): item for key, item in alternative.items()}.get("use"))
+    return alternative.name if isinstance(alternative, Method) else str(alternative or "").lower()
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One choice at every stage. `labels` has the label of each compared stage."""
+
+    number: int
+    labels: Mapping[str, str]
+    pipeline: Pipeline
+
+    @property
+    def name(self) -> str:
+        """The labels as one text, or "pipeline" if nothing is compared."""
+        return ", ".join(self.labels.values()) or "pipeline"
