@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+MEMBERS := core $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/*/pyproject.toml))
+
+.PHONY: demo test lint pytest installs
+
+demo: $(VENV)/.installed
+	$(BIN)/erpkit demo --out demo
+
+test: lint pytest installs
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy $(addsuffix /src,$(MEMBERS)) scripts
+	$(BIN)/lint-imports
+	$(BIN)/python scripts/update_docs.py --check
+
+pytest: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+installs: $(VENV)/.dev
+	$(BIN)/python scripts/check_installs.py
+
+$(VENV)/.installed: constraints.txt $(addsuffix /pyproject.toml,$(MEMBERS))
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) "pip>=25.1" hatchling editables
+	$(PIP) --no-build-isolation $(addprefix --editable ./,$(MEMBERS))
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed pyproject.toml
+	$(PIP) --group dev
+	touch $@
