@@ -1,7 +1,8 @@
-"""Fill each table of parameters in the manual from the method's class.
+"""Fill the manual's tables of parameters and methods from the classes.
 
-A page marks the place with ``<!-- parameters: KIND NAME -->`` and ``<!-- end -->``. Name pages to
-update only those. With ``--check``, nothing is written, and a stale page fails.
+A page marks a place with ``<!-- parameters: KIND NAME -->`` or ``<!-- methods -->``, and then
+``<!-- end -->``. The kind ``table`` is a table of the study file. Name pages to update only those.
+With ``--check``, nothing is written, and a stale page fails.
 """
 
 import re
@@ -9,14 +10,28 @@ import sys
 from pathlib import Path
 
 import erpkit
+from erpkit.discovery import KINDS, discover
+from erpkit.study import sections, variants
 
+DOCS = Path(__file__).parents[1] / "docs"
+TABLES: dict[str, type[erpkit.Settings]] = {
+    "data": sections.Data,
+    "channels": sections.Channels,
+    "conditions": sections.Condition,
+    "epochs": sections.Epochs,
+    "pipeline": variants.Pipeline,
+    "features": erpkit.Feature,
+    "statistics": erpkit.Statistic,
+}
+INDEX = re.compile(r"<!-- methods -->\n.*?<!-- end -->", re.DOTALL)
 BLOCK = re.compile(r"(<!-- parameters: (\S+) (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def table(block: re.Match[str]) -> str:
     """Return a marked block with its table made afresh."""
     lines = ["| parameter | default | meaning |", "|---|---|---|"]
-    for row in erpkit.parameters(erpkit.find_method(block[3], block[2])):
+    settings = TABLES[block[3]] if block[2] == "table" else erpkit.find_method(block[3], block[2])
+    for row in erpkit.parameters(settings):
         default = row["default"] if row["default"] in ("", "required") else f"`{row['default']}`"
         meaning = row["description"].replace("``", "`").replace("|", "\\|")
         lines.append(f"| `{row['name']}` | {default} | {meaning} |")
@@ -24,13 +39,25 @@ def table(block: re.Match[str]) -> str:
     return f"{block[1]}\n{body}\n\n{block[4]}"
 
 
+def index(_: re.Match[str]) -> str:
+    """Return the list of the methods that have a page."""
+    lines = ["| kind | method | does | distribution |", "|---|---|---|---|"]
+    for entry in sorted(discover().methods, key=lambda entry: KINDS.index(entry.method.kind)):
+        method = entry.method
+        if method.kind != "recipe" and (DOCS / "methods" / f"{method.name}.md").exists():
+            summary = (method.__doc__ or "").partition("\n")[0].replace("``", "`")
+            link = f"[`{method.name}`]({method.name}.md)"
+            lines.append(f"| {method.kind} | {link} | {summary} | {entry.distribution} |")
+    return "\n".join(["<!-- methods -->", "", *lines, "", "<!-- end -->"])
+
+
 def main(arguments: list[str]) -> int:
     """Update or check the pages, and return the exit status."""
     named = [Path(argument) for argument in arguments if argument != "--check"]
     stale = []
-    for page in named or sorted((Path(__file__).parents[1] / "docs").rglob("*.md")):
+    for page in named or sorted(DOCS.rglob("*.md")):
         text = page.read_text("utf-8")
-        if (fresh := BLOCK.sub(table, text)) == text:
+        if (fresh := INDEX.sub(index, BLOCK.sub(table, text))) == text:
             continue
         if "--check" in arguments:
             stale.append(page)
