@@ -2,11 +2,12 @@
 
 import erpkit
 from erpkit_hardware.biosemi import Biosemi
+from erpkit_hardware.brainvision import BrainVision
 
-__all__ = ["Biosemi"]
+__all__ = ["Biosemi", "BrainVision"]
 
 
 @erpkit.hookimpl
 def erpkit_readers() -> list[type[erpkit.Reader]]:
     """Register the readers."""
-    return [Biosemi]
+    return [Biosemi, BrainVision]

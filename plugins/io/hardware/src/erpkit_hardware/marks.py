@@ -1,0 +1,38 @@
+"""Put events and breaks into a recording's annotations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import mne
+
+import erpkit
+
+
+class Mark(NamedTuple):
+    """An event or a span. `sample` counts from 0, and `length` is in samples."""
+
+    sample: int
+    label: str
+    length: int = 0
+
+
+def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] = ()) -> None:
+    """Replace the annotations of `raw`. `breaks` are the first samples after each pause."""
+    marks, sfreq, end = list(marks), raw.info["sfreq"], int(raw.n_times)
+    kept = [mark for mark in marks if 0 <= mark.sample < end]
+    if lost := len(marks) - len(kept):
+        erpkit.warn(f"Events that lie outside the recorded signal were left out: {lost}.")
+    if resumed := sorted({sample for sample in breaks if 0 < sample < end}):
+        times = ", ".join(f"{sample / sfreq:g}" for sample in resumed[:10])
+        more = f" and {len(resumed) - 10} more times" if len(resumed) > 10 else ""
+        erpkit.note(f"The recording resumes after a break at {times} s{more}.")
+    kept += [Mark(sample, erpkit.BREAK) for sample in resumed]
+    raw.set_annotations(None)
+    if kept:
+        raw.annotations.append(
+            [raw.first_time + mark.sample / sfreq for mark in kept],
+            [min(max(mark.length, 0), end - mark.sample) / sfreq for mark in kept],
+            [mark.label for mark in kept],
+        )
