@@ -1,0 +1,1 @@
+"""What a set of recordings holds, and a first study file for it."""

@@ -1,0 +1,76 @@
+"""Guess which events are conditions, and which of them is the standard."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from erpkit.data.events import code_of, natural_key
+from erpkit.errors import DataError
+from erpkit.survey.findings import Finding
+
+MOST_CONDITIONS = 12
+_NO_STIMULUS = re.compile(
+    r"(resp(onse)?|rt|button|key(pad|board|press)?|press|(rec\w*[ _])?(start|end|stop)s?|begin"
+    r"|pause|break|comment|sync\w*|impedance|blink|saccade|fix(ation)?|ignore|n/a)(?![a-z])",
+    re.IGNORECASE,
+)
+_STANDARD = re.compile(r"(?<![a-z])(standards?|std|frequent|non[-_ ]?targets?)(?![a-z])", re.I)
+
+
+@dataclass(frozen=True)
+class Event:
+    """An event as the study file names it. `pairs` are the labels and values that it covers."""
+
+    text: str
+    count: int
+    pairs: list[tuple[str, str]]
+
+    @property
+    def setting(self) -> int | str:
+        """The code, or else the label, which always matches exactly."""
+        plain = re.fullmatch(r"[1-9][0-9]{0,9}", self.text)
+        return int(self.text) if plain and {v for _, v in self.pairs} == {self.text} else self.text
+
+
+def guess_events(findings: list[Finding]) -> tuple[dict[str, Event], str, list[Event]]:
+    """Return the conditions by name, the name of the standard or ``""``, and the other events."""
+    counts = sum((finding.trials for finding in findings), Counter[tuple[str, str]]())
+    if not counts:
+        raise DataError("The data has no events to make conditions of. See `erpkit inspect`.")
+    labels, values = Counter(x for x, _ in counts), Counter(value for _, value in counts)
+    shared = {label for label, value in counts if values[value] > 1 or value in labels}
+    groups: dict[str, list[tuple[str, str]]] = {}
+    for label, value in counts:
+        # A label such as "stimulus" may leave it to the value to say which one.
+        split = 1 < labels[label] <= MOST_CONDITIONS and label not in shared
+        groups.setdefault(value if split else label, []).append((label, value))
+    events = [Event(text, sum(counts[p] for p in pairs), pairs) for text, pairs in groups.items()]
+    events.sort(key=lambda event: natural_key(event.text))
+    chosen = [event for event in events if _is_stimulus(event)] or events
+    if findings[0].kind != "averages":
+        people = len({finding.source.recording.subject for finding in findings})
+        least = max(3 * people, 0.02 * max(event.count for event in chosen))
+        chosen = [event for event in chosen if event.count >= least] or chosen
+    ranked = sorted(chosen, key=lambda event: -event.count)[:MOST_CONDITIONS]
+    chosen = [event for event in chosen if event in ranked]
+    named = [event for event in chosen if _STANDARD.search(event.text)]
+    frequent = ranked[:1] if ranked[1:] and ranked[0].count >= 2 * ranked[1].count else []
+    standard = (named or frequent)[0] if len(named or frequent) == 1 < len(chosen) else None
+    conditions, common = {}, set.intersection(*(set(event.text.split("/")) for event in chosen))
+    for event in chosen:
+        tags = "/".join(tag for tag in event.text.split("/") if tag not in common) or event.text
+        name = tags if (code := code_of(event.text)) is None else f"code_{code}"
+        if code is not None and standard:
+            name = "standard" if event is standard else "deviant" + f"_{code}" * (len(chosen) > 2)
+        while name in conditions:
+            name += "_"
+        conditions[name] = event
+    name = next((name for name, event in conditions.items() if event is standard), "")
+    return conditions, name, [event for event in events if event not in chosen]
+
+
+def _is_stimulus(event: Event) -> bool:
+    texts = event.text, event.pairs[0][0]
+    return not any(_NO_STIMULUS.match(text) or isinstance(code_of(text), str) for text in texts)

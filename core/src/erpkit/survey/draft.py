@@ -1,0 +1,215 @@
+"""Write the text of a first study file, with a comment on each guess."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+import textwrap
+import tomllib
+from collections.abc import Iterator
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from erpkit.data.channels import _biosemi_names
+from erpkit.data.names import _BRAIN_TYPES, channel_key, is_numbered_cap
+from erpkit.discovery import discover
+from erpkit.errors import DataError, listing
+from erpkit.methods.tools import Recipe
+from erpkit.study.subjects import find_sources
+from erpkit.survey.conditions import Event, guess_events
+from erpkit.survey.findings import Finding, examine_all, is_eye
+from erpkit.survey.layout import guess_pattern
+from erpkit.survey.summary import oddities, summarize
+
+_MASTOIDS = ("m1", "m2"), ("lm", "rm"), ("a1", "a2")
+_LIMITS = 100, 150, 200, 300
+
+
+def draft(path: str, recipe: Recipe | None = None) -> tuple[str, list[str]]:
+    """Return a study file for the current folder, and what the user must be told."""
+    pattern, omitted = guess_pattern(path)
+    everything = examine_all(find_sources(pattern, Path.cwd())[0])
+    summary = summarize(everything)
+    remarks = list(oddities(summary, "error", "differences", "warnings"))
+    findings = [finding for finding in everything if not finding.error]
+    settled = ["look like eye channels", *["No position is known"] * bool(_cap(findings))]
+    remarks = [remark for remark in remarks if not any(words in remark for words in settled)]
+    if omitted:
+        remarks.insert(0, f"The path leaves out {listing((file.name for file in omitted), 6)}.")
+    lines = ["# Written by `erpkit init`. Times are in seconds, frequencies in Hz and EEG in µV."]
+    lines += [*(_comment(f"Note: {remark}") for remark in remarks[:20]), ""]
+    conditions, standard, others = guess_events(findings)
+    head = [*_data_table(pattern, everything), *_channels_table(findings)]
+    head += _conditions_table(conditions, others)
+    lines += [*head, *_contrasts_table(list(conditions), standard)]
+    lines += _analysis_tables(findings, list(conditions.values()), bool(standard))
+    return "\n".join(lines).rstrip() + "\n", remarks
+
+
+def _data_table(pattern: str, findings: list[Finding]) -> Iterator[str]:
+    subjects = dict.fromkeys(finding.source.recording.subject for finding in findings)
+    path = Path(pattern)
+    here = Path.cwd()
+    # Data in or beside the study's folder is likely to move with it.
+    if path.is_relative_to(here.parent if len(here.parts) > 2 else here):
+        path = Path(os.path.relpath(path))
+    yield "[data]"
+    yield _comment(f"Guess: {len(findings)} recording(s) of the subject(s) {listing(subjects, 8)}.")
+    yield "# Runs are pooled and sessions kept apart. With no {subject}, each * is a subject."
+    yield f"path = {_literal(path.as_posix())}"
+    if 0 < len(failed := {f.source.recording.subject for f in findings if f.error}) < len(subjects):
+        yield f"exclude = {_literal(sorted(failed))}  # They have a file that cannot be read."
+
+
+def _literal(value: Any) -> str:
+    """Return text, a number or a list of them as TOML."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _comment(text: str) -> str:
+    """Return any text as comment lines."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return "\n".join(f"# {line}" for line in textwrap.wrap(text, 98, break_on_hyphens=False))
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _literal(name)
+
+
+def _method(role: str, **values: Any) -> str:
+    """Return the template's text for a role, or ``""`` if its method is not installed."""
+    text = tomllib.loads((resources.files(__package__) / "template.toml").read_text("utf-8"))[role]
+    if {*re.findall(r'use = "(.*?)"', text)} - {entry.method.name for entry in discover().methods}:
+        return ""
+    return Template(text).substitute({key: _literal(value) for key, value in values.items()})
+
+
+def _good(findings: list[Finding], *types: str) -> dict[str, str]:
+    """Return by key the scalp channels of these types that are good in every recording."""
+    each = [
+        {channel_key(n): n for n, t in f.channels.items() if t in types and n not in f.bad}
+        for f in findings
+    ]
+    return {k: n for k, n in each[0].items() if all(k in own for own in each) and not is_eye(n)}
+
+
+def _cap(findings: list[Finding]) -> str:
+    """Return the BioSemi montage that numbered channels with no positions fit, or ``""``."""
+    keys = {channel_key(name) for finding in findings for name in finding.channels}
+    count = sum(bool(re.fullmatch(r"[a-h]\d\d?", key)) for key in keys)
+    fits = is_numbered_cap(keys) and count in (16, 32, 64, 128, 160, 256)
+    return f"biosemi{count}" if fits and not findings[0].has_positions else ""
+
+
+def _mastoids(findings: list[Finding]) -> list[str]:
+    good = _good(findings, "eeg")
+    pairs = _MASTOIDS[: 2 if is_numbered_cap(good) else 3]
+    return next(([good[key] for key in pair] for pair in pairs if set(pair) <= set(good)), [])
+
+
+def _channels_table(findings: list[Finding]) -> Iterator[str]:
+    yield "\n[channels]"
+    types = {name: kind for finding in findings for name, kind in finding.channels.items()}
+    if cap := _cap(findings):
+        yield _comment("Guess: channels numbered A1, A2, A3... are the sockets of a BioSemi cap.")
+        yield f'montage = "{cap}"'
+    else:
+        yield "# Positions come from the recording, or else from the 10-05 system by name."
+        yield '# montage = "positions.elc"'
+    if eyes := [name for name, kind in types.items() if kind == "eog" or is_eye(name)]:
+        yield f"eog = {_literal(eyes)}  # Guess: from their names or types."
+    if {"EXG1", "EXG2"} <= set(types) and not _mastoids(findings):
+        yield "# The file does not say where the EXG electrodes were. If these were the mastoids:"
+        yield '# rename = { EXG1 = "M1", EXG2 = "M2" }'
+
+
+def _conditions_table(conditions: dict[str, Event], others: list[Event]) -> Iterator[str]:
+    yield "\n[conditions]\n# Guess: these events are the stimuli. Counts are over all recordings."
+    for name, event in conditions.items():
+        yield f"{_key(name)} = {_literal(event.setting)}  # {event.count} found"
+    if others:
+        left = listing((f"{_literal(event.setting)} ({event.count})" for event in others), 40)
+        yield _comment(f"Left out, as responses, markers or rarer events: {left}.")
+
+
+def _contrasts_table(conditions: list[str], standard: str) -> Iterator[str]:
+    yield "\n[contrasts]"
+    if not standard:
+        yield '# No event stands out as a standard. To subtract: difference = "a - b"'
+        return
+    yield _comment(
+        f"Guess: {standard} is the standard, by its name or for being the most frequent."
+    )
+    for name in (name for name in conditions if name != standard):
+        table = f"{{ of = {_literal(name)}, minus = {_literal(standard)} }}"
+        plain = (name + standard).isidentifier()
+        yield f"{_key(f'{name}_minus_{standard}')} = " + (
+            f'"{name} - {standard}"' if plain else table
+        )
+
+
+def _analysis_tables(findings: list[Finding], events: list[Event], contrast: bool) -> Iterator[str]:
+    """Yield the lines of ``[epochs]``, ``[pipeline]``, a feature and a statistic."""
+    cut = [finding.times for finding in findings if finding.kind != "continuous"]
+    start = math.ceil(max(first for first, _ in cut) * 1000 - 1e-3) / 1000 if cut else -0.2
+    end = math.floor(min(last for _, last in cut) * 1000 + 1e-3) / 1000 if cut else 0.8
+    yield "\n[epochs]"
+    if len(cut) < len(findings) or len(set(cut)) > 1:
+        yield f"window = {_literal([start, end])}  # Guess: seconds around each event."
+    if start < 0 < end:
+        yield f"baseline = {_literal([max(start, -0.2), 0])}  # Guess: the time before the event."
+    else:
+        yield "baseline = false  # The data does not span the event, so there is no baseline."
+    yield from _pipeline(findings, events)
+    if not (good := _good(findings, *_BRAIN_TYPES) or _good(findings[:1], *_BRAIN_TYPES)):
+        raise DataError("The data has no good EEG or MEG channel. See `erpkit inspect`.")
+    renamed = _biosemi_names(list(findings[0].channels), _cap(findings))
+    good = {channel_key(renamed.get(n, n)): renamed.get(n, n) for n in good.values()}
+    midline = [good[key] for key in ("fz", "cz", "pz") if key in good]
+    sites = [name for name in good.values() if name not in _mastoids(findings)] or [*good.values()]
+    window = (
+        [0.2, 0.4] if start <= 0.2 and end >= 0.4 else [start if end <= 0 else max(start, 0), end]
+    )
+    if feature := _method("measure", channels=midline or sites[:4], window=window):
+        yield "\n" + feature
+        people = len({finding.source.recording.subject for finding in findings})
+        yield "\n" + _method("test" if contrast and people > 2 else "overview")
+
+
+def _pipeline(findings: list[Finding], events: list[Event]) -> Iterator[str]:
+    yield "\n[pipeline]"
+    kinds, rates = {f.kind for f in findings}, sorted({f.sfreq for f in findings})
+    steps = []
+    if kinds == {"continuous"}:
+        # A high-pass at 0.1 Hz is 33 s long, and a low-pass at 30 Hz needs room below Nyquist.
+        long = min(finding.times[1] / (finding.breaks + 1) for finding in findings) > 33
+        role = ("band-pass" if long else "low-pass") if rates[0] >= 75 else "high-pass" * long
+        steps += [_method(role)] if role else []
+    steps += [_method("one-rate", rate=rates[0])] if rates[1:] else []
+    if any(steps):
+        yield f"# Guess: usual for ERPs, in Hz.\npreprocess = [{', '.join(filter(None, steps))}]"
+    if (pair := _mastoids(findings)) and (reference := _method("mastoids", channels=pair)):
+        yield f"# Guess: these channels are the mastoids.\nreference = {reference}"
+    elif len(_good(findings, "eeg")) >= 16 and (reference := _method("whole-cap")):
+        yield "# Guess: no mastoids were found. Without the next line, the reference is kept."
+        yield f"{'# ' * (kinds != {'continuous'})}reference = {reference}"
+    pairs = [pair for event in events for pair in event.pairs]
+    swings = [
+        (max(f.swings.get(p, 0) for p in pairs), f.source.recording.path.name) for f in findings
+    ]
+    limit = next((limit for limit in _LIMITS if limit >= max(swings)[0]), None)
+    rule = _method("artefacts", limit=limit or _LIMITS[0])
+    if not rule or "averages" in kinds or not min(swings)[0]:
+        return
+    if limit:
+        yield "# Guess: in µV, set high enough to keep most trials of every recording."
+    else:
+        noisy = listing((name for swing, name in swings if swing > _LIMITS[-1]), 6)
+        yield _comment(
+            f"Off, as it could drop most trials of {noisy}. Look for bad channels first."
+        )
+    yield f"{'# ' * (not limit)}reject = [{rule}]"

@@ -1,0 +1,100 @@
+"""Sum up findings, as plain data and as text."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from erpkit.data.events import natural_key
+from erpkit.errors import listing
+from erpkit.survey.findings import Finding, usual
+
+
+def summarize(findings: list[Finding]) -> dict[str, Any]:
+    """Describe one recording, or give the usual values of several beside a list of them all."""
+    rows = [_row(finding) for finding in findings]
+    if len(rows) == 1:
+        return rows[0]
+    read = [row for row in rows if "error" not in row]
+    keys = "reader", "kind", "sfreq", "n_samples", "times", "channels"
+    whole = {key: usual(row[key] for row in read) for key in keys}
+    for key in "events", "event_values":
+        total = sum((Counter(row[key]) for row in read), Counter[str]())
+        whole[key] = {label: total[label] for label in sorted(total, key=natural_key)}
+    seen = Counter(label for row in read for label in row["events"])
+    expected = {
+        "channels": whole["channels"],
+        "events": [x for x in seen if 2 * seen[x] > len(read)],
+    }
+    for row in read:
+        row["differences"] = list(_differences(row, whole | expected))
+    return whole | {"breaks": sum(row["breaks"] for row in read), "recordings": rows}
+
+
+def _row(finding: Finding) -> dict[str, Any]:
+    reader, recording = finding.source.reader, finding.source.recording
+    row = vars(recording) | {"path": str(recording.path), "reader": reader and reader.name}
+    if finding.error:
+        return row | {"error": finding.error}
+    keys = "kind", "sfreq", "n_samples", "times", "breaks", "channels", "bad"
+    events = list(finding.events.elements())
+    return row | {key: getattr(finding, key) for key in keys} | {
+        "events": Counter(label for label, _ in events),
+        "event_values": Counter(x if x == v else f"{x} (value {v})" for x, v in events),
+        "warnings": [note.text for note in finding.notes if note.warning],
+        "notes": [note.text for note in finding.notes if not note.warning],
+    }  # fmt: skip
+
+
+def _differences(row: dict[str, Any], rest: dict[str, Any]) -> Iterator[str]:
+    for key in "reader", "kind", "sfreq":
+        if row[key] != rest[key]:
+            yield f"{key} is {row[key]}, not {rest[key]}."
+    if row["kind"] == rest["kind"] != "continuous" and row["times"] != rest["times"]:
+        yield "The epochs run from {:g} to {:g} s.".format(*row["times"])
+    for key in "channels", "events":
+        if lacking := [name for name in rest[key] if name not in row[key]]:
+            yield f"Lacks the {key} {listing(lacking, 8)}."
+        if extra := [name for name in row[key] if name not in rest[key]]:
+            yield f"Has the extra {key} {listing(extra, 8)}."
+
+
+def oddities(summary: dict[str, Any], *keys: str) -> Iterator[str]:
+    """Yield each remark under these keys once, after the files that it concerns."""
+    rows, files = summary.get("recordings", [summary]), dict[str, list[str]]()
+    root = os.path.commonpath([row["path"] for row in rows])
+    for row in rows:
+        for remarks in (row.get(key, []) for key in keys):
+            for text in [remarks] if isinstance(remarks, str) else remarks:
+                files.setdefault(text, []).append(os.path.relpath(row["path"], root))
+    for text, names in files.items():
+        yield text if len(names) == len(rows) else f"{listing(names, 6)}: {text}"
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    """Lay a summary out for the terminal."""
+    (start, end), several = summary["times"], "recordings" in summary
+    span = f"{summary['n_samples']:,} samples, from {start:g} to {end:g} s"
+    lines = (
+        [f"Recordings: {len(summary['recordings'])}, most of them as follows"] if several else []
+    )
+    lines += [f"Reader: {summary['reader']}", f"Kind: {summary['kind']}"]
+    lines += [f"Rate: {summary['sfreq']:g} Hz", f"Length: {span}", f"Breaks: {summary['breaks']}"]
+    types: dict[str, list[str]] = {}
+    for name, kind in summary["channels"].items():
+        types.setdefault(kind, []).append(name)
+    events = [f"{count:>6}  {label}" for label, count in summary["event_values"].items()]
+    for title, items in {
+        "Channels": [f"{len(names):>6}  {t}: {listing(names, 72)}" for t, names in types.items()],
+        "Events, summed" if several else "Events": events[:60] or ["none"],
+        "Further events": [f"{len(events) - 60} kinds, which --json lists"] * (len(events) > 60),
+        "Bad channels": list(oddities(summary, "bad")),
+        "Different from the rest": list(oddities(summary, "differences")),
+        "Notes": list(oddities(summary, "notes")),
+        "Warnings": list(oddities(summary, "warnings")),
+        "Unreadable": list(oddities(summary, "error")),
+    }.items():
+        lines += [f"{title}:", *(f"  {item}" for item in items)] if items else []
+    return "\n".join(lines)
