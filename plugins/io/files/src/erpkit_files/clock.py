@@ -16,6 +16,8 @@ USUAL_RATES = (
 )
 TOLERANCE = 0.002
 """How far a measured rate may be from a nominal one: 1 ms in a latency of 500 ms."""
+_DRIFT = 30.0
+"""Seconds over which the stamps are averaged to follow a drifting clock."""
 _WINDOW = 2.0
 """Seconds within which late samples must catch up, if they are not to count as a gap."""
 
@@ -136,3 +138,23 @@ def _slope(stamps: np.ndarray, breaks: np.ndarray) -> float | None:
         products += index @ (stamps[start:stop] - stamps[start])
         squares += index @ index
     return float(products / squares) if products > 0 else None
+
+
+def nearest_samples(times: np.ndarray, stamps: np.ndarray, clock: Clock) -> np.ndarray:
+    """Return the sample nearest to each time, or -1 unless just one stretch holds that time.
+
+    Jitter is removed by a line through each stretch, bent to follow the drift of the clocks.
+    """
+    samples, holders = np.full(len(times), -1), np.zeros(len(times), int)
+    for start, stop in pairwise([0, *clock.breaks, len(stamps)]):
+        index = np.arange(stop - start, dtype=float)
+        delay = stamps[start:stop] - index / clock.rate
+        blocks = int(np.clip(len(index) / (_DRIFT * clock.rate), 1, len(index)))
+        centres, means = ([x.mean() for x in np.array_split(v, blocks)] for v in (index, delay))
+        index = np.concatenate([[-0.5], index, [len(index) - 0.5]])
+        smooth = index / clock.rate + np.interp(index, centres, means)
+        inside = (times >= smooth[0]) & (times < smooth[-1])
+        found = np.rint(np.interp(times[inside], smooth, index))
+        samples[inside] = start + np.clip(found, 0, stop - start - 1)
+        holders += inside
+    return np.where(holders == 1, samples, -1)

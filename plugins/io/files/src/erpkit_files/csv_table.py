@@ -56,7 +56,7 @@ def find_layout(text: str) -> Layout:
     lines = text[:HEAD].replace("\0", "").split("\n")[:300]
     for separator in "\t;|, ":
         rows = {n: cells for n, line in enumerate(lines) if any(cells := _cells(line, separator))}
-        rows = {n: cells for n, cells in rows.items() if not re.match("%|#(?!N/A)", cells[0])}
+        rows = {n: cells for n, cells in rows.items() if not re.match("%|#(?![A-Z]+[!?/])", cells[0])}
         values = [n for n, cells in rows.items() if _holds_values(cells)]
         if not values or 2 * len(values) < sum(n > values[0] for n in rows):
             continue
@@ -85,7 +85,7 @@ def read_rows(text: str, layout: Layout) -> pd.DataFrame:
     *above, body = text.split("\n", layout.start)
     # Comments and repeats of the header are blanked, which keeps the line numbers true.
     if "\n%" in body or "\n#" in body or body.startswith(("%", "#")):
-        body = re.sub(r"(?m)^(%|#(?!N/A)).*", "", body)
+        body = re.sub(r"(?m)^(%|#(?![A-Z]+[!?/])).*", "", body)
     if above and above[-1].strip():
         body = body.replace(f"\n{above[-1]}\n", "\n\n")
     rest, _, last = body.rpartition("\n")

@@ -1,0 +1,182 @@
+"""The reader of EDF and EDF+ files."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+import mne
+import numpy as np
+from pydantic import Field
+
+import erpkit
+from erpkit_files.edf_events import add_texts, add_triggers, trigger_codes
+from erpkit_files.edf_file import ANNOTATIONS, EdfFile, Signal
+from erpkit_files.units import Unit, assume_microvolts, volts
+
+_TRIGGER = re.compile(r"status|trig(ger)?s?|markers?|events?|stim?( ?014|101)?", re.IGNORECASE)
+# The first words of labels that the EDF+ standard lists, and the names of auxiliary inputs.
+_NOT_EEG = re.compile(
+    r"(resp|temp|sao2|spo2|light|sound|event|erg|meg|mcg|ergo)\b.*|(pol )?(dc\d+|\$a[12])",
+    re.IGNORECASE,
+)
+_MNE_UNITS = {"µV": 1e-6, "\x83\xcaV": 1e-6, "uV": 1e-6, "mV": 1e-3}
+# These concern what this reader checks itself, or header fields that no result depends on.
+_NOISE = (
+    "Number of records from the header",
+    "Invalid (measurement date|patient information)",
+    "Channels contain different (high|low)pass filters",
+    "(Physical range is not|Scaling factor will not be) defined",
+    r"(Omitted|Limited) \d+ annotation",
+)
+
+
+class Edf(erpkit.Reader):
+    """Reads EDF and EDF+ files, with events from text annotations and a trigger channel."""
+
+    name = "edf"
+    suffixes = (".edf",)
+
+    stim_channel: str | None = None
+    """The trigger channel. By default, one with a name such as Status, Trigger or Marker."""
+    mask: int | None = Field(default=None, gt=0, lt=2**32)
+    """The bits of the trigger channel that count: 255 keeps the low byte. By default, all."""
+    unit: Unit | None = None
+    """The unit of channels for which the header gives none. By default, µV."""
+
+    def read(self, path: Path) -> mne.io.BaseRaw:
+        """Return the recording, with its events and pauses as annotations."""
+        edf = EdfFile.open(path)
+        trigger = self._trigger(edf)
+        stim = None if trigger is None else edf.signals[trigger]
+        signals = [x for x in edf.signals if x.label != ANNOTATIONS]
+        eeg = _electrodes([x for x in signals if x is not stim])
+        fastest = max(x.samples for x in eeg)
+        if faster := [x.label for x in signals if x.samples > fastest and x is not stim]:
+            erpkit.note(
+                f"These channels are faster than the EEG, and were left out: {_names(faster)}."
+            )
+        if slower := [x.label for x in eeg if x.samples < fastest]:
+            erpkit.warn(
+                f"These channels were recorded below {fastest / edf.seconds:g} Hz, and were "
+                f"resampled to it: {_names(slower)}."
+            )
+        dropped = {x.label for x in signals if x.samples > fastest}
+        kept = [x for x in signals if x.label not in dropped]
+        if len(kept) * fastest > 2**27 // edf.records + 50 * sum(x.samples for x in kept):
+            raise erpkit.DataError(
+                "The channels' rates differ too much to bring them to one. Export only the EEG."
+            )
+        raw = _open(edf, kept, sorted(dropped), stim)
+        named = list(zip(raw.ch_names, kept, strict=True))
+        if misc := [name for name, x in named if x not in eeg and x is not stim]:
+            erpkit.note(f"By their names or units, these channels are not EEG: {_names(misc)}.")
+            raw.set_channel_types(dict.fromkeys(misc, "misc"), on_unit_change="ignore")
+        if unscaled := [name for name, x in named if x in eeg and not x.gain]:
+            erpkit.warn(f"Marked bad, for having no range in the header: {_names(unscaled)}.")
+            raw.info["bads"] = unscaled
+        self._to_volts(raw, {name: x.unit for name, x in named if x in eeg})
+        add_texts(raw, edf)
+        if trigger is not None:
+            add_triggers(raw, trigger_codes(edf, trigger), self.mask)
+        return raw
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        text = "Data were read from European Data Format files"
+        if self.stim_channel or self.mask:
+            text += f", with events from {self.stim_channel or 'the trigger channel'}"
+        if self.mask:
+            text += f" (bit mask {self.mask})"
+        return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
+
+    def _trigger(self, edf: EdfFile) -> int | None:
+        """Return the trigger channel's index."""
+        labels = [signal.label for signal in edf.signals]
+        if self.stim_channel is not None:
+            keys = [erpkit.channel_key(x) if x != ANNOTATIONS else None for x in labels]
+            if (key := erpkit.channel_key(self.stim_channel)) in keys:
+                return keys.index(key)
+            raise erpkit.DataError(
+                f"stim_channel is {self.stim_channel!r}, but there is no such channel. "
+                + erpkit.suggest(self.stim_channel, labels)
+            )
+        moving, flat = [], []
+        for index in (i for i, label in enumerate(labels) if _TRIGGER.fullmatch(label)):
+            steps = np.diff(edf.words(index).ravel()) != 0
+            # A port holds its value between events, while an analogue input never rests.
+            if not steps.any():
+                flat.append(index)
+            elif steps.mean() <= 0.5:
+                moving.append(index)
+            else:
+                erpkit.note(f"{labels[index]} changes at most samples, so it gives no events.")
+        if len(moving) > 1:
+            raise erpkit.DataError(
+                f"The channels {_names([labels[i] for i in moving])} all hold triggers. Name one "
+                "with the reader's stim_channel."
+            )
+        if self.mask and not moving + flat:
+            raise erpkit.DataError(
+                "mask needs a trigger channel, and none was found. Name it with the reader's "
+                "stim_channel, or remove mask."
+            )
+        return next(iter(moving + flat), None)
+
+    def _to_volts(self, raw: mne.io.BaseRaw, units: dict[str, str]) -> None:
+        """Scale the channels whose unit MNE takes for volts without knowing it."""
+        if not self.unit and (unstated := [name for name in units if not volts(units[name])]):
+            assume_microvolts(raw.load_data().get_data(unstated), self.scale)
+        for name, unit in units.items():
+            factor = (volts(unit) or volts(self.unit or "uV") or 1) / _MNE_UNITS.get(unit, 1)
+            if factor != 1:
+                raw.load_data().apply_function(lambda x, by=factor: x * by, [name])
+
+
+def _electrodes(signals: list[Signal]) -> list[Signal]:
+    """Return the channels that hold a voltage from the body, which set the recording's rate."""
+    named = [
+        x for x in signals if not _NOT_EEG.fullmatch(x.label) and not _TRIGGER.fullmatch(x.label)
+    ]
+    stated = [x for x in named if volts(x.unit)]
+    unstated = [x for x in named if x.unit.lower() in ("", "n/a", "?", "unknown", "none")]
+    if not (found := stated if len(stated) >= len(unstated) else stated + unstated):
+        units = _names(sorted({x.unit for x in signals})) or "there are only events"
+        raise erpkit.DataError(
+            f"No channel holds EEG in a unit of voltage ({units}). Export the EEG in µV, or narrow "
+            "path under [data] to leave the file out."
+        )
+    # A muscle or heart channel is often sampled faster, and must not set the rate.
+    brain = [x for x in found if not re.match("emg|ecg|ekg", x.label, re.IGNORECASE)] or found
+    fastest = max(x.samples for x in brain)
+    return [x for x in found if x.samples <= fastest]
+
+
+def _open(
+    edf: EdfFile, kept: list[Signal], dropped: list[str], stim: Signal | None
+) -> mne.io.BaseRaw:
+    # MNE brings slower channels up to the fastest rate, which is right only for the whole file.
+    preload = len({signal.samples for signal in kept}) > 1
+    # A trigger channel that is resampled rings, so it is kept only as misc.
+    exact = stim is not None and stim in kept and stim.samples == max(x.samples for x in kept)
+    port = stim.label if stim and exact and [x.label for x in kept].count(stim.label) == 1 else None
+    with warnings.catch_warnings():
+        for message in _NOISE:
+            warnings.filterwarnings("ignore", message)
+        try:
+            raw = mne.io.read_raw_edf(
+                edf.path, stim_channel=port, exclude=dropped, preload=preload, encoding="latin1"
+            )
+        except (ValueError, IndexError, OverflowError, AssertionError, RuntimeError) as error:
+            raise erpkit.DataError(
+                f"The file is damaged ({error}). Copy it again from its source."
+            ) from error
+    if stim in kept and port is None:
+        raw.set_channel_types({raw.ch_names[kept.index(stim)]: "misc"}, on_unit_change="ignore")
+    # MNE takes no account of pauses when it places text annotations.
+    return raw.set_annotations(None)
+
+
+def _names(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
