@@ -2,12 +2,15 @@
 
 import erpkit
 from erpkit_cleaning.filter import Filter
+from erpkit_cleaning.ica import ICA
+from erpkit_cleaning.interpolate import Interpolate
+from erpkit_cleaning.notch import Notch
 from erpkit_cleaning.resample import Resample
 
-__all__ = ["Filter", "Resample"]
+__all__ = ["ICA", "Filter", "Interpolate", "Notch", "Resample"]
 
 
 @erpkit.hookimpl
 def erpkit_preprocessors() -> list[type[erpkit.Preprocessor]]:
     """Register the preprocessors."""
-    return [Filter, Resample]
+    return [Filter, Notch, Resample, Interpolate, ICA]

@@ -43,3 +43,9 @@ def set_times(inst: Any, times: np.ndarray) -> None:
     inst._set_times(times)
     inst._raw_times = inst.times
     inst._update_first_last()
+
+
+def placed(info: mne.Info, names: list[str]) -> dict[str, np.ndarray]:
+    """Return the position of each of these channels that has one."""
+    points = {name: info["chs"][info.ch_names.index(name)]["loc"][:3] for name in names}
+    return {name: xyz for name, xyz in points.items() if np.isfinite(xyz).all() and xyz.any()}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -13,10 +12,10 @@ from pydantic import Field, model_validator
 
 import erpkit
 from erpkit_cleaning import fir
-from erpkit_cleaning.containers import holds_codes, loaded_copy, samples, set_info
+from erpkit_cleaning.containers import set_info
+from erpkit_cleaning.stretches import Smoother, filtered, stretches_of
 
 DEFAULT_ORDER = 4
-Smoother = Callable[[np.ndarray], np.ndarray]
 
 
 class Filter(erpkit.Preprocessor):
@@ -76,20 +75,10 @@ class Filter(erpkit.Preprocessor):
                 f"{sfreq / 2:g} Hz for data sampled at {sfreq:g} Hz. Lower it or leave it out."
             )
         smooth, span = self._fir(sfreq, continuous) if self.method == "fir" else self._iir(sfreq)
-        stretches = erpkit.segments(inst) if continuous else [(0, len(inst.times))]
+        stretches = stretches_of(inst)
         _warn_if_short([(stop - start) / sfreq for start, stop in stretches], span, continuous)
 
-        out = loaded_copy(inst)
-        data, patchy = samples(out), []
-        for index in np.flatnonzero(~holds_codes(out.info)):
-            rows = np.atleast_2d(data[..., index, :])
-            if sum(_filter_in_place(rows[:, start:stop], smooth) for start, stop in stretches):
-                patchy.append(out.ch_names[index])
-        if patchy:
-            erpkit.warn(
-                f"Samples are missing on {len(patchy)} of the channels, such as {patchy[0]}. The "
-                "parts between them were filtered separately, and may be distorted at their ends."
-            )
+        out = filtered(inst, stretches, smooth)
         set_info(
             out.info,
             highpass=max(out.info["highpass"] or 0.0, self.low or 0.0),
@@ -156,20 +145,6 @@ class Filter(erpkit.Preprocessor):
             f"({'nominal ' if self.length else ''}passband edge{plural} at {edges} Hz; "
             f"half-amplitude cutoff{plural} at {listed} Hz{proviso})."
         )
-
-
-def _filter_in_place(rows: np.ndarray, smooth: Smoother) -> bool:
-    """Filter shape (n_rows, n_times), and tell whether a row had to be split at missing samples."""
-    finite = np.isfinite(rows)
-    whole = finite.all(axis=1)
-    if whole.any():
-        rows[whole] = smooth(rows[whole])
-    broken = np.flatnonzero(~whole & finite.any(axis=1))
-    for row in broken:
-        bounds = np.flatnonzero(np.diff(finite[row], prepend=False, append=False))
-        for start, stop in bounds.reshape(-1, 2):
-            rows[row, start:stop] = smooth(rows[row, start:stop])
-    return len(broken) > 0
 
 
 def _warn_if_short(durations: list[float], span: float, continuous: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Self
 
 import mne
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 import erpkit
+from erpkit_rejection import judging
 from erpkit_rejection.ranges import largest_range
 
 # For each unit of the results: what its channels are called, and the parameters that judge them.
@@ -40,7 +42,7 @@ class Amplitude(erpkit.Selector):
     """Drop a trial with a value beyond ± this many µV."""
     peak_to_peak: erpkit.Microvolts | None = None
     """Drop a trial in which a channel's maximum minus its minimum is above this many µV."""
-    channels: erpkit.Names | None = None
+    channels: judging.Channels | None = None
     """The channels to judge, in place of all good EEG and MEG ones. Eye channels may be named."""
     window: erpkit.Window | None = None
     """The time to judge, in seconds. If left out, the whole epoch."""
@@ -57,31 +59,27 @@ class Amplitude(erpkit.Selector):
             raise ValueError("moving is the window for peak_to_peak. Set that too, or remove it.")
         if not any(self._given(unit) for unit in _RULES):
             raise ValueError("Set limit or peak_to_peak in µV, or for MEG mag_limit or grad_limit.")
-        if self.channels == []:
-            raise ValueError("channels is empty. Name some, or leave it out to judge them all.")
         return self
 
     def select(self, epochs: mne.BaseEpochs) -> np.ndarray:
         """Return true for each trial that stays within the limits. Baseline-correct them first."""
         judged = self._judged(epochs.info)
         window = erpkit.window_slice(epochs.times, self.window)
-        width = self._width(epochs.info["sfreq"], window.stop - window.start)
-        if not len(epochs.events):
-            return np.zeros(0, dtype=bool)
-        # Loading can drop trials, which must not happen to the caller's object.
-        loaded = epochs if epochs.preload else epochs.copy().load_data()
-        data = loaded.get_data(copy=False)
+        sfreq, n_times = epochs.info["sfreq"], window.stop - window.start
+        width = judging.run_length("moving", self.moving, sfreq, n_times) if self.moving else None
         limits = {"uV": self.limit, "fT": self.mag_limit, "fT/cm": self.grad_limit}
-        keep = np.ones(len(data), dtype=bool)
-        for name, (unit, factor) in judged.items():
-            trials = data[:, epochs.ch_names.index(name)]
-            keep &= np.isfinite(trials).all(axis=1)
-            if limit := limits[unit]:
-                keep &= np.abs(trials[:, window]).max(axis=1) <= limit / factor
-            if unit == "uV" and self.peak_to_peak:
-                ranges = largest_range(trials[keep, window], width)
-                keep[np.flatnonzero(keep)] = ranges <= self.peak_to_peak / factor
-        return keep if loaded is epochs else np.isin(epochs.selection, loaded.selection[keep])
+
+        def passes(trials: Callable[[str], np.ndarray]) -> np.ndarray:
+            within = []
+            for name, (unit, factor) in judged.items():
+                data = trials(name)[:, window]
+                if limit := limits[unit]:
+                    within.append(np.abs(data).max(axis=1) <= limit / factor)
+                if unit == "uV" and self.peak_to_peak:
+                    within.append(largest_range(data, width) <= self.peak_to_peak / factor)
+            return np.all(within, axis=0)
+
+        return judging.judge(epochs, list(judged), passes)
 
     def _given(self, unit: str) -> list[str]:
         """Name the parameters that are set for channels with this unit."""
@@ -89,20 +87,7 @@ class Amplitude(erpkit.Selector):
 
     def _judged(self, info: mne.Info) -> dict[str, tuple[str, float]]:
         """Return each channel to judge, with its unit and the factor that leads there from SI."""
-        if self.channels:
-            names = erpkit.find_channels(info.ch_names, self.channels)
-        else:
-            kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
-            names = [name for name, kind in kinds if kind in ("eeg", "mag", "grad")]
-        bad = [name for name in names if name in info["bads"]]
-        if bad and len(bad) == len(names):
-            raise erpkit.DataError(
-                f"No trial can be judged, as every channel to judge is bad: {', '.join(bad)}. "
-                "Name a good one in channels."
-            )
-        if bad and self.channels:
-            erpkit.note(f"Amplitude rejection skipped the bad channels {', '.join(bad)}.")
-        units = {name: erpkit.unit_of(info, name) for name in names if name not in bad}
+        units = judging.good_units(info, self.channels, self.name)
         for unit, (called, keys) in _RULES.items():
             present = any(own == unit for own, _ in units.values())
             if self._given(unit) and not present:
@@ -125,19 +110,6 @@ class Amplitude(erpkit.Selector):
             )
         return judged
 
-    def _width(self, sfreq: float, n_times: int) -> int | None:
-        """Return the number of samples in the sliding window, with both of its ends included."""
-        if self.moving is None:
-            return None
-        steps = int(self.moving * sfreq + 0.5001)
-        # The edges of the judged time were rounded too, which can cost it one sample.
-        if not 1 <= steps <= n_times:
-            raise erpkit.StudyError(
-                f"moving = {self.moving:g} s must lie between one sample ({1 / sfreq:.3g} s) and "
-                f"the time that is judged ({(n_times - 1) / sfreq:.3g} s)."
-            )
-        return min(steps + 1, n_times)
-
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         voltage = []
@@ -152,11 +124,8 @@ class Amplitude(erpkit.Selector):
             ("gradiometer", f"±{self.grad_limit:g} fT/cm" if self.grad_limit else ""),
         ]
         if self.channels:
-            who = ("any of " if len(self.channels) > 1 else "") + ", ".join(self.channels)
+            who = judging.who(self.channels, "")
             test = f"{who} exceeded {' or '.join(bound for _, bound in rules if bound)}"
         else:
             test = " or ".join(f"any good {who} exceeded {bound}" for who, bound in rules if bound)
-        when = ""
-        if self.window:
-            when = f", between {self.window[0] * 1000:g} and {self.window[1] * 1000:g} ms,"
-        return f"Trials were rejected if{when} {test}."
+        return f"Trials were rejected if{judging.when(self.window)} {test}."

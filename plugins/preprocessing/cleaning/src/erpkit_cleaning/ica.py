@@ -1,0 +1,242 @@
+"""The ``ica`` preprocessor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import mne
+import numpy as np
+from pydantic import Field
+
+import erpkit
+from erpkit_cleaning import artefacts, exclusions, unmixing
+from erpkit_cleaning.artefacts import Components
+from erpkit_cleaning.containers import loaded_copy, samples
+from erpkit_cleaning.training import Training
+
+HIGH_PASS = 1.0
+DEFAULT_COMPONENTS = 32
+FIT_SAMPLES = 60_000
+SAMPLES_PER_WEIGHT = 20
+FEWEST_COMPONENTS = 4
+EXCERPT = 4.0
+Numbers = list[Annotated[int, Field(ge=0, strict=True)]]
+
+
+class ICA(erpkit.Preprocessor):
+    """Remove eye, heart and muscle artefacts by independent component analysis."""
+
+    name = "ica"
+    needs_trials = True
+    citations = (
+        erpkit.Citation(
+            "Ablin, P. and Cardoso, J.-F. and Gramfort, A.",
+            2018,
+            "Faster independent component analysis by preconditioning with Hessian approximations",
+            "IEEE Transactions on Signal Processing",
+            "10.1109/TSP.2018.2844203",
+        ),
+    )
+
+    eye: bool = True
+    """Whether to remove the components that follow the EOG, or else the blinks on the forehead."""
+    heart: bool = True
+    """Whether to remove the components that follow the ECG, if there is one."""
+    muscle: bool = False
+    """Whether to remove focal components whose power rises with frequency."""
+    threshold: Annotated[float, Field(gt=0, lt=1, strict=True)] = 0.5
+    """The absolute correlation from which a component follows an eye or heart channel."""
+    components: Annotated[int, Field(ge=FEWEST_COMPONENTS, strict=True)] | None = None
+    """The most components to fit. If left out, 32. The data's rank lowers it."""
+    exclude: Numbers | dict[str, Numbers] = []
+    """Components to remove as well as those found, numbered from 0 as in the report. For a
+    subject with several recordings, a table of such lists by run or file name."""
+
+    def check(self, study: erpkit.Study) -> None:
+        """Refuse an ``exclude`` that would apply to several subjects or variants."""
+        if self.exclude:
+            exclusions.check_one_decomposition(self, study)
+
+    def apply(self, inst: Any) -> Any:
+        """Return a Raw or Epochs without the artefacts. Only good EEG and MEG channels change."""
+        if isinstance(inst, mne.Evoked):
+            raise erpkit.DataError("ICA needs continuous data or trials, and this is an average.")
+        listed, key = exclusions.numbers_here(self.exclude, self.name)
+        out = loaded_copy(inst)
+        fitted, data = self._fit(out)
+        count = len(fitted.filters)
+        if beyond := [number for number in listed if number >= count]:
+            raise erpkit.DataError(
+                f"exclude names component {beyond[0]}, and there are only 0 to {count - 1}."
+            )
+        found = {
+            "exclude": dict.fromkeys(listed, ("", math.nan)),
+            "muscle": artefacts.muscle(fitted) if self.muscle else {},
+            "heart": artefacts.heart(fitted, self.threshold) if self.heart else {},
+            "eye": artefacts.eyes(fitted, self.threshold) if self.eye else {},
+        }
+        verdicts = {n: (reason, *hit) for reason, hits in found.items() for n, hit in hits.items()}
+        verdicts = dict(sorted(verdicts.items()))
+        removed = list(verdicts)
+        self._keep(fitted, data, verdicts, key)
+        what = ", ".join(f"{number} ({verdict[0]})" for number, verdict in verdicts.items())
+        done = f"ICA removed {len(removed)} of {count} components{': ' if what else ''}{what}."
+        if len(removed) > max(count / 4, 1):
+            erpkit.warn(
+                f"{done} That is over a quarter, so brain activity is probably lost too. Look at "
+                "their maps in the report, and raise threshold or shorten exclude."
+            )
+        else:
+            erpkit.note(done)
+        if removed:
+            _subtract(out, fitted.rows, fitted.maps[:, removed], fitted.filters[removed])
+        return out
+
+    def _fit(self, inst: Any) -> tuple[Components, np.ndarray]:
+        """Return the components, and the high-passed samples that they were fitted on."""
+        info = inst.info
+        rows = list(mne.pick_types(info, meg=True, eeg=True, ref_meg=False))
+        _require_dimensions(len(rows), "good EEG and MEG channels")
+        training = Training.of(inst, rows + list(mne.pick_types(info, eog=True, ecg=True)))
+        duration = training.size / info["sfreq"]
+        # Sampling faster than this adds samples that say nothing new about EEG.
+        informative = duration * min(info["sfreq"], 250)
+        supported = int(math.sqrt(informative / SAMPLES_PER_WEIGHT))
+        if duration < 10 or supported < FEWEST_COMPONENTS:
+            raise erpkit.DataError(
+                f"ICA needs minutes of data, and only {duration:.3g} s lie outside gaps and BAD "
+                "spans. Remove ica, or leave this recording out."
+            )
+        most = self.components or DEFAULT_COMPONENTS
+        size = min(training.size, max(FIT_SAMPLES, SAMPLES_PER_WEIGHT * min(most, len(rows)) ** 2))
+        # Samples at a fixed step could lock to the mains or to the stimuli.
+        chosen = np.sort(self.rng().choice(training.size, size, replace=False))
+        data = training.band(rows, chosen, HIGH_PASS)
+        types, spreads = np.array(info.get_channel_types(rows)), data.std(axis=1)
+        scales = np.ones((len(rows), 1))
+        for kind in set(types[spreads > 0]):
+            scales[types == kind] = np.median(spreads[(types == kind) & (spreads > 0)])
+        variances, axes = unmixing.principal_axes(data / scales)
+        _require_dimensions(len(variances), "independent channels (the data's rank)")
+        count = min(len(variances), self.components or min(most, supported))
+        erpkit.note(
+            f"ICA fitted {count} components to {len(rows)} channels of rank {len(variances)}, on "
+            f"{size:,} samples from {duration:.0f} s."
+        )
+        if duration < 60 or count > supported:
+            erpkit.warn(
+                f"{duration:.0f} s is little data for {count} components, so ICA may separate "
+                "artefacts poorly. Check the report, and fit fewer components or reject trials."
+            )
+        if len(variances) < 12:
+            erpkit.warn(
+                f"With only {len(variances)} independent channels, each ICA component holds brain "
+                "activity too. Consider rejecting trials instead."
+            )
+        maps, filters, converged = unmixing.decompose(
+            data / scales, variances[:count], axes[:, :count], self.rng()
+        )
+        if not converged:
+            erpkit.warn(
+                f"ICA did not converge in {unmixing.MOST_ITERATIONS} steps. Check the removed "
+                "components in the report, and mark noisy channels and spans or fit fewer."
+            )
+        maps[spreads == 0], filters[:, spreads == 0] = 0, 0
+        return Components(info, rows, maps * scales, filters / scales.T, training, chosen), data
+
+    def _keep(
+        self,
+        fitted: Components,
+        data: np.ndarray,
+        verdicts: dict[int, tuple[str, str, float]],
+        key: str,
+    ) -> None:
+        """Save the decomposition, and a few seconds around a large artefact."""
+        info, removed = fitted.info, list(verdicts)
+        names = np.array(info.ch_names)[fitted.rows]
+        types = np.array(info.get_channel_types(fitted.rows))
+        shown = next(kind for kind in ("eeg", "mag", "grad") if kind in types)
+        own = np.flatnonzero(types == shown)
+        excerpt = {}
+        if removed:
+            row = own[np.abs(fitted.maps[own, removed[0]]).argmax()]
+            # The very largest value is often a glitch, and no example of the artefact.
+            sizes = np.abs(fitted.filters[removed[0]] @ data)
+            sample = fitted.chosen[np.argsort(sizes)[int(0.999 * len(sizes))]]
+            block = fitted.training.around(int(sample), EXCERPT)[fitted.rows]
+            block -= np.median(block, axis=1, keepdims=True)
+            after = block[row] - fitted.maps[row, removed] @ fitted.filters[removed] @ block
+            unit, factor = erpkit.unit_of(info, names[row])
+            excerpt = {
+                "excerpt": factor * np.array([block[row], after - np.median(after)]),
+                "excerpt_times": np.arange(block.shape[1]) / info["sfreq"],
+                "excerpt_label": f"{names[row]} ({unit.replace('uV', 'µV')})",
+            }
+        self.keep(
+            channels=names,
+            types=types,
+            shown=shown,
+            positions=np.array([info["chs"][row]["loc"][:3] for row in fitted.rows]),
+            maps=fitted.maps,
+            filters=fitted.filters,
+            variance=(fitted.maps[own] ** 2).sum(axis=0) / (data[own].var(axis=1).sum() or np.inf),
+            removed=np.array(removed, dtype=int),
+            reasons=np.array([verdict[0] for verdict in verdicts.values()], dtype=str),
+            follows=np.array([verdict[1] for verdict in verdicts.values()], dtype=str),
+            scores=np.array([verdict[2] for verdict in verdicts.values()], dtype=float),
+            key=key,
+            **excerpt,
+        )
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterable[erpkit.Figure]:
+        """Draw, for each recording, what was removed and the largest components that were not."""
+        from erpkit_cleaning.ica_figure import draw
+
+        return (draw(saved) for saved in results.saved(self.name))
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        r = f"|r| ≥ {self.threshold:g}"
+        rules = {
+            f"followed the EOG or, without one, frontal blinks ({r}, 1–10 Hz)": self.eye,
+            f"followed any ECG channel ({r}, 8–16 Hz)": self.heart,
+            "were focal with power that rose with frequency (muscle)": self.muscle,
+            "were listed for that recording": self.exclude,
+        }
+        removed = ", or ".join(rule for rule, used in rules.items() if used)
+        return (
+            f"Up to {self.components or DEFAULT_COMPONENTS} independent components were fitted "
+            f"with Picard to a copy of the data high-passed at {HIGH_PASS:g} Hz"
+            + (f", and those were removed that {removed}." if removed else ".")
+        )
+
+
+def _require_dimensions(count: int, what: str) -> None:
+    if count < FEWEST_COMPONENTS:
+        raise erpkit.DataError(
+            f"ICA needs at least {FEWEST_COMPONENTS} {what}, and there are {count}. Remove ica, "
+            "and reject the trials with blinks instead."
+        )
+
+
+def _subtract(inst: Any, rows: list[int], maps: np.ndarray, filters: np.ndarray) -> None:
+    """Subtract components in place. A sample that any channel lacks is left as it is."""
+    data, incomplete = samples(inst), False
+    continuous = isinstance(inst, mne.io.BaseRaw)
+    parts = [data[:, start:stop] for start, stop in erpkit.segments(inst)] if continuous else data
+    for part in parts:
+        blocks = [slice(start, start + 2**15) for start in range(0, part.shape[1], 2**15)]
+        with np.errstate(invalid="ignore"):
+            sources = np.hstack([filters @ part[rows, block] for block in blocks])
+        finite = np.isfinite(sources).all(axis=0)
+        incomplete |= not finite.all()
+        if continuous and finite.any():
+            # Otherwise each electrode's offset would be passed on to the others.
+            sources -= np.median(sources[:, finite], axis=1, keepdims=True)
+        sources[:, ~finite] = 0
+        for block in blocks:
+            part[rows, block] -= maps @ sources[:, block]
+    if incomplete:
+        erpkit.warn("Where any channel lacks a sample, ICA left the other channels uncorrected.")
