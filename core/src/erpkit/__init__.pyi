@@ -1,3 +1,4 @@
+from .cli.run import run_command
 from .context import Context, Note, current, note, scope, warn
 from .data.events import BREAK, segments
 from .data.names import channel_key, find_channels, good_channels, is_numbered_cap, unit_of
@@ -17,7 +18,7 @@ from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Setting
 from .methods.reader import Reader, Recording
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic, adjust_p
-from .methods.tools import Recipe, Writer
+from .methods.tools import Outline, Recipe, Writer
 from .results.group import Group
 from .results.results import Results
 from .results.saved import Saved
@@ -31,13 +32,15 @@ __version__: str
 __all__ = [
     "BREAK", "Citation", "Context", "DataError", "ErpkitError", "Estimator", "Feature", "Figure",
     "File", "Group", "Hertz", "LinearReference", "Measured", "Measurement", "Method", "Microvolts",
-    "Names", "NotMeasurable", "Note", "Outcome", "Preprocessor", "Reader", "Recipe", "Recording",
+    "Names", "NotMeasurable", "Note", "Outcome", "Outline",
+    "Preprocessor", "Reader", "Recipe", "Recording",
     "Reference", "Results", "Saved", "Seconds", "Selector", "Settings", "Signal", "Statistic",
     "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
     "annotate_triggers", "channel_key", "collect", "current", "file_name", "find_channels",
     "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
     "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note",
     "parameters", "positions",
-    "read_table", "read_text", "run", "scope", "segments", "suggest", "unit_of", "warn",
+    "read_table", "read_text", "run", "run_command",
+    "scope", "segments", "suggest", "unit_of", "warn",
     "window_slice", "write_table",
 ]  # fmt: skip

@@ -56,3 +56,8 @@ def run(
         typer.echo(f"Report: {results.folder / 'report.html'}")
     if results.failures:
         raise typer.Exit(1)
+
+
+def run_command(study: Path, out: Path | None = None, *, debug: bool = False) -> None:
+    """End a plugin's command as ``erpkit run`` does: with its progress, summary and exit status."""
+    run(study, out, debug=debug)

@@ -6,19 +6,22 @@ import json
 import math
 import os
 import re
+import statistics
 import textwrap
 import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
 
+from erpkit.context import Note, scope
 from erpkit.data.channels import _biosemi_names
 from erpkit.data.names import _BRAIN_TYPES, channel_key, is_numbered_cap
 from erpkit.discovery import discover
 from erpkit.errors import DataError, listing
-from erpkit.methods.tools import Recipe
+from erpkit.methods.tools import Outline, Recipe
 from erpkit.study.subjects import find_sources
 from erpkit.survey.conditions import Event, guess_events
 from erpkit.survey.findings import Finding, examine_all, is_eye
@@ -44,6 +47,12 @@ def draft(path: str, recipe: Recipe | None = None) -> tuple[str, list[str]]:
     lines += [*(_comment(f"Note: {remark}") for remark in remarks[:20]), ""]
     conditions, standard, others = guess_events(findings)
     head = [*_data_table(pattern, everything), *_channels_table(findings)]
+    if recipe:
+        notes: list[Note] = []
+        with scope(notes=notes):
+            text = recipe.study_text(_outline(findings, conditions, standard))
+        lines += [*head, "", *_event_comments(others), text]
+        return "\n".join(lines).rstrip() + "\n", remarks + [n.text for n in notes if n.warning]
     head += _conditions_table(conditions, others)
     lines += [*head, *_contrasts_table(list(conditions), standard)]
     lines += _analysis_tables(findings, list(conditions.values()), bool(standard))
@@ -128,9 +137,14 @@ def _channels_table(findings: list[Finding]) -> Iterator[str]:
 
 
 def _conditions_table(conditions: dict[str, Event], others: list[Event]) -> Iterator[str]:
-    yield "\n[conditions]\n# Guess: these events are the stimuli. Counts are over all recordings."
+    yield "\n[conditions]"
+    yield from _event_comments(others)
     for name, event in conditions.items():
         yield f"{_key(name)} = {_literal(event.setting)}  # {event.count} found"
+
+
+def _event_comments(others: list[Event]) -> Iterator[str]:
+    yield "# Guess: the conditions' events are the stimuli. Counts are over all recordings."
     if others:
         left = listing((f"{_literal(event.setting)} ({event.count})" for event in others), 40)
         yield _comment(f"Left out, as responses, markers or rarer events: {left}.")
@@ -152,11 +166,49 @@ def _contrasts_table(conditions: list[str], standard: str) -> Iterator[str]:
         )
 
 
+def _shared_span(spans: list[tuple[float, float]]) -> tuple[float, float]:
+    """Return the whole milliseconds that all spans cover."""
+    starts, ends = zip(*spans, strict=True)
+    return math.ceil(max(starts) * 1000 - 1e-3) / 1000, math.floor(min(ends) * 1000 + 1e-3) / 1000
+
+
+def _outline(findings: list[Finding], events: dict[str, Event], standard: str) -> Outline:
+    renamed, first = _biosemi_names(list(findings[0].channels), _cap(findings)), findings[0]
+    good = _good(findings, *_BRAIN_TYPES).values()
+    everywhere = set.intersection(*({*map(channel_key, f.channels)} for f in findings))
+    bad = {renamed.get(n, n) for f in findings for n in f.bad if channel_key(n) in everywhere}
+    people: dict[tuple[Any, Any], Counter[tuple[str, str]]] = {}
+    for finding in findings:
+        recording = finding.source.recording
+        people.setdefault((recording.subject, recording.session), Counter()).update(finding.trials)
+    kinds, rates = {f.kind for f in findings}, {f.sfreq for f in findings}
+    cut = [f.times for f in findings if f.kind != "continuous"]
+    unplaced = any("No position is known" in note.text for f in findings for note in f.notes)
+    return Outline(
+        events={name: event.setting for name, event in events.items()},
+        counts={
+            name: statistics.median_low(sum(own[p] for p in event.pairs) for own in people.values())
+            for name, event in events.items()
+        },
+        standard=standard,
+        channels={renamed.get(name, name): first.channels[name] for name in good},
+        bad=tuple(sorted(bad)),
+        mastoids=tuple(_mastoids(findings)),
+        has_positions=bool(_cap(findings)) or not unplaced,
+        sfreq=min(rates),
+        mixed_rates=len(rates) > 1,
+        kind="averages" if "averages" in kinds else "epochs" if cut else "continuous",
+        span=_shared_span(cut or [(0, f.times[1] / (f.breaks + 1)) for f in findings]),
+        swing=max(f.swings.get(p, 0) for f in findings for e in events.values() for p in e.pairs),
+        n_subjects=len({subject for subject, _ in people}),
+        tasks=tuple(sorted({task for f in findings if (task := f.source.recording.task)})),
+    )
+
+
 def _analysis_tables(findings: list[Finding], events: list[Event], contrast: bool) -> Iterator[str]:
     """Yield the lines of ``[epochs]``, ``[pipeline]``, a feature and a statistic."""
     cut = [finding.times for finding in findings if finding.kind != "continuous"]
-    start = math.ceil(max(first for first, _ in cut) * 1000 - 1e-3) / 1000 if cut else -0.2
-    end = math.floor(min(last for _, last in cut) * 1000 + 1e-3) / 1000 if cut else 0.8
+    start, end = _shared_span(cut) if cut else (-0.2, 0.8)
     yield "\n[epochs]"
     if len(cut) < len(findings) or len(set(cut)) > 1:
         yield f"window = {_literal([start, end])}  # Guess: seconds around each event."
