@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import erpkit
-from erpkit_files.csv_columns import role
+from erpkit_files.csv_columns import role, split_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,9 @@ def find_layout(text: str) -> Layout:
     lines = text[:HEAD].replace("\0", "").split("\n")[:300]
     for separator in "\t;|, ":
         rows = {n: cells for n, line in enumerate(lines) if any(cells := _cells(line, separator))}
-        rows = {n: cells for n, cells in rows.items() if not re.match("%|#(?![A-Z]+[!?/])", cells[0])}
+        rows = {
+            n: cells for n, cells in rows.items() if not re.match("%|#(?![A-Z]+[!?/])", cells[0])
+        }
         values = [n for n, cells in rows.items() if _holds_values(cells)]
         if not values or 2 * len(values) < sum(n > values[0] for n in rows):
             continue
@@ -68,6 +70,11 @@ def find_layout(text: str) -> Layout:
         preamble = "\n".join(lines[:start])
         width = max(len(rows[n]) for n in values)
         names = rows[header] if above else _unnamed(rows[values[0]], preamble)
+        if above and above[-1] > header and not any(map(_NUMBER.fullmatch, rows[above[-1]])):
+            start, units = above[-1] + 1, [cell.strip("()[]") for cell in rows[above[-1]]]
+            for column, unit in enumerate(units[: len(names)]):
+                if split_unit(named := f"{names[column]} ({unit})")[1]:
+                    names[column] = named
         cells = [cell for n in values for cell in rows[n] if _NUMBER.fullmatch(cell)]
         marks = [match[1] for cell in cells if (match := re.search(r"([.,])[^.,]*$", cell))]
         decimal = "," if marks.count(",") > marks.count(".") else "."
