@@ -90,14 +90,14 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
             return "n/a"
         if isinstance(value, float):
             return f"{value:.10g}"
-        text = str(value)
+        text = str(value).replace("\r", "\n")  # The writer quotes only its own line ending.
         formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
         return f"'{text}" if formula else text
 
     import pandas as pd
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
         writer.writerow(map(cell, table.columns))
         writer.writerows(map(cell, row) for row in table.itertuples(index=False, name=None))

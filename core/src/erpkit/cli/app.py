@@ -67,9 +67,19 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    own = [run.run, inspection.inspect, init.init, plugins.plugins]
-    for command in [*own, *collect("erpkit_commands")]:
+    own: list[Any] = [run.run, inspection.inspect, init.init, plugins.plugins]
+    for command in own:
         app.command()(_guarded(command))
+    for command in collect("erpkit_commands"):
+        try:
+            # Typer reads every command's parameters at each start, so one bad one stops them all.
+            trial = typer.Typer(add_completion=False)
+            trial.command()(_guarded(command))
+            typer.main.get_command(trial)
+            app.command()(_guarded(command))
+        except Exception as error:
+            name = f"{getattr(command, '__module__', '')}.{getattr(command, '__name__', command)}"
+            typer.echo(f"Warning: The command {name} was skipped: {explain(error)}", err=True)
     return app
 
 

@@ -32,9 +32,8 @@ def set_up(
 ) -> list[str]:
     """Change a loaded Raw or Epochs in place, and return the listed names that it lacks.
 
-    The channels in `named` get that spelling, and those in `eeg` are electrodes whatever their name.
+    The channels in `named` get that spelling, and those in `eeg` are electrodes by any name.
     """
-    _settle_projectors(inst)
     lists = {key: getattr(settings, key) for key in ("eog", "ecg", "misc", "bad", "drop")}
     listed = [name for names in lists.values() for name in names]
     before = list(inst.ch_names)
@@ -66,7 +65,7 @@ def set_up(
         inst.drop_channels(gone)
     if eyes := [name for name in eeg_names(inst.info) if _EYE_SITES.fullmatch(channel_key(name))]:
         warn(
-            f"{listing(eyes)} count as EEG, but look like eye channels. List them as [channels] eog."
+            f"{listing(eyes)} count as EEG but look like eye channels. List them as [channels] eog."
         )
     place_electrodes(inst.info, settings.montage)
     return absent
@@ -120,6 +119,8 @@ def _guess_types(
             continue
         if key in map(channel_key, eeg) or (name in renamed and key in sites):
             types[name] = "eeg"
+            if name not in renamed and (by_name or kind != "eeg"):
+                note(f"{name} counts as EEG in every variant, because a reference names it.")
         elif by_name and (kind == "eeg" or name in renamed):
             types[name] = by_name[0]
     if others := [f"{name} ({kind})" for name, kind in types.items() if kind != "eeg"]:
@@ -131,7 +132,10 @@ def _guess_types(
 
 def _set_types(inst: Any, types: dict[str, str]) -> None:
     units = [channel["unit"] for channel in inst.info["chs"]]
+    # MNE refuses to change the type of a channel that a projector names.
+    projectors, inst.info["projs"][:] = list(inst.info["projs"]), []
     inst.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    inst.info["projs"][:] = projectors
     # MNE takes the unit from a misc channel, although it still holds volts.
     for channel, unit in zip(inst.info["chs"], units, strict=True):
         if types.get(channel["ch_name"]) == "misc":
@@ -149,8 +153,11 @@ def _add_channel(inst: Any, name: str, kind: str, data: np.ndarray) -> None:
     inst.add_channels([added], force_update_info=True)
 
 
-def _settle_projectors(inst: Any) -> None:
-    """Apply stored projectors, but for the average reference, which is the pipeline's choice."""
+def settle_projectors(inst: Any) -> None:
+    """Apply stored projectors, but for the average reference, which is the pipeline's choice.
+
+    Bad channels must be marked and NaN removed before, or a projector spreads them to the rest.
+    """
     projectors, eeg = inst.info["projs"], set(eeg_names(inst.info))
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
     projectors[:] = [

@@ -61,11 +61,12 @@ class Events:
             )
         marks = inst.annotations
         labels = [str(label) for label in marks.description]
-        keep = [
-            i
-            for i, x in enumerate(labels)
-            if x in named or not (_is_bad(x) or _BREAKS.fullmatch(x))
-        ]
+        kinds = {
+            x
+            for x in set(labels)
+            if _is_named(x, named) or not (_is_bad(x) or _BREAKS.fullmatch(x))
+        }
+        keep = [index for index, label in enumerate(labels) if label in kinds]
         extras = marks.extras
         times = marks.onset[keep] - inst.first_time
         return cls([labels[i] for i in keep], times, [dict(extras[i]) for i in keep])
@@ -84,6 +85,16 @@ class Events:
         """Count the events by label and, where it says more, by value."""
         pairs = zip(self.labels, self.values, strict=True)
         return Counter(x if x == value else f"{x} (value {value})" for x, value in pairs)
+
+    def readings(self, named: Iterable[int | str]) -> set[tuple[str, str]]:
+        """Pair each name that is no code with every label that it means here."""
+        texts = [name for name in named if isinstance(name, str) and code_of(name) is None]
+        return {
+            (name, self.labels[index])
+            for name in texts
+            if not RANGE.fullmatch(name)
+            for index in np.flatnonzero(self.match([name]))
+        }
 
     def match(self, wanted: Iterable[int | str]) -> np.ndarray:
         """Return a mask of the events that any of these codes, ranges or labels means."""
@@ -133,6 +144,10 @@ def natural_key(text: str) -> list[tuple[int, str]]:
     return [(int(part), part) if part[0] in "0123456789" else (10**18, part) for part in parts]
 
 
+def _is_named(label: str, named: Collection[int | str]) -> bool:
+    return any(set(str(name).split("/")) <= set(label.split("/")) for name in named)
+
+
 def _is_bad(label: str) -> bool:
     return label.lower().startswith("bad") and not _BREAKS.fullmatch(label)
 
@@ -142,7 +157,7 @@ def bad_spans(raw: mne.io.BaseRaw, named: Collection[int | str] = ()) -> list[tu
     return [
         (start, max(start, stop - 1))
         for x, start, stop in _marks(raw)
-        if _is_bad(x) and x not in named
+        if _is_bad(x) and not _is_named(x, named)
     ]
 
 

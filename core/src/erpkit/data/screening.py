@@ -47,9 +47,7 @@ def screen(inst: Any, reference: str | None, averaged: bool) -> list[str]:
         if judged and low == high and not is_reference:
             flat.append(name)
         elif is_reference and low != high:
-            warn(
-                f"recorded_reference {name} is in the file and holds a signal, so it was left as it is."
-            )
+            warn(f"recorded_reference {name} holds a signal in the file, so it was left as it is.")
     if unmarked := [name for name in blank if name not in inst.info["bads"]]:
         warn(f"Marked bad, for holding NaN: {listing(unmarked)}.")
     if flat:

@@ -13,6 +13,8 @@ from erpkit.errors import StudyError
 from erpkit.study.sections import Condition
 
 NONE = -1
+# In seconds. FIF stores onsets in single precision, which is this coarse after an hour.
+_SLACK = 2.5e-4
 
 
 def named_events(conditions: Mapping[str, Condition]) -> set[int | str]:
@@ -84,9 +86,8 @@ def _followed(events: Events, condition: Condition, own: np.ndarray) -> np.ndarr
         raise StudyError("followed_by needs a continuous recording. Remove it.")
     is_answer = events.match(condition.followed_by.events)
     answers, (start, end) = events.times[is_answer], condition.followed_by.within
-    # Onsets are stored to the microsecond at best.
-    first = np.searchsorted(answers, events.times[own] + start - 1e-5, "left")
-    count = np.searchsorted(answers, events.times[own] + end + 1e-5, "right") - first
+    first = np.searchsorted(answers, events.times[own] + start - _SLACK, "left")
+    count = np.searchsorted(answers, events.times[own] + end + _SLACK, "right") - first
     return count - (is_answer[own] & (start <= 0 <= end)) > 0
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from erpkit.context import warn
 from erpkit.engine.conditions import NONE, pair_up
 from erpkit.engine.cutting import Cut
 from erpkit.engine.tree import Clean
@@ -37,6 +38,8 @@ def build_waveforms(
             continue
         if clean.trials.averaged:
             raise needs_trials(f"The paired contrast {name}")
+        if whole.events["onset"].isna().any():
+            warn(f"{name} pairs the epochs in the file, and cannot see those dropped before.")
         of, minus = contrast.parts
         recording = whole.events["recording"].to_numpy()
         pairs = pair_up(whole.found[of][:, 0], whole.found[minus][:, 0], contrast.paired, recording)

@@ -25,6 +25,7 @@ class Cut:
 
     `events` has a row for each, in order, whose ``lost`` says why it has no trial, if it has none.
     `found` holds each condition's trials as indices of these rows; see `find_trials`.
+    `readings` pairs the conditions' names of events with the labels that they matched.
     """
 
     events: pd.DataFrame
@@ -32,6 +33,7 @@ class Cut:
     trials: Trials
     baseline: tuple[float, float] | None
     infos: tuple[mne.Info, ...]
+    readings: set[tuple[str, str]]
 
 
 def cut(inst: Any, study: Study, number: int) -> Cut:
@@ -80,9 +82,8 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
         **{MEMBER + name: np.isin(table.index, rows[:, 0]) for name, rows in found.items()},
     )
     kept = table[lost == ""].drop(columns="lost").reset_index(drop=True)
-    return Cut(
-        table, found, Trials.of(data, kept, inst.info, times), baseline or None, (inst.info,)
-    )
+    trials = Trials.of(data, kept, inst.info, times)
+    return Cut(table, found, trials, baseline or None, (inst.info,), events.readings(named))
 
 
 def _losses(
@@ -139,4 +140,5 @@ def pool(cuts: list[Cut]) -> Cut:
     table = pd.concat([trials.table for trials in sets], ignore_index=True)
     baseline = next((part.baseline for part in cuts if part.trials is sets[0]), None)
     infos = tuple(part.trials.info for part in cuts)
-    return Cut(events, found, Trials.of(data, table, info, times), baseline, infos)
+    readings = {pair for part in cuts for pair in part.readings}
+    return Cut(events, found, Trials.of(data, table, info, times), baseline, infos, readings)

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from erpkit.context import note, warn
-from erpkit.data.channels import set_up
+from erpkit.data.channels import set_up, settle_projectors
 from erpkit.data.events import Events
 from erpkit.data.screening import screen
 from erpkit.data.triggers import annotate_triggers
 from erpkit.engine.trials import on_times
-from erpkit.errors import DataError, StudyError
+from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.parameters import as_list
 from erpkit.methods.stages import Reference
 from erpkit.study.model import Study
@@ -52,7 +52,10 @@ def is_averaged(inst: Any) -> bool:
 
 
 def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
-    if not averages:
+    # An average of no trials is saved as NaN by MNE, and as zeros by ERPLAB.
+    if empty := [average for average in averages if not np.nan_to_num(average.data).any()]:
+        warn(f"Left out, for holding no signal: {listing([str(a.comment) for a in empty])}.")
+    if not (averages := [a for a in averages if not any(a is other for other in empty)]):
         raise DataError("The file holds no averages.")
     first = averages[0]
     for other in averages:
@@ -114,8 +117,10 @@ def prepare(inst: Any, source: Source, study: Study) -> list[str]:
             raise StudyError("bad_spans needs a continuous recording. Remove it.")
         if start > inst.times[-1]:
             raise StudyError(
-                f"bad_spans starts at {start:g}, after the recording's end at {inst.times[-1]:g} s. "
-                "Times are in seconds."
+                f"bad_spans starts at {start:g}, after the recording's end at "
+                f"{inst.times[-1]:g} s. Times are in seconds."
             )
         inst.annotations.append(inst.first_time + start, end - start, "BAD_span")
-    return screen(inst, study.channels.recorded_reference, is_averaged(inst))
+    blank = screen(inst, study.channels.recorded_reference, is_averaged(inst))
+    settle_projectors(inst)
+    return blank

@@ -68,16 +68,15 @@ class Survey:
         existing = f"The events and their counts are: {listing(counts, 60) or 'none'}."
         for name, condition in self.study.conditions.items():
             for column in set(condition.where) - self.columns:
-                return f"conditions.{name}: events have no column {column!r}. {suggest(column, self.columns)}"
+                hint = suggest(column, self.columns)
+                return f"conditions.{name}: events have no column {column!r}. {hint}"
             if name in self.unfound and all(event in self.unmatched for event in condition.events):
                 labels = [label.partition(" (value")[0] for label in self.events]
                 hint = suggest(str(condition.events[0]), labels)
-                hint = (
-                    f"{hint} "
-                    if hint.startswith("Did") and isinstance(condition.events[0], str)
-                    else ""
-                )
-                return f"conditions.{name}: no subject has the events {condition.events}. {hint}{existing}"
+                if hint.startswith("Did") and isinstance(condition.events[0], str):
+                    existing = f"{hint} {existing}"
+                absent = f"no subject has the events {condition.events}"
+                return f"conditions.{name}: {absent}. {existing}"
             if name in self.unfound:
                 return f"conditions.{name}: no event of any subject passes its rules. {existing}"
         return ""
@@ -90,7 +89,8 @@ def preflight(
 
     What opening the first subject's recordings has to say goes into `notes`.
     """
-    survey, opened = Survey(study), {}
+    survey = Survey(study)
+    opened: dict[int, Any] = {}
     for subject in subjects:
         settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
         if settled and subject.study is study:

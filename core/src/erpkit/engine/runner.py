@@ -50,13 +50,15 @@ def run(
     step = progress or (lambda *_: None)
     with scope(seed=study.seed, notes=notes), library_warnings():
         with located(study.file.name):
-            subjects, table = find_subjects(study, folder.path)
+            subjects, table = find_subjects(study, [folder.path / n for n in folder.own_files()])
             keys = ["subject", *["session"] * any(s.session for s in subjects), *study.compared]
-            people = read_participants(table, list(dict.fromkeys(s.name for s in subjects)), study)
+            with located("data.participants"):
+                people = read_participants(table, [subject.name for subject in subjects], study)
             for name, statistic in study.statistics.items():
                 with located(f"statistics.{name}"):
                     design = [*keys[1:], "waveform", "feature", "measure", "channel"]
                     statistic.check_columns(design, list(people.columns))
+                    statistic.check_participants(people)
             step("Checking the data", 0, len(subjects) + 2)
             opened, remarks = preflight(subjects, study, notes)
         for remark in remarks:
@@ -69,7 +71,7 @@ def run(
             results.notes, results.failures = notes, failures
             step("Statistics", len(subjects), len(subjects) + 2)
             wrong = _run_statistics(results, debug)
-            inputs = {path: content_hash(path) for path in _named_files(study, table)}
+            inputs = {path: content_hash(path) for path in _named_files(subjects, table)}
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
             results.provenance = files.provenance(results, subjects, inputs)
             files.write_tables(results, staging)
@@ -79,7 +81,9 @@ def run(
             folder.commit(results.provenance)
     results.folder = folder.path
     if wrong:
-        raise StudyError(f"{study.file.name}: {wrong}\nThe other results are in {folder.path}.")
+        others = [f"Failed: {failure}" for failure in results.failures if failure.text != wrong]
+        where = f"The other results are in {folder.path}."
+        raise StudyError("\n".join([f"{study.file.name}: {wrong}", *others, where]))
     return results
 
 
@@ -101,7 +105,8 @@ def _run_subjects(
         except StudyError as error:
             raise StudyError(f"{study.file.name}: subject {subject.name}: {error}") from error
         except Exception as error:
-            if debug or _is_write_error(error):
+            # Errors in reading arrive as DataError, so an OSError means that nothing can be saved.
+            if debug or isinstance(error, OSError):
                 raise
             failures.append(Note(explain(error), subject.name, subject.session, warning=True))
             stem = staging / names.stem(subject.name, subject.session)
@@ -111,11 +116,6 @@ def _run_subjects(
         more = [f"and {len(failures) - 10} more"] * (len(failures) > 10)
         raise DataError("\n  ".join(["No subject could run.", *map(str, failures[:10]), *more]))
     return outputs, failures
-
-
-def _is_write_error(error: BaseException) -> bool:
-    """Errors in reading arrive as DataError, so a bare OSError means that results cannot be saved."""
-    return isinstance(error, OSError)
 
 
 def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
@@ -136,18 +136,27 @@ def _run_statistics(results: Results, debug: bool) -> str:
     for name, statistic in results.study.statistics.items():
         try:
             with scope(waveform=name):
-                outcome = results.outcomes[name] = statistic.compute(results)
+                outcome = statistic.compute(results)
+            if outcome.rows is not None and len(outcome.rows):
+                _add_rows(results, outcome.rows.assign(feature=name), statistic.split_waveform)
+            results.outcomes[name] = outcome
         except Exception as error:
             if debug:
                 raise
             results.failures.append(Note(f"statistics.{name}: {explain(error)}", warning=True))
             mistakes += [results.failures[-1].text] * isinstance(error, StudyError)
-            continue
-        if outcome.rows is not None and len(outcome.rows):
-            rows = outcome.rows.assign(feature=name).reindex(columns=results.features.columns)
-            parts = [results.features, rows.fillna({"note": "", "unit": ""})]
-            results.features = pd.concat([part for part in parts if len(part)], ignore_index=True)
     return mistakes[0] if mistakes else ""
+
+
+def _add_rows(results: Results, rows: pd.DataFrame, split: list[str]) -> None:
+    """Add a statistic's rows to the features. A column that it collapsed is left empty."""
+    if "waveform" not in rows and (factors := [name for name in split if name in rows]):
+        rows = rows.assign(waveform=rows[factors].agg("/".join, axis="columns"))
+    rows = rows.reindex(columns=results.features.columns).astype({"value": float})
+    for name in rows.columns.difference(["value", "n_trials"]):
+        rows[name] = rows[name].astype(object).fillna("").astype(str)
+    parts = [part for part in (results.features, rows) if len(part)]
+    results.features = pd.concat(parts, ignore_index=True)
 
 
 def _run_writers(results: Results, report: bool, debug: bool) -> None:
@@ -156,15 +165,17 @@ def _run_writers(results: Results, report: bool, debug: bool) -> None:
             if report or not writer.is_report:
                 writer().write(results, results.folder)
         except Exception as error:
-            if debug or _is_write_error(error):
+            if debug or isinstance(error, OSError):
                 raise
             results.failures.append(
                 Note(f"The writer {writer.name}: {explain(error)}", warning=True)
             )
 
 
-def _named_files(study: Study, participants: Path | None) -> list[Path]:
+def _named_files(subjects: list[Subject], participants: Path | None) -> list[Path]:
     """List the files that settings name, such as a montage or a forward model."""
-    values = [value for _, method in study.methods() for _, value in method]
-    named = [participants, study.channels.montage, *values]
+    named: list[Any] = [participants]
+    for study in {id(subject.study): subject.study for subject in subjects}.values():
+        named += [study.file, study.channels.montage]
+        named += [value for _, method in study.methods() for _, value in method]
     return [path for path in named if isinstance(path, Path) and path.is_file()]

@@ -14,6 +14,7 @@ from erpkit.context import Note, library_warnings, scope, warn
 from erpkit.engine.contrasts import account, build_waveforms
 from erpkit.engine.tree import Tree, in_tree_order
 from erpkit.engine.waveform import Waveform
+from erpkit.errors import listing
 from erpkit.methods.base import blame
 from erpkit.results.names import Names
 from erpkit.results.saved import Saved, save
@@ -31,12 +32,24 @@ class Output:
     saved: list[Saved] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     inputs: dict[Path, str] = field(default_factory=dict)
+    readings: set[tuple[str, str]] = field(default_factory=set)
 
 
 def content_hash(path: Path) -> str:
     """Return a file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def warn_of_mixed_readings(outputs: list[Output]) -> None:
+    """Warn of each name that is a label in one recording, and means other labels in another."""
+    readings = sorted({pair for output in outputs for pair in output.readings})
+    for name in [name for name, label in readings if name == label]:
+        if others := [label for other, label in readings if other == name != label]:
+            warn(
+                f"The event {name!r} is an exact label in some recordings, and in others matched "
+                f"{listing(others)}. If these are not the same trials, exclude those recordings."
+            )
 
 
 def run_subject(
@@ -57,6 +70,7 @@ def run_subject(
                 stem = names.saved(context, name, len(output.saved))
                 output.saved.append(save(folder, stem, name, context, arrays, {}))
             kept.clear()
+        warn_of_mixed_readings([output])
         for source in subject.sources:
             assert source.reader is not None
             files = source.reader.files(source.recording.path)
@@ -67,7 +81,12 @@ def run_subject(
 def _run_variant(tree: Tree, variant: Variant, names: Names, folder: Path, output: Output) -> None:
     study, subject = tree.study, tree.subject
     whole, clean = tree.cut(variant), tree.clean(variant)
-    keys = {"subject": subject.name, "session": subject.session, "variant": variant.number}
+    output.readings |= whole.readings
+    keys: dict[str, Any] = {
+        "subject": subject.name,
+        "session": subject.session,
+        "variant": variant.number,
+    }
     keys |= variant.labels
     with scope(variant=variant.labels, infos=whole.infos):
         waveforms = build_waveforms(study, variant.pipeline, whole, clean)

@@ -130,8 +130,9 @@ class Tree:
             absent = [name for name in wanted if channel_key(name) not in map(channel_key, names)]
             if absent and isinstance(electrodes, str):
                 raise DataError(
-                    f'The electrode set "{electrodes}" needs {listing(absent)}, which the EEG lacks. '
-                    "List your own set, or go without them by naming them as [channels] drop."
+                    f'The electrode set "{electrodes}" needs {listing(absent)}, which the EEG '
+                    "lacks. List your own set, or go without them by naming them as [channels] "
+                    "drop."
                 )
             chosen = find_channels(names, wanted)
             names = [name for name in names if name in chosen]
@@ -151,11 +152,13 @@ class Tree:
         label = variant.labels.get("reject", "")
         if label not in self._common:
             compare, pipeline = self.study.compare, variant.pipeline
-            self._common[label] = np.all([
-                self._rejected(self._referenced(whole, electrodes, reference), variant) == ""
-                for electrodes in compare.electrodes.values() or [pipeline.electrodes]
-                for reference in compare.reference.values() or [pipeline.reference]
-            ], axis=0)  # fmt: skip
+            # What methods keep here belongs to other variants, which will keep it themselves.
+            with scope(kept=None):
+                self._common[label] = np.all([
+                    self._rejected(self._referenced(whole, electrodes, reference), variant) == ""
+                    for electrodes in compare.electrodes.values() or [pipeline.electrodes]
+                    for reference in compare.reference.values() or [pipeline.reference]
+                ], axis=0)  # fmt: skip
         return self._common[label]
 
     def clean(self, variant: Variant) -> Clean:

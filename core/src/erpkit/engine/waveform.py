@@ -85,7 +85,14 @@ class Waveform:
     @classmethod
     def combine(cls, name: str, parts: list[tuple[float, Waveform]]) -> Waveform:
         """Return the weighted sum of waveforms that share channels and times."""
-        return replace(parts[0][1], name=name, paired=False, _parts=tuple(parts))
+        first = parts[0][1]
+        for _, part in parts:
+            if (
+                (part.info.ch_names, set(part.info["bads"]), len(part.times))
+                != (first.info.ch_names, set(first.info["bads"]), len(first.times))
+            ) or not np.allclose(part.times, first.times, atol=1e-6):
+                raise DataError(f"The parts of {name} must share channels, bad channels and times.")
+        return replace(first, name=name, paired=False, _parts=tuple(parts))
 
     @property
     def info(self) -> mne.Info:
@@ -173,13 +180,18 @@ class Waveform:
         if self._trials.averaged:
             raise needs_trials("It")
         if self._is_sum:
-            terms = [(weight, term.resample(draw, number)) for weight, term in self.terms]
-            return Waveform.combine(self.name, terms)
+            return self._with_terms({term: term.resample(draw, number) for _, term in self.terms})
         rows = np.asarray(draw(len(self._trials)), dtype=int)
         parts = tuple(
             (weight, side.resample(lambda _: rows, number)) for weight, side in self._parts
         )
         return replace(self, _trials=self._trials.take(rows), _parts=parts, _resample=number)
+
+    def _with_terms(self, new: dict[Waveform, Waveform]) -> Waveform:
+        """Swap the terms, and keep the nesting that `sides` reads."""
+        if not self._is_sum:
+            return new[self]
+        return replace(self, _parts=tuple((w, part._with_terms(new)) for w, part in self._parts))
 
     @property
     def _is_sum(self) -> bool:

@@ -1,5 +1,7 @@
 """The types of settings, in the study file's units."""
 
+import os
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -88,8 +90,8 @@ def as_list(value: Any) -> Any:
 
 
 def _names(value: Any) -> Any:
-    names = [str(item) if type(item) is int else item for item in as_list(value)]
-    if twice := [name for index, name in enumerate(names) if name in names[:index]]:
+    names = [str(x).removesuffix(".0") if type(x) in (int, float) else x for x in as_list(value)]
+    if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
         raise ValueError(f"{twice[0]!r} is listed twice. Remove one of the two.")
     return names
 
@@ -106,8 +108,9 @@ def path_text(text: Any) -> Any:
     return text.replace("\\", "/")
 
 
-def _beside_study(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / path.expanduser()
+def beside_study(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path against the study file's folder. A ``~`` that names no user is plain text."""
+    return Path((info.context or {}).get("folder", ""), os.path.expanduser(path))  # noqa: PTH111
 
 
 Seconds = Annotated[float, Field(strict=True), AfterValidator(_seconds)]
@@ -118,5 +121,5 @@ Microvolts = Annotated[float, Field(gt=0, strict=True), AfterValidator(_microvol
 Window = Annotated[tuple[Seconds, Seconds], BeforeValidator(_pair), AfterValidator(_ordered)]
 Names = Annotated[list[str], BeforeValidator(_names)]
 """A name or a list of names."""
-File = Annotated[Path, BeforeValidator(path_text), AfterValidator(_beside_study)]
+File = Annotated[Path, BeforeValidator(path_text), AfterValidator(beside_study)]
 """A path, relative to the study file."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -160,15 +160,18 @@ class Statistic(Method):
         table = _join(table, results.participants)
         table = _keep(table, {k: v for k, v in self.where.items() if k not in self.split_waveform})
         if self.split_waveform:
-            for name in table["waveform"].unique():
-                if name.count("/") + 1 != len(self.split_waveform):
-                    raise StudyError(
-                        f"split_waveform needs names like {'/'.join(self.split_waveform)!r}, and "
-                        f"{name!r} is not one. Leave it out with where = {{ waveform = [...] }}."
-                    )
+            self._check_split(table["waveform"].unique())
             parts = table["waveform"].str.split("/")
             table = table.assign(**{n: parts.str[i] for i, n in enumerate(self.split_waveform)})
         return _keep(table, {k: v for k, v in self.where.items() if k in self.split_waveform})
+
+    def _check_split(self, waveforms: Iterable[str]) -> None:
+        for name in waveforms:
+            if name.count("/") + 1 != len(self.split_waveform):
+                raise StudyError(
+                    f"split_waveform needs names like {'/'.join(self.split_waveform)!r}, and "
+                    f"{name!r} is not one. Leave it out with where = {{ waveform = [...] }}."
+                )
 
     def check(self, study: Study) -> None:
         """Check that the feature, measure, columns and levels exist."""
@@ -190,10 +193,16 @@ class Statistic(Method):
             )
         for column, levels in {**study.compared, "waveform": study.waveforms}.items():
             _check_levels(column, self.where.get(column, []), list(levels))
+        if self.split_waveform and self.feature in study.features and "waveform" not in self.where:
+            self._check_split(study.waveforms_of(study.features[self.feature]))
         if both := set(self.average_over) & {*self.factors(), "subject", "feature", "measure"}:
             raise StudyError(
                 f"average_over cannot collapse {listing(sorted(both))}. Remove it there."
             )
+
+    def check_participants(self, participants: pd.DataFrame) -> None:
+        """Check that someone has the levels that `where` asks of the participants' columns."""
+        _keep(participants, {k: v for k, v in self.where.items() if k in participants})
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check the columns that the settings name, once the subjects are known."""

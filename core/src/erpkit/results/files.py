@@ -45,7 +45,7 @@ def write_tables(results: Results, folder: Path) -> None:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    """Number the names that repeat an earlier one, in any letter case."""
+    """Add a number to each name that repeats an earlier one, in any letter case."""
     taken: dict[str, str] = {}
     for name in names:
         candidate, count = name, 1
@@ -60,7 +60,8 @@ def wide(results: Results) -> pd.DataFrame:
     """Return one row for each subject. What statistics leave out is missing here too."""
     table = results.usable_features()
     cell = ["feature", "measure", "waveform", "channel", *results.keys[1:]]
-    table = table.assign(cell=table.groupby(cell, sort=False).ngroup())
+    table = table.assign(repeat=table.groupby(["subject", *cell]).cumcount())
+    table = table.assign(cell=table.groupby([*cell, "repeat"], sort=False).ngroup())
     values = table.pivot(index="subject", columns="cell", values="value")
     cells = table.drop_duplicates("cell")[cell].itertuples(index=False)
     names = [re.sub(r"\W+", "_", "_".join(parts)).strip("_") for parts in cells]
@@ -78,7 +79,7 @@ def provenance(
     study = results.study
     packages = {entry.distribution: entry.version for entry in discover().methods}
     for name in list(packages):
-        for requirement in metadata.requires(name) or []:
+        for requirement in (r for d in metadata.distributions(name=name) for r in d.requires or []):
             if "extra" not in requirement.partition(";")[2]:
                 library = re.split(r"[^\w.-]", requirement)[0]
                 packages.setdefault(library, _version(library))
@@ -122,7 +123,7 @@ def write_records(results: Results, folder: Path) -> dict[str, Any]:
     lines += ["The data is simulated."] if study.simulated else []
     lines += [f"FAILED   {failure}" for failure in results.failures]
     lines += [f"{'WARNING' if note.warning else 'NOTE':<8} {note}" for note in results.notes]
-    (folder / "erpkit.log").write_text("\n".join(lines) + "\n", "utf-8")
+    (folder / "erpkit.log").write_text("\n".join(lines) + "\n", "utf-8", "backslashreplace")
     description = {
         "Name": (study.title or "erpkit results")
         + (" (simulated data)" if study.simulated else ""),

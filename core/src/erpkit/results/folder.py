@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -26,11 +27,13 @@ class Folder:
         self.staging = self.private / "staging"
         self._journal = self.private / "journal.json"
         copy = path / "study.toml"
-        self._is_home = copy.exists() and copy.samefile(study_file)
+        self._spared = [copy.name] * (os.path.realpath(copy) == os.path.realpath(study_file))
 
     @contextmanager
-    def opened(self, names: Iterable[str]) -> Iterator[Path]:
+    def opened(self, names: Collection[str]) -> Iterator[Path]:
         """Wait for any other run into the folder, and yield the place to write to."""
+        if not self.private.exists():
+            self._refuse_foreign(names)  # Before anything is made in someone else's folder.
         try:
             self.private.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(self.private / "lock")
@@ -51,15 +54,15 @@ class Folder:
 
     def commit(self, provenance: dict[str, Any]) -> None:
         """Replace the earlier results with the staged files."""
-        if self._is_home:
-            (self.staging / "study.toml").unlink()
+        for name in self._spared:
+            (self.staging / name).unlink()
         staged = [path for path in self.staging.rglob("*") if path.is_file()]
         new = [*sorted(path.relative_to(self.staging).as_posix() for path in staged), MANIFEST]
         self._refuse_foreign(new)
         text = json.dumps(provenance | {"files": new}, indent=2, ensure_ascii=False)
         (self.staging / MANIFEST).write_text(text + "\n", "utf-8", errors="backslashreplace")
         draft = self.private / "journal.tmp"
-        draft.write_text(json.dumps({"old": self._own_files(), "new": new}), "utf-8")
+        draft.write_text(json.dumps({"old": self.own_files(), "new": new}), "utf-8")
         with _uninterrupted():
             draft.replace(self._journal)
             self._move_in()
@@ -84,23 +87,26 @@ class Folder:
             self._journal.unlink()
         shutil.rmtree(self.staging, ignore_errors=True)
 
-    def _own_files(self) -> list[str]:
+    def own_files(self) -> list[str]:
+        """List the files that the last run wrote, less a study file that is now the user's."""
         try:
-            files = _inside(json.loads((self.path / MANIFEST).read_text("utf-8"))["files"])
+            record = json.loads((self.path / MANIFEST).read_text("utf-8"))
+            files = _inside(record["files"]) if "erpkit-core" in record["packages"] else []
         except (OSError, ValueError, LookupError, TypeError):
             return []
-        return [name for name in files if not (self._is_home and name == "study.toml")]
+        return [n for n in files if (self.path / n).is_file() and n not in self._spared]
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
-        own = {name.lower() for name in self._own_files()} | (
-            {"study.toml"} if self._is_home else set()
-        )
+        own = {name.lower() for name in (*self.own_files(), *self._spared)}
         for name in names:
-            if name.lower() not in own and (self.path / name).exists():
-                raise StudyError(
-                    f"{self.path / name} is in the way, and no run is on record as having written "
-                    "it. Move it, or choose another folder with --out."
-                )
+            folders = [self.path / part for part in Path(name).parents[:-1]]
+            blocked = [folder for folder in folders if not folder.is_dir()]
+            for path in [] if name.lower() in own else [*blocked, self.path / name]:
+                if os.path.lexists(path):
+                    raise StudyError(
+                        f"{path} is in the way, and no run is on record as having written it. "
+                        "Move it, or choose another folder with --out."
+                    )
 
 
 def _inside(names: list[str]) -> list[str]:

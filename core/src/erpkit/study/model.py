@@ -8,7 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from erpkit.data.windows import check_inside
 from erpkit.errors import StudyError, suggest
@@ -73,7 +80,7 @@ class Study(Settings):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _remember_order(cls, table: Any, handler: Any) -> Study:
+    def _remember_order(cls, table: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         study = handler(table)
         if isinstance(table, dict):
             compare = {str(key).lower(): item for key, item in table.items()}.get("compare", {})
@@ -118,8 +125,10 @@ class Study(Settings):
         if self.data.reader:
             yield ("reader",), self.data.reader
         for stage in STAGES:
-            places = {(stage, label): x for label, x in getattr(self.compare, stage).items()}
-            for place, choice in (places or {(stage,): getattr(self.pipeline, stage)}).items():
+            places: list[Any] = [
+                ((stage, label), x) for label, x in getattr(self.compare, stage).items()
+            ]
+            for place, choice in places or [((stage,), getattr(self.pipeline, stage))]:
                 yield from ((place, item) for item in as_list(choice) if isinstance(item, Method))
         for table in "features", "statistics":
             yield from (((table, name), method) for name, method in getattr(self, table).items())

@@ -7,72 +7,80 @@ from erpkit.discovery import installed_methods
 from erpkit.errors import StudyError, listing, suggest
 from erpkit.methods.base import Method
 from erpkit.methods.parameters import Settings
+from erpkit.study.file import located
 from erpkit.study.model import Study
 from erpkit.study.variants import STAGES
 
+Keys = tuple[str, ...]
 
-def overridden(study: Study, overrides: dict[str, Any]) -> Study:
-    """Return the study as it applies to one subject."""
+
+def overridden(study: Study, subject: str) -> Study:
+    """Return the study as it applies under one key of ``[subjects]``."""
     context = {"folder": study.file.parent, "features": study.features}
-    for key, table in overrides.items():
-        if key.lower() == "channels":
-            channels = _changed(study.channels, table, context)
-            study = study.model_copy(update={"channels": channels})
-        elif key.lower() != "bad_spans":
-            for path, parameters in _paths(study, (key,), table):
-                study = _with_method(study, path, parameters, context)
-    study.check()
+    for key, table in study.subjects[subject].items():
+        for path, settings in _paths(study, (key,), table):
+            with located(".".join(["subjects", subject, *path])):
+                if key.lower() == "channels":
+                    channels = _changed(study.channels, settings, context)
+                    study = study.model_copy(update={"channels": channels})
+                elif key.lower() != "bad_spans":
+                    study = _with_method(study, path, settings, context)
+    with located(f"subjects.{subject}"):
+        study.check()
     return study
 
 
 def _changed(settings: Settings, table: Any, context: dict[str, Any]) -> Any:
     if not isinstance(table, dict):
-        raise StudyError(f"An override must be a table of key = value, and {table!r} is not.")
+        raise StudyError("Write a table of the parameters to change. The method itself stays.")
     new = {key.lower() for key in table}
     given = {name: getattr(settings, name) for name in settings.model_fields_set - new}
     return type(settings).model_validate({**given, **table}, context=context)
 
 
-def _paths(
-    study: Study, path: tuple[str, ...], table: Any
-) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _addresses(study: Study) -> dict[Keys, list[tuple[Keys, Method]]]:
+    """Map each way to name a method to the methods that it means, with their full addresses."""
+    meant: dict[Keys, list[tuple[Keys, Method]]] = {}
+    for place, method in study.methods():
+        full = place if place[0] == "features" else (*place, method.name)
+        short = [place[1:]] if place[0] == "features" else []
+        if place[0] != "statistics":
+            # The default estimator has no parameters, so it leaves "mean" free for a feature.
+            short += [(method.name,)] * bool(type(method).model_fields)
+            for path in {full, place, (place[0], method.name), *short}:
+                meant.setdefault(path, []).append((full, method))
+    return meant
+
+
+def _paths(study: Study, path: Keys, table: Any) -> Iterator[tuple[Keys, Any]]:
     """Walk down the keys that name a stage and a label, to each method's parameters."""
-    places = {place[:length] for place, _ in study.methods() for length in (1, 2)}
-    if path in places and path[0] != "reader" and len(path) <= (1 if path[0] == "features" else 2):
-        if not isinstance(table, dict):
-            raise StudyError(
-                f"{'.'.join(path)} cannot differ by subject, but a method's parameters can."
-            )
+    addresses = _addresses(study)
+    below = {keys[len(path)] for keys in addresses if keys[:-1][: len(path)] == path}
+    if isinstance(table, dict) and below and (path not in addresses or below & set(table)):
         for key, inner in table.items():
             yield from _paths(study, (*path, key), inner)
     else:
         yield path, table
 
 
-def _with_method(study: Study, path: tuple[str, ...], table: Any, context: dict[str, Any]) -> Study:
-    used = [(place, method) for place, method in study.methods() if place[0] != "statistics"]
-    if study.data.reader is None and len(path) == 1:
-        for reader in installed_methods("reader"):
-            if reader.name == path[0]:
-                data = study.data.model_copy(
-                    update={"reader": reader.model_validate(table, context=context)}
-                )
-                return study.model_copy(update={"data": data})
-    found = [
-        (place, method)
-        for place, method in used
-        if path in ((method.name,), (place[0], method.name), (*place, method.name))
-        or (place[0] == "features" and path in (place, place[1:]))
-    ]
-    if not found:
-        known = ["channels", "bad_spans", *(method.name for _, method in used)]
-        raise StudyError(f"The study uses no method {'.'.join(path)!r}. {suggest(path[-1], known)}")
-    if any(method != found[0][1] for _, method in found):
-        forms = [p if p[0] == "features" else (*p, method.name) for p, method in found]
-        headers = dict.fromkeys(f"[subjects.ID.{'.'.join(form)}]" for form in forms)
+def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) -> Study:
+    addresses = _addresses(study)
+    readers = {(reader.name,): reader for reader in installed_methods("reader")}
+    if study.data.reader is None and path in readers and path not in addresses:
+        reader = readers[path].model_validate(table, context=context)
+        return study.model_copy(update={"data": study.data.model_copy(update={"reader": reader})})
+    if not (found := addresses.get(path)):
+        known = ["channels", "bad_spans", *sorted(map(".".join, addresses), key=len)]
         raise StudyError(
-            f"{path[-1]} is used with more than one setting. Name the stage and label as well: "
-            f"{listing(headers)}."
+            "Only channels, bad_spans and the parameters of the study's methods can differ by "
+            f"subject. {suggest('.'.join(path), known)}"
+        )
+    if any(method != found[0][1] for _, method in found):
+        headers = dict.fromkeys(f"[subjects.ID.{'.'.join(full)}]" for full, _ in found)
+        fix = f"Name the stage and label as well: {listing(headers)}."
+        raise StudyError(
+            f"{path[-1]} is used with more than one setting. "
+            + (fix if len(headers) > 1 else "They are in one list, so join them into one.")
         )
     new = _changed(found[0][1], table, context)
     targets = {id(method) for _, method in found}
@@ -113,4 +121,4 @@ def bad_spans_of(overrides: dict[str, Any]) -> dict[str, list[tuple[float, float
 
 def _is_span(span: Any) -> bool:
     numbers = isinstance(span, list) and [type(edge) in (int, float) for edge in span] == [True] * 2
-    return numbers and 0 <= span[0] < span[1]
+    return numbers and 0 <= span[0] < span[1] < 1e9

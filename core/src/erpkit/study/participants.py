@@ -22,6 +22,7 @@ _TAKEN = {
 
 def read_participants(path: Path | None, subjects: list[str], study: Study) -> pd.DataFrame:
     """Return a row for each subject. Columns of numbers are floats, and what is missing is NaN."""
+    subjects = list(dict.fromkeys(subjects))
     everyone = pd.DataFrame({"subject": subjects}, dtype=str)
     if path is None:
         return everyone
@@ -50,6 +51,12 @@ def _typed(cells: pd.Series) -> pd.Series:
     numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     if numbers.notna().equals(cells.notna()):
         return numbers
+    if numbers.count() > cells.count() / 2:
+        odd = listing(map(repr, cells[numbers.isna()].dropna().unique()), 3)
+        warn(
+            f"The participants' column {cells.name} is read as text because of {odd}. "
+            "If it holds numbers, write n/a for a missing one."
+        )
     first = cells.groupby(cells.str.casefold()).transform("first")
     if first.nunique() < cells.nunique():
         note(f"In the participants' column {cells.name}, values that differ only in case are one.")

@@ -4,11 +4,13 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from erpkit.context import warn
 from erpkit.data.events import natural_key
-from erpkit.errors import StudyError, suggest
+from erpkit.errors import StudyError, listing, suggest
 
 PLACEHOLDERS = ("subject", "session", "task", "run")
 _TOKEN = re.compile(r"(\*+|\{\w*\})")
+_LABELLED = re.compile(r"[-_ ]?((run|block|task|session|ses)[-_ ]?)?\{\w+\}", re.IGNORECASE)
 _ENDING = re.compile(r"([-_](raw|epo|ave|eeg|meg))?(\.[a-z0-9]{1,5})?(\.gz)?$", re.IGNORECASE)
 
 
@@ -19,6 +21,7 @@ class Match:
     path: Path
     fields: dict[str, str]
     stars: tuple[str, ...] = ()
+    pattern: str = ""
 
 
 def find(pattern: str, folder: Path) -> list[Match]:
@@ -41,8 +44,11 @@ def find(pattern: str, folder: Path) -> list[Match]:
         paths = [
             child for path in paths for child in _children(path) if shape.fullmatch(child.name)
         ]
-    found = [_read("/".join(parts), path, path.relative_to(folder).as_posix()) for path in paths]
-    return sorted(filter(None, found), key=lambda match: natural_key(match.path.as_posix()))
+    paths.sort(key=lambda path: natural_key(path.as_posix()))
+    found = {p: _read("/".join(parts), p, p.relative_to(folder).as_posix()) for p in paths}
+    if odd := [path.relative_to(folder).as_posix() for path in paths if not found[path]]:
+        warn(f"Skipped, since a placeholder is empty or has two values: {listing(odd)}.")
+    return list(filter(None, found.values()))
 
 
 def _exists(path: Path) -> bool:
@@ -90,7 +96,7 @@ def _read(pattern: str, path: Path, text: str) -> Match | None:
                 )
             named = longest.re.groupindex.values()
             stars = [text for index, text in enumerate(longest.groups(), 1) if index not in named]
-            return Match(path, longest.groupdict(), tuple(stars))
+            return Match(path, longest.groupdict(), tuple(stars), pattern)
     return None
 
 
@@ -101,16 +107,19 @@ def subject_names(matches: list[Match]) -> list[str]:
     first = {match.stars: match for match in reversed(matches)}
     names = {stars: _name_after(match) for stars, match in first.items()}
     if len(set(names.values())) < len(names):
-        names = {stars: "_".join(filter(None, stars)) for stars in names}
+        names = {stars: "_".join(filter(None, stars)) or name for stars, name in names.items()}
     if len(set(names.values())) < len(names):
         raise StudyError("The files cannot be told apart by name. Put {subject} in the pattern.")
     return [names[match.stars] for match in matches]
 
 
 def _name_after(match: Match) -> str:
-    name = _ENDING.sub("", match.path.name)
-    for text in match.fields.values():
-        word = r"[-_ ]?((run|block|task|session|ses)[-_ ]?)?"
-        if found := list(re.finditer(word + re.escape(text), name, re.IGNORECASE)):
-            name = name[: found[-1].start()] + name[found[-1].end() :]
-    return name.strip("-_ ") or match.path.parent.name
+    """Return the file's name without its placeholders and ending, or else its folders' names."""
+    name = match.path.name
+    if match.fields:
+        first, *rest = (
+            _LABELLED.sub("", text) for text in re.split(r"\*+", Path(match.pattern).name)
+        )
+        stars = match.stars[len(match.stars) - len(rest) :]
+        name = first + "".join(star + text for star, text in zip(stars, rest, strict=True))
+    return _ENDING.sub("", name).strip("-_ ") or "_".join(match.stars) or match.path.parent.name

@@ -1,5 +1,6 @@
 """The tables of the study file that describe the data and its trials."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,7 +9,16 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, mod
 from erpkit.data.events import RANGE
 from erpkit.data.positions import builtin_montage
 from erpkit.errors import suggest
-from erpkit.methods.parameters import File, Names, Seconds, Settings, Window, as_list, path_text
+from erpkit.methods.parameters import (
+    File,
+    Names,
+    Seconds,
+    Settings,
+    Window,
+    as_list,
+    beside_study,
+    path_text,
+)
 from erpkit.methods.reader import Reader
 
 
@@ -25,12 +35,12 @@ def _events(value: Any) -> list[int | str]:
 def _montage(value: Any, info: ValidationInfo) -> str | Path:
     if not isinstance(value, str | Path):
         raise ValueError('Give the name of an MNE montage, such as "biosemi64", or a file.')
-    file = Path((info.context or {}).get("folder", "")) / Path(path_text(value)).expanduser()
-    return file if file.is_file() else builtin_montage(str(value))
+    file = beside_study(Path(path_text(value)), info)
+    return file if os.path.isfile(file) else builtin_montage(str(value))  # noqa: PTH113
 
 
 def _levels(value: Any) -> list[str]:
-    return [f"{level:g}" if isinstance(level, float) else str(level) for level in as_list(value)]
+    return [f"{level:.15g}" if isinstance(level, float) else str(level) for level in as_list(value)]
 
 
 EventList = Annotated[list[int | str], BeforeValidator(_events)]

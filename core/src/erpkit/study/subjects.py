@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import os
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from erpkit.context import note, warn
+from erpkit.context import note, scope, warn
 from erpkit.data.events import natural_key
 from erpkit.discovery import discover, installed_methods, missing_distributions
 from erpkit.errors import DataError, StudyError, listing, suggest
@@ -43,9 +45,10 @@ def without_prefix(name: str, prefix: str = "sub-") -> str:
 
 def same_label(name: str, known: Iterable[str], prefix: str = "sub-") -> str | None:
     """Return the one known label that `name` means: ``sub-01``, ``01`` and ``1`` agree."""
-    name, known = without_prefix(name.strip(), prefix), set(known)
+    name = without_prefix(name.strip(), prefix)
+    bare = {label: without_prefix(label, prefix) for label in known}
     for fold in str, str.casefold, lambda text: text.lstrip("0") if text.isdecimal() else text:
-        if len(found := [label for label in known if fold(label) == fold(name)]) == 1:
+        if len(found := [label for label in bare if fold(bare[label]) == fold(name)]) == 1:
             return found[0]
     return None
 
@@ -70,25 +73,42 @@ def unreadable(path: Path) -> DataError:
     names = listing(reader.name for reader in installed_methods("reader")) or "none"
     return DataError(
         f"No installed reader claims {path.name}. If its format is one of theirs ({names}), set "
-        f"reader under [data].{missing_distributions('reader')} {' '.join(discover().problems)}".rstrip()
+        f"reader under [data].{missing_distributions('reader')}"
+        + "".join(f" {problem}" for problem in discover().problems)
     )
 
 
+def _readers(paths: list[Path], reader: Reader | None) -> dict[Path, Reader | None]:
+    """Give each recording its reader, and leave out what only lies beside the recordings."""
+    found = {p: (reader if reader.claims(p) else None) if reader else reader_for(p) for p in paths}
+    endings = {path.suffix.lower() for path in paths if found[path]}
+    if not endings:
+        if reader is None and any(path.exists() for path in paths):
+            raise unreadable(paths[0])
+        return dict.fromkeys(paths, reader)
+    skipped = [path for path in paths if not found[path]]
+    alike = [path for path in skipped if path.suffix.lower() in endings]
+    # A file with no content may have been a recording, so its subject has to fail.
+    lost = {path for path in alike if not path.exists() or not path.stat().st_size}
+    if names := listing(path.name for path in skipped if path not in lost):
+        say = warn if set(alike) - lost else note
+        say(f"These files are not recordings of their own, and were skipped: {names}.")
+    return {path: found[path] or reader for path in paths if found[path] or path in lost}
+
+
 def find_sources(
-    pattern: str, folder: Path, reader: Reader | None = None, skip: Path | None = None
+    pattern: str, folder: Path, reader: Reader | None = None, skip: Collection[Path] = ()
 ) -> tuple[list[Source], Path | None]:
     """List the recordings at a path or pattern, and the table of participants that they have."""
-    matches = patterns.find(pattern, folder)
-    if skip is not None and not folder.resolve().is_relative_to(skip.resolve()):
-        matches = [m for m in matches if not m.path.parent.resolve().is_relative_to(skip.resolve())]
+    skipped = {os.path.realpath(path) for path in skip}
+    matches = [m for m in patterns.find(pattern, folder) if os.path.realpath(m.path) not in skipped]
     if not matches:
-        raise StudyError(f"Nothing matches {pattern!r}. Paths are relative to {folder}.")
-    readers = {match.path: reader or reader_for(match.path) for match in matches}
-    if not any(readers.values()) and any(match.path.exists() for match in matches):
-        raise unreadable(matches[0].path)
-    if pattern.endswith("*") and (other := [path.name for path in readers if not readers[path]]):
-        note(f"No reader claims these files, so they were skipped: {listing(other)}.")
-        matches = [match for match in matches if readers[match.path]] or matches
+        raise StudyError(
+            f"Nothing matches {pattern!r}. Paths are relative to {folder}, the only wildcard is *, "
+            "and the results that this run replaces do not count."
+        )
+    readers = _readers([match.path for match in matches], reader)
+    matches = [match for match in matches if match.path in readers]
     sources, table = [], None
     for match, name in zip(matches, patterns.subject_names(matches), strict=True):
         found = readers[match.path]
@@ -102,19 +122,21 @@ def find_sources(
     return sources, table
 
 
-def find_subjects(study: Study, out: Path | None = None) -> tuple[list[Subject], Path | None]:
-    """List the study's subjects, and the table of participants if there is one."""
+def find_subjects(study: Study, skip: Collection[Path] = ()) -> tuple[list[Subject], Path | None]:
+    """List the study's subjects, and the table of participants. `skip` holds earlier results."""
     data = study.data
     with located("data.path"):
-        sources, table = find_sources(data.path, study.file.parent, data.reader, skip=out)
+        sources, table = find_sources(data.path, study.file.parent, data.reader, skip)
     everyone = {source.recording.subject for source in sources}
     settings = {}
     for key, overrides in study.subjects.items():
+        own = overridden(study, key)
         with located(f"subjects.{key}"):
             name = _existing(key, everyone, "subject")
             if name in settings:
                 raise StudyError("Another table names the same subject. Join the two.")
-            settings[name] = overridden(study, overrides)
+            settings[name] = own
+            sources = _with_reader(sources, name, own.data.reader)
             sources = _with_spans(sources, name, bad_spans_of(overrides))
     for key, field in ("subjects", "subject"), ("task", "task"), ("session", "session"):
         if (wanted := getattr(data, key)) is not None:
@@ -130,14 +152,23 @@ def find_subjects(study: Study, out: Path | None = None) -> tuple[list[Subject],
         raise StudyError("subjects, exclude, task and session under [data] leave no recording.")
     groups: dict[tuple[str, str], list[Source]] = {}
     for source in sources:
-        own = settings.get(source.recording.subject, study)
-        key_pair = source.recording.subject, source.recording.session
-        groups.setdefault(key_pair, []).append(
-            replace(source, reader=own.data.reader or source.reader)
-        )
+        groups.setdefault((source.recording.subject, source.recording.session), []).append(source)
     order = sorted(groups, key=lambda pair: [natural_key(text) for text in pair])
     subjects = [Subject(*key, tuple(groups[key]), settings.get(key[0], study)) for key in order]
+    _remark_on(subjects)
     return subjects, data.participants or table
+
+
+def _remark_on(subjects: list[Subject]) -> None:
+    """Point out where a pattern may have caught a second copy of a recording."""
+    names = {subject.name for subject in subjects}
+    for subject in subjects:
+        recordings = [source.recording for source in subject.sources]
+        with scope(subject=subject.name, session=subject.session):
+            if len({(r.task, r.run) for r in recordings}) < len(recordings):
+                note(f"These files were pooled: {listing(r.path.name for r in recordings)}.")
+            if (stem := re.split(r"[_ (]", subject.name)[0]) in names - {subject.name}:
+                warn(f"If this is a copy of subject {stem}, add it to exclude under [data].")
 
 
 def _existing(label: str, known: set[str], field: str) -> str:
@@ -147,17 +178,31 @@ def _existing(label: str, known: set[str], field: str) -> str:
     return found
 
 
+def _with_reader(sources: list[Source], subject: str, reader: Reader | None) -> list[Source]:
+    """Change the parameters of a subject's reader, but never which reader it is."""
+    if reader is None:
+        return sources
+    own = [source for source in sources if source.recording.subject == subject]
+    meant = [source for source in own if type(source.reader or reader) is type(reader)]
+    if not meant and own[0].reader:
+        raise StudyError(
+            f"This subject's reader is {own[0].reader.name}, not {reader.name}. Override that one."
+        )
+    return [replace(source, reader=reader) if source in meant else source for source in sources]
+
+
 def _with_spans(
     sources: list[Source], subject: str, spans: dict[str, list[tuple[float, float]]]
 ) -> list[Source]:
     own = [source.recording for source in sources if source.recording.subject == subject]
     for key, stretches in spans.items():
         run = same_label(key, {recording.run for recording in own} - {""}, "run-")
-        meant = [r for r in own if not key or key == r.path.name or run == r.run]
+        meant = [r for r in own if not key or run == r.run or r.path.as_posix().endswith(f"/{key}")]
         if len(meant) != 1:
+            files = listing("/".join(recording.path.parts[-2:]) for recording in own)
             raise StudyError(
                 f'bad_spans must name one recording, by its run or file: {{ "{own[0].path.name}" = '
-                f"[[10, 25.5]] }}. The files are {listing(r.path.name for r in own)}."
+                f"[[10, 25.5]] }}. The files are {files}."
             )
         sources = [
             replace(s, bad_spans=(*s.bad_spans, *stretches)) if s.recording == meant[0] else s

@@ -44,7 +44,7 @@ def guess_pattern(path: str) -> tuple[str, list[Path]]:
         pattern = (root / (stem + chosen[0].name[len(chosen[0].name) - len(ending) :])).as_posix()
         try:
             matches = patterns.find(pattern, Path())
-            patterns.subject_names(pattern, matches)
+            patterns.subject_names(matches)
         except StudyError:
             continue
         if set(chosen) <= (found := {match.path for match in matches}):
