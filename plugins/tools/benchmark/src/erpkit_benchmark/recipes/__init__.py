@@ -1,1 +1,3 @@
-"""One module and one TOML template for each paper."""
+"""One module and one TOML template for each paper. Importing a class here registers it."""
+
+from erpkit_benchmark.recipes.references import References as References

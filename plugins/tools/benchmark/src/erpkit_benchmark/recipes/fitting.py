@@ -87,6 +87,29 @@ def epochs(outline: erpkit.Outline, wanted: Span) -> str:
     return lines(cut, departure("there is no time before the event to use.", "baseline = false"))
 
 
+def deviants(outline: erpkit.Outline) -> list[str]:
+    """Name the conditions to subtract the standard from: none, if there is no standard."""
+    return [name for name in outline.events if outline.standard not in ("", name)]
+
+
+def differences(outline: erpkit.Outline, prefix: str, guessed: bool = True) -> str:
+    """Return the lines of ``[contrasts]`` that take the standard from each deviant."""
+    if not (standard := outline.standard):
+        return departure(
+            "no event stands out as a standard, so the conditions are measured and not difference "
+            'waves. To subtract, add a contrast such as difference = "a - b".'
+        )
+    while any(prefix + name in outline.events for name in outline.events):
+        prefix += "_"
+    guess = comment(f"Guess: {standard} is the standard, by its name or for being the commonest.")
+    rows = [guess] * guessed
+    for name in deviants(outline):
+        plain = (name + standard).isidentifier()
+        value = f"{name} - {standard}" if plain else {"of": name, "minus": standard}
+        rows.append(setting(prefix + name, value))
+    return lines(*rows)
+
+
 def min_trials(outline: erpkit.Outline, least: int, presented: int) -> str:
     """Return ``min_trials``: the paper's `least` of `presented`, or that share of fewer trials."""
     typical = min(outline.counts.values())
@@ -101,8 +124,8 @@ def min_trials(outline: erpkit.Outline, least: int, presented: int) -> str:
     )
 
 
-def preprocess(outline: erpkit.Outline, low: float, high: float) -> str:
-    """Return ``preprocess``, with the edges of a band-pass that the data can carry."""
+def preprocess(outline: erpkit.Outline, low: float, high: float, *later: str) -> str:
+    """Return ``preprocess``: the edges of a band-pass that the data can carry, and `later`."""
     edges, reasons = {"low": low, "high": high}, []
     if outline.kind != "continuous":
         edges, reasons = {}, [f"the data is cut already, so {low:g} to {high:g} Hz is not applied."]
@@ -112,8 +135,8 @@ def preprocess(outline: erpkit.Outline, low: float, high: float) -> str:
     if edges and outline.sfreq < 2.5 * high:
         del edges["high"]
         reasons.append(f"the sampling rate is too low for the low-pass at {high:g} Hz.")
-    steps: list[dict[str, Any]] = [{"use": "filter", **edges}] if edges else []
-    steps += [{"use": "resample", "rate": outline.sfreq}] * outline.mixed_rates
+    steps: list[Any] = [{"use": "filter", **edges}] if edges else []
+    steps += [{"use": "resample", "rate": outline.sfreq}] * outline.mixed_rates + list(later)
     return lines(*map(departure, reasons), setting("preprocess", steps) if steps else "")
 
 

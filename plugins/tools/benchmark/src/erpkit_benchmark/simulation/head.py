@@ -50,6 +50,12 @@ class Head:
         shifts = rng.normal(0, sd / self.radius, self.directions.shape)
         return replace(self, directions=_unit(self.directions + shifts))
 
+    def with_electrode(self, name: str, between: list[str]) -> Head:
+        """Return the head with one more electrode, last in order, midway between the named ones."""
+        middle = self.directions[[self.names.index(site) for site in between]].mean(axis=0)
+        directions = np.vstack([self.directions, _unit(middle)])
+        return replace(self, names=[*self.names, name], directions=directions)
+
     def info(self, sfreq: float) -> mne.Info:
         """Return the channels with their types and positions."""
         types = ["eog" if name in _EYES else "eeg" for name in self.names]
