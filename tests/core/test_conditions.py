@@ -11,7 +11,6 @@ import erpkit
 import synthetic
 from erpkit.data.events import Events
 from erpkit.engine.conditions import find_trials
-from erpkit.engine.subject import Output, warn_of_mixed_readings
 from erpkit.study.sections import Condition
 
 CODES = st.lists(st.integers(1, 4), min_size=1, max_size=3, unique=True)
@@ -210,7 +209,7 @@ def test_a_label_that_is_exact_in_one_run_and_loose_in_another_warns(tmp_path, f
     assert ("matched go/catch" in synthetic.warnings_of(results)) == warns
 
 
-def test_a_label_that_is_exact_for_one_subject_and_loose_for_another_warns():
-    outputs = [Output(readings={("go", label)}) for label in ("go/catch", "go")]
-    with pytest.warns(UserWarning, match="matched go/catch"):
-        warn_of_mixed_readings(outputs)
+def test_a_label_that_is_exact_for_one_subject_and_loose_for_another_warns(tmp_path):
+    recordings = map(synthetic.recording, ["go/catch", "go"])
+    results = synthetic.run(tmp_path, *recordings, conditions={"go": "go"})
+    assert "matched go/catch" in synthetic.warnings_of(results)

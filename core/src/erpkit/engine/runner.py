@@ -11,7 +11,7 @@ import pandas as pd
 from erpkit.context import Note, library_warnings, scope, warn
 from erpkit.discovery import discover, installed_methods
 from erpkit.engine.preflight import preflight
-from erpkit.engine.subject import Output, content_hash, run_subject
+from erpkit.engine.subject import Output, content_hash, run_subject, warn_of_mixed_readings
 from erpkit.errors import DataError, StudyError, explain
 from erpkit.results import files
 from erpkit.results.folder import Folder
@@ -65,6 +65,7 @@ def run(
             warn(remark)
         with folder.opened(files.FIXED_FILES) as staging:
             outputs, failures = _run_subjects(study, subjects, staging, notes, opened, step, debug)
+            warn_of_mixed_readings(outputs)
             tables = {name: _table(outputs, name, keys) for name in _COLUMNS}
             saved = [item for output in outputs for item in output.saved]
             results = Results(study, staging, keys, **tables, participants=people, _saved=saved)

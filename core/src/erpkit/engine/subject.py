@@ -70,7 +70,6 @@ def run_subject(
                 stem = names.saved(context, name, len(output.saved))
                 output.saved.append(save(folder, stem, name, context, arrays, {}))
             kept.clear()
-        warn_of_mixed_readings([output])
         for source in subject.sources:
             assert source.reader is not None
             files = source.reader.files(source.recording.path)
