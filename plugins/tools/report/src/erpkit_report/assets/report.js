@@ -1,0 +1,243 @@
+"use strict";
+// Users' names reach the page only as text nodes, never as markup.
+const data = JSON.parse(document.getElementById("data").textContent);
+const DASHES = ["", "7 4", "7 3 2 3", "2 3"];
+const BANDS = {
+  variants: "95% Cousineau–Morey intervals across variants, which serve to compare the variants " +
+    "and not to compare a waveform with zero",
+  waveforms: "95% Cousineau–Morey intervals across conditions",
+  interval: "95% confidence intervals of the mean",
+};
+
+function filled(node, attributes = {}, ...children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+const html = (tag, ...rest) => filled(document.createElement(tag), ...rest);
+const svg = (tag, ...rest) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
+
+function sortBy(heading) {
+  const body = heading.closest("table").tBodies[0];
+  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+  const value = (cell) => Number((cell.dataset.value || "NaN").replace("inf", "Infinity"));
+  body.append(...[...body.rows].sort((first, second) => {
+    const [a, b] = [first, second].map((row) => row.cells[heading.cellIndex]);
+    const [x, y] = [value(a), value(b)];
+    if (isNaN(x) !== isNaN(y)) return isNaN(x) ? 1 : -1;
+    if (!isNaN(x)) return sign * ((x > y) - (x < y));
+    return sign * a.textContent.localeCompare(b.textContent, "en", { numeric: true });
+  }));
+}
+
+function unpack(block) {
+  block.unpacked ??= (async () => {
+    const bytes = Uint8Array.from(atob(block.samples), (letter) => letter.charCodeAt(0));
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+    return new Int16Array(await new Response(stream).arrayBuffer());
+  })();
+  return block.unpacked;
+}
+
+// Returns null where a record lacks the layer or the channel.
+function trace(samples, record, layer, channel) {
+  const index = record.layers.indexOf(layer);
+  const row = index * record.scales.length + channel;
+  if (index < 0 || channel >= record.scales.length || record.absent.includes(row)) return null;
+  const start = record.offset + row * record.length;
+  let level = 0;
+  return Array.from(samples.subarray(start, start + record.length),
+    (step) => (level += step) * record.scales[channel]);
+}
+
+function ticks(low, high, wanted) {
+  const rough = (high - low) / wanted;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
+  const found = [];
+  for (let n = Math.ceil(low / step - 1e-9); n * step <= high + step * 1e-9; n++) {
+    found.push(Number((n * step).toPrecision(10)));
+  }
+  return found;
+}
+
+function chart(lines, width, unit, shaded, negativeUp) {
+  const height = Math.max(250, Math.min(380, width * 0.5));
+  const [left, right, top, bottom] = [56, width - 16, 10, height - 42];
+  const start = Math.min(...lines.map((line) => line.span[0]));
+  const end = Math.max(...lines.map((line) => line.span[1]), start + 1e-3);
+  let [low, high] = [0, 0];
+  for (const { mean, band } of lines) {
+    mean.forEach((value, i) => {
+      low = Math.min(low, value - (band ? band[i] : 0));
+      high = Math.max(high, value + (band ? band[i] : 0));
+    });
+  }
+  const margin = (high - low) * 0.05 || 1;
+  [low, high] = [low - margin, high + margin];
+  const x = (time) => left + (right - left) * (time - start) / (end - start);
+  const y = (value) => top + (bottom - top) * (negativeUp ? value - low : high - value) / (high - low);
+  const stroke = (d, colour) => svg("path", { d, stroke: colour, fill: "none" });
+  const text = (words, place) =>
+    svg("text", { "text-anchor": "middle", ...place }, String(words).replace(/^-/, "−"));
+  const root = svg("svg", {
+    class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Waveforms",
+  });
+  if (shaded) {
+    const [from, to] = shaded.map((time) => x(Math.min(Math.max(time, start), end)));
+    root.append(svg("rect", {
+      class: "window", x: from, y: top, width: Math.max(to - from, 1), height: bottom - top,
+      fill: "#ececec",
+    }));
+  }
+  root.append(stroke(`M${left},${y(0)}H${right}`, "#999"));
+  if (start < 0 && end > 0) root.append(stroke(`M${x(0)},${top}V${bottom}`, "#999"));
+  root.append(stroke(`M${left},${top}V${bottom}H${right}`, "#222"));
+  for (const time of ticks(start, end, width / 100)) {
+    root.append(stroke(`M${x(time)},${bottom}v5`, "#222"),
+      text(time, { class: "x", x: x(time), y: bottom + 18 }));
+  }
+  for (const value of ticks(low, high, 6)) {
+    root.append(stroke(`M${left},${y(value)}h-5`, "#222"),
+      text(value, { class: "y", x: left - 8, y: y(value), dy: 4, "text-anchor": "end" }));
+  }
+  root.append(text("Time (ms)", { x: (left + right) / 2, y: height - 5 }),
+    text(`Amplitude (${unit})`, { transform: `translate(13,${(top + bottom) / 2}) rotate(-90)` }));
+  const points = ({ span, mean, band }, side) => mean.map((value, i) => {
+    const time = span[0] + (span[1] - span[0]) * i / Math.max(mean.length - 1, 1);
+    return `${x(time).toFixed(1)},${y(value + (side ? side * band[i] : 0)).toFixed(1)}`;
+  });
+  for (const line of lines.filter((line) => line.band)) {
+    const outline = [...points(line, 1), ...points(line, -1).reverse()];
+    root.append(svg("polygon", { points: outline.join(" "), fill: line.colour, opacity: 0.17 }));
+  }
+  for (const line of lines) {
+    root.append(svg("polyline", { points: points(line, 0).join(" "), ...pen(line) },
+      svg("title", {}, line.name)));
+  }
+  return root;
+}
+
+const pen = ({ colour, dash }) =>
+  ({ fill: "none", stroke: colour, "stroke-width": 1.8, "stroke-dasharray": dash || "none" });
+
+async function startPlot(box) {
+  const settings = JSON.parse(box.dataset.plot);
+  const isGroup = settings.subject === undefined;
+  const block = isGroup ? data.group : data.subjects[settings.subject];
+  const samples = await unpack(block);
+  const controls = html("div", { class: "controls" });
+  const [canvas, legend] = [html("div"), html("div", { class: "legend" })];
+  const caption = html("p", { class: "remark" });
+  box.replaceChildren(controls, canvas, legend, caption);
+
+  function menu(name, options, chosen) {
+    const select = html("select", { name: name.toLowerCase() },
+      ...options.map(([value, label]) => html("option", { value }, label)));
+    if (options.some(([value]) => value === chosen)) select.value = chosen;
+    const label = html("label", {}, name, select);
+    label.hidden = options.length < 2;
+    controls.append(label);
+    return select;
+  }
+  const present = (key, names) => [...names.entries()]
+    .filter(([index]) => block.records.some((record) => record[key] === index));
+  const channels = data.channels.map(({ name, unit }, index) => {
+    const twice = data.channels.some((other) => other.name === name && other.unit !== unit);
+    return [index, twice ? `${name} (${unit})` : name];
+  }).filter(([index]) => block.records.some((record) => index < record.scales.length))
+    .sort((a, b) => a[1].localeCompare(b[1], "en", { numeric: true }));
+  const compares = data.variants.length > 1;
+  const overlays = [["variants", "variants"], ["waveforms", "waveforms"]].slice(compares ? 0 : 1);
+  const hasBands = block.records.some((record) => record.layers.length > 1);
+  const bands = [["within", "within-subject"], ["interval", "of the mean"], ["none", "none"]];
+  const overlay = menu("Overlay", overlays, isGroup ? "variants" : "waveforms");
+  const channel = menu("Channel", channels, settings.channel);
+  const waveform = menu("Waveform", present("waveform", data.waveforms), settings.waveform);
+  const variant = menu("Variant", present("variant", data.variants.map((v) => v.name)));
+  const session = menu("Session", present("session", data.sessions));
+  const interval = menu("Interval", bands.slice(hasBands ? 0 : 2));
+  const up = menu("Up", [["positive", "positive"], ["negative", "negative"]]);
+  const off = {
+    variants: new Set(),
+    waveforms: new Set([...data.waveforms.keys()].filter((n) => !settings.waveforms.includes(n))),
+  };
+
+  function line(record) {
+    const row = Number(channel.value);
+    const index = overlay.value === "variants" ? record.variant : record.waveform;
+    const look = overlay.value === "variants" ? data.variants[index] : {
+      name: data.waveforms[index],
+      colour: data.colours[index % data.colours.length],
+      dash: DASHES[Math.floor(index / data.colours.length) % DASHES.length],
+    };
+    const wanted = { within: [overlay.value, "interval"], interval: ["interval"], none: [] };
+    const kind = wanted[interval.value].find((layer) => trace(samples, record, layer, row));
+    return {
+      ...look, index, kind, span: record.span, n: record.n?.[row],
+      mean: trace(samples, record, "mean", row),
+      band: kind && trace(samples, record, kind, row),
+    };
+  }
+
+  function draw(keepLegend) {
+    const byVariant = overlay.value === "variants";
+    waveform.parentNode.hidden = !byVariant || waveform.length < 2;
+    variant.parentNode.hidden = byVariant || variant.length < 2;
+    const hidden = off[overlay.value];
+    const lines = block.records.filter((record) => record.session === Number(session.value) &&
+      (byVariant ? record.waveform === Number(waveform.value)
+        : record.variant === Number(variant.value))).map(line);
+    const shown = lines.filter(({ mean, index }) => mean && !hidden.has(index));
+    const { name, unit } = data.channels[channel.value] ?? {};
+    canvas.replaceChildren(shown.length
+      ? chart(shown, Math.max(box.clientWidth, 280), unit, settings.window, up.value === "negative")
+      : html("p", { class: "remark" }, "There is no waveform to show for this choice."));
+    if (!keepLegend) legend.replaceChildren(...lines.map((one) => key(one, hidden)));
+    const sizes = shown.map(({ n }) => n);
+    const n = [...new Set([Math.min(...sizes), Math.max(...sizes)])].join("–");
+    const kinds = [...new Set(shown.map(({ kind }) => BANDS[kind]).filter(Boolean))];
+    caption.textContent = !shown.length ? "" : [
+      isGroup ? `Mean over subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
+      kinds.length ? `Bands are ${kinds.join(", or else ")}.` : "",
+      settings.window ? "The measured window is shaded." : "",
+      block.step > 1 ? `One sample in ${block.step} is drawn.` : "",
+    ].join(" ");
+  }
+
+  function key(one, hidden) {
+    const tick = html("input", { type: "checkbox" });
+    tick.checked = !hidden.has(one.index);
+    tick.disabled = !one.mean;
+    tick.addEventListener("change", () => {
+      hidden[tick.checked ? "delete" : "add"](one.index);
+      draw(true);
+    });
+    const sample = svg("svg", { width: 24, height: 8 },
+      svg("path", { d: "M0,4H24", ...pen(one), "stroke-width": 3 }));
+    return html("label", {}, tick, sample, one.mean ? one.name : `${one.name} (lacks this channel)`);
+  }
+
+  controls.addEventListener("change", () => draw(false));
+  window.addEventListener("resize", () => draw(true));
+  draw(false);
+}
+
+function openTarget() {
+  const target = document.getElementById(location.hash.slice(1));
+  if (target?.matches("details")) target.open = true;
+}
+
+for (const box of document.querySelectorAll(".plot")) {
+  const fold = box.closest("details");
+  if (fold) fold.addEventListener("toggle", () => startPlot(box), { once: true });
+  else startPlot(box);
+}
+document.addEventListener("click", ({ target }) => {
+  if (target.closest("th")) sortBy(target.closest("th"));
+});
+window.addEventListener("hashchange", openTarget);
+if (location.hash) openTarget();

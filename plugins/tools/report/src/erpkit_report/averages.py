@@ -1,0 +1,272 @@
+"""Read the subjects' waveforms once, and keep what the report draws of them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+import erpkit
+from erpkit_report import intervals
+
+MOST_VARIANTS = 12
+"""As many as there are colours."""
+MOST_NAMED = 12
+"""Channels of one feature."""
+GROUP_SAMPLES, SUBJECT_SAMPLES, HELD_SAMPLES = 900_000, 2_000_000, 40_000_000
+"""What the page holds of grand averages and of subjects, and what memory holds meanwhile."""
+_MIDLINE = ("cz", "fz", "pz", "oz")
+
+
+class Channel(NamedTuple):
+    """A channel or a pool. The same name in another unit is another signal."""
+
+    name: str
+    unit: str
+
+
+class Place(NamedTuple):
+    """A session, a variant's number and a waveform."""
+
+    session: str
+    variant: int
+    waveform: str
+
+
+@dataclass
+class Average:
+    """A grand average. Its arrays have a row for each of the first `Averages.channels`."""
+
+    times: np.ndarray
+    n: np.ndarray
+    mean: np.ndarray
+    interval: np.ndarray
+    across_variants: np.ndarray | None = None
+    across_conditions: np.ndarray | None = None
+
+    def has(self, row: int) -> bool:
+        """Tell whether any subject has this channel."""
+        return row < len(self.n) and bool(self.n[row])
+
+
+@dataclass(frozen=True)
+class Map:
+    """The grand average's mean over a window, on the sensors of one type."""
+
+    info: mne.Info
+    values: np.ndarray
+    unit: str
+
+
+def shown_variants(variants: list[erpkit.Variant]) -> list[erpkit.Variant]:
+    """Return every variant, or a dozen from all over the list that differ in colour."""
+    if len(variants) <= MOST_VARIANTS:
+        return variants
+    alike = [variants[colour::MOST_VARIANTS] for colour in range(MOST_VARIANTS)]
+    chosen = [same[len(same) * colour // MOST_VARIANTS] for colour, same in enumerate(alike)]
+    return sorted(chosen, key=lambda variant: variant.number)
+
+
+@dataclass
+class Averages:
+    """The grand averages, maps and subjects' waveforms of the variants that are shown."""
+
+    results: erpkit.Results
+    variants: list[erpkit.Variant]
+    channels: list[Channel] = field(default_factory=list)
+    """What the plots offer: the features' channels and pools, then as many others as fit."""
+    sensors: set[Channel] = field(default_factory=set)
+    """Every good channel."""
+    focus: dict[str, list[Channel]] = field(default_factory=dict)
+    """What each feature's figures show. The key ``""`` stands for no feature."""
+    grand: dict[Place, Average] = field(default_factory=dict)
+    maps: dict[tuple[str, str], dict[Place, Map]] = field(default_factory=dict)
+    """By feature and sensor type."""
+    own: dict[str, dict[Place, tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
+    """Each subject's times and signals, on the first few of `channels`."""
+    largest: dict[tuple[str, str], float] = field(default_factory=dict)
+    """The largest absolute EEG value of each subject and session, in µV."""
+    notes: list[str] = field(default_factory=list)
+    _pools: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, results: erpkit.Results) -> "Averages":
+        """Read the results' files."""
+        averages = cls(results, shown_variants(results.variants))
+        for session in results.sessions:
+            stacks: dict[Place, np.ndarray] = {}
+            for variant in averages.variants:
+                stacks |= averages._read(session, variant)
+            averages._compare(stacks)
+        return averages
+
+    def _read(self, session: str, variant: erpkit.Variant) -> dict[Place, np.ndarray]:
+        results, stacks = self.results, {}
+        rows = results.rows(results.waveforms, variant, session)
+        everyone = list(results.waveforms["subject"].unique())
+        groups = {}
+        for waveform in rows["waveform"][rows["included"]].unique():
+            try:
+                groups[waveform] = results.group(waveform, variant, session)
+            except erpkit.NotMeasurable as error:
+                self.notes.append(f"There is no grand average of {waveform}: {error}.")
+        means = {waveform: group.mean() for waveform, group in groups.items()}
+        for name, feature in {**results.study.features, "": None}.items():
+            study = results.study
+            wanted = study.waveforms_of(feature) if feature else study.waveforms[::-1]
+            for waveform in filter(means.__contains__, wanted):
+                self._focus(name, feature, means[waveform])
+                if feature and feature.window:
+                    self._map(name, feature, Place(session, variant.number, waveform), means)
+        for waveform, group in groups.items():
+            place = Place(session, variant.number, waveform)
+            signals = self._signals(group, place, len(everyone))
+            self.notes += [note for note in group.notes if note not in self.notes]
+            n = np.isfinite(signals[:, :, 0]).sum(axis=0)
+            self.grand[place] = Average(
+                group.times, n, intervals.mean(signals), intervals.of_mean(signals)
+            )
+            stacks[place] = np.full((len(everyone), *signals.shape[1:]), np.nan, "f4")
+            stacks[place][[everyone.index(subject) for subject in group.subjects]] = signals
+        rest = rows[(rows["file"] != "") & ~(rows["included"] & rows["waveform"].isin(groups))]
+        for subject, waveform in zip(rest["subject"], rest["waveform"], strict=True):
+            alone = erpkit.Group.of({subject: results.evoked(subject, waveform, variant, session)})
+            self._signals(alone, Place(session, variant.number, waveform), len(everyone))
+        return stacks
+
+    def _focus(self, name: str, feature: erpkit.Feature | None, mean: mne.Evoked) -> None:
+        """Add a feature's channels, or else the strongest channel of each sensor type."""
+        focus = self.focus.setdefault(name, [])
+        names = feature.usable_channels(mean.info) if feature else erpkit.good_channels(mean.info)
+        by_unit: dict[str, list[str]] = {}
+        for channel in names:
+            by_unit.setdefault(erpkit.unit_of(mean.info, channel)[0], []).append(channel)
+        found = []
+        for unit, members in by_unit.items():
+            if feature and feature.pool:
+                labels = feature.channel_labels(mean.info)
+                label = labels[0] if len(labels) == 1 else mean.get_channel_types(members)[0]
+                self._pools[label] = feature.channels or []
+                found.append(Channel(label, unit))
+            elif (feature and feature.channels) or len(members) <= 2:
+                found += [Channel(member, unit) for member in members]
+            elif not any(c.unit == unit and c.name in members for c in focus):
+                sizes = np.abs(mean.get_data(members)[:, _window(feature, mean.times)])
+                found.append(Channel(members[sizes.max(axis=1, initial=0).argmax()], unit))
+        focus += [channel for channel in found if channel not in focus][: MOST_NAMED - len(focus)]
+        if name or not self.channels:
+            self.channels += [channel for channel in focus if channel not in self.channels]
+
+    def _map(
+        self, name: str, feature: erpkit.Feature, place: Place, means: dict[str, mne.Evoked]
+    ) -> None:
+        mean = means[place.waveform]
+        data = mean.data[:, _window(feature, mean.times)]
+        types = mean.get_channel_types()
+        good = set(erpkit.good_channels(mean.info))
+        for kind in ("eeg", "csd", "mag", "grad") if data.size else ():
+            picks = [
+                index
+                for index, channel in enumerate(mean.info["chs"])
+                if types[index] == kind
+                and channel["ch_name"] in good
+                and np.nan_to_num(channel["loc"][:3]).any()
+            ]
+            if picks:
+                unit, scale = erpkit.unit_of(mean.info, mean.ch_names[picks[0]])
+                values = data[picks].mean(axis=1) * scale
+                found = Map(mne.pick_info(mean.info, picks), values, unit)
+                self.maps.setdefault((name, kind), {})[place] = found
+
+    def _signals(self, group: erpkit.Group, place: Place, n_subjects: int) -> np.ndarray:
+        """Return shape (n_subjects, n_channels, n_times) in the results' units."""
+        info, results = group.info, self.results
+        units = {name: erpkit.unit_of(info, name) for name in erpkit.good_channels(info)}
+        index = {name: number for number, name in enumerate(info.ch_names)}
+        samples = len(group.times) * len(self.variants) * len(results.study.waveforms)
+        samples *= len(results.sessions)
+        room = max(min(GROUP_SAMPLES, HELD_SAMPLES // n_subjects) // samples, 1)
+        for name in sorted(units, key=lambda name: erpkit.channel_key(name) not in _MIDLINE):
+            self.sensors.add(channel := Channel(name, units[name][0]))
+            if channel not in self.channels and len(self.channels) < room:
+                self.channels.append(channel)
+        signals = np.full((len(group.data), len(self.channels), len(group.times)), np.nan, "f4")
+        for row, (label, unit) in enumerate(self.channels):
+            members = [label]
+            if label in self._pools:
+                keys = set(map(erpkit.channel_key, self._pools[label]))
+                members = [n for n in units if not keys or erpkit.channel_key(n) in keys]
+            if members := [n for n in members if n in units and units[n][0] == unit]:
+                data = group.data[:, [index[name] for name in members]].swapaxes(0, 1)
+                signals[:, row] = intervals.mean(data) * units[members[0]][1]
+        eeg = [index[n] for n in units if mne.channel_type(info, index[n]) == "eeg"]
+        few = max(SUBJECT_SAMPLES // (samples * n_subjects), 1)
+        for subject, whole, own in zip(group.subjects, group.data, signals, strict=True):
+            self.own.setdefault(subject, {})[place] = group.times, own[:few].copy()
+            if eeg:
+                size = float(np.abs(np.nan_to_num(whole[eeg])).max()) * 1e6
+                key = subject, place.session
+                self.largest[key] = max(self.largest.get(key, 0), size)
+        return signals
+
+    def _compare(self, stacks: dict[Place, np.ndarray]) -> None:
+        """Add the within-subject intervals, across variants and across conditions."""
+        study = self.results.study
+        for waveform in study.waveforms:
+            places = [place for place in stacks if place.waveform == waveform]
+            for place, interval in self._within(places, stacks):
+                self.grand[place].across_variants = interval
+        for variant in self.variants:
+            places = [
+                p for p in stacks if p.variant == variant.number and p.waveform in study.conditions
+            ]
+            for place, interval in self._within(places, stacks):
+                self.grand[place].across_conditions = interval
+
+    def _within(
+        self, places: list[Place], stacks: dict[Place, np.ndarray]
+    ) -> list[tuple[Place, np.ndarray]]:
+        times = [self.grand[place].times for place in places]
+        if len(places) < 2 or any(
+            t.shape != times[0].shape or not np.allclose(t, times[0], atol=1e-6) for t in times
+        ):
+            return []
+        rows = max(stacks[place].shape[1] for place in places)
+        cells = [
+            cell
+            if cell.shape[1] == rows
+            else np.pad(cell, [(0, 0), (0, rows - cell.shape[1]), (0, 0)], constant_values=np.nan)
+            for cell in map(stacks.__getitem__, places)
+        ]
+        people = {np.isfinite(cell[:, :, 0]).any(axis=1).tobytes() for cell in cells}
+        note = (
+            "Some subjects lack a waveform or a variant. Each average is over those who have it, "
+            "and within-subject intervals are from those who have all that are compared."
+        )
+        if len(people) > 1 and note not in self.notes:
+            self.notes.append(note)
+        found = zip(places, intervals.within_subject(cells), strict=True)
+        return [(place, interval[: len(self.grand[place].n)]) for place, interval in found]
+
+    def remarks(self) -> list[str]:
+        """Say what the group figures had to do, and what they leave out."""
+        remarks, total = self.notes[:6], len(self.results.variants)
+        if total > len(self.variants):
+            remarks.append(
+                f"These figures show {len(self.variants)} of the {total:,} variants, spread over "
+                "their list. The specification curves show all."
+            )
+        if absent := self.sensors.difference(self.channels):
+            remarks.append(
+                f"To keep this file small, the plots leave out {len(absent)} of the channels. "
+                "The subjects' _ave.fif files hold every one."
+            )
+        return remarks
+
+
+def _window(feature: erpkit.Feature | None, times: np.ndarray) -> slice:
+    """Return a feature's samples, or none if the times that all subjects share lack some."""
+    try:
+        return erpkit.window_slice(times, feature.window if feature else None)
+    except erpkit.StudyError:
+        return slice(0, 0)

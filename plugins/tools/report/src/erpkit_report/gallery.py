@@ -1,0 +1,143 @@
+"""Save figures beside the report and embed them in it, within limits of number, size and time."""
+
+import base64
+import io
+import time
+import warnings
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import matplotlib as mpl
+
+import erpkit
+from erpkit_report import wording
+
+MOST_FIGURES, MOST_SUBJECT_FIGURES, MOST_SECONDS = 16, 200, 60
+"""Of one method. The seconds are CPU time."""
+MOST_BYTES = 14_000_000
+"""Of all the images in the page."""
+LARGEST_VECTOR = 200_000
+"""A larger SVG is embedded as a bitmap."""
+
+_SAVING = {"svg.fonttype": "none", "svg.hashsalt": "erpkit"}
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+def style() -> AbstractContextManager[None]:
+    """Set the look of the report's own figures, in which a ``$`` is only a dollar sign."""
+    return mpl.rc_context(_STYLE)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as the page shows it. `source` is empty if the page had no room for it."""
+
+    title: str
+    caption: str
+    source: str
+    width: int
+    files: dict[str, str]
+
+
+@dataclass
+class Gallery:
+    """Turns figures into pictures, and keeps those of single subjects for their own sections."""
+
+    results: erpkit.Results
+    folder: Path
+    of_subject: dict[str, list[Picture]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    _stems: set[str] = field(default_factory=set)
+    _bytes: int = 0
+
+    def add(self, figure: erpkit.Figure, name: str) -> Picture:
+        """Write a figure's files. A single subject's is only embedded, while there is room."""
+        drawing, files = figure.figure, {}
+        if self.results.study.simulated:
+            drawing.text(1, 1, "Simulated data", ha="right", va="bottom", size=8, color="#8a4b00")
+        content, kind = b"", "svg+xml"
+        if figure.subject is None:
+            content = _render(figure, "svg")
+            files = self._save(figure, name, content)
+        if not content or len(content) > LARGEST_VECTOR:
+            content, kind = _render(figure, "webp"), "webp"
+        source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+        if self._bytes + len(source) > MOST_BYTES:
+            source = ""
+            files = files or self._save(figure, name, _render(figure, "svg"))
+        self._bytes += len(source)
+        width = round(drawing.get_figwidth() * 110)
+        return Picture(figure.title, figure.caption, source, width, files)
+
+    def _save(self, figure: erpkit.Figure, name: str, content: bytes) -> dict[str, str]:
+        # File systems count bytes, and may ignore case.
+        stem = first = erpkit.file_name(name).encode()[:120].decode(errors="ignore")
+        number = 1
+        while stem.casefold() in self._stems:
+            number += 1
+            stem = f"{first}-{number}"
+        self._stems.add(stem.casefold())
+        files = {"SVG": f"figures/{stem}.svg"}
+        (self.folder / "figures").mkdir(parents=True, exist_ok=True)
+        (self.folder / files["SVG"]).write_bytes(content)
+        if figure.data is not None:
+            files["TSV"] = f"figures/{stem}.tsv"
+            erpkit.write_table(figure.data, self.folder / files["TSV"])
+        return files
+
+    def of_method(self, method: erpkit.Method, name: str) -> list[Picture]:
+        """Return a method's figures of the group. One that fails costs only its later figures."""
+        pictures: list[Picture] = []
+        start, n_own, skipped = time.process_time(), 0, False
+        try:
+            for drawn, figure in enumerate(method.figures(self.results, name)):
+                late = time.process_time() - start > MOST_SECONDS
+                if late or drawn >= MOST_FIGURES + MOST_SUBJECT_FIGURES:
+                    skipped = True
+                    break
+                if figure.subject is not None and n_own < MOST_SUBJECT_FIGURES:
+                    picture = self.add(figure, f"{name}-sub-{figure.subject}")
+                    self.of_subject.setdefault(figure.subject, []).append(picture)
+                    n_own += 1
+                elif figure.subject is None and len(pictures) < MOST_FIGURES:
+                    pictures.append(self.add(figure, f"{name}-{figure.title}"))
+                else:
+                    skipped = True
+        except Exception as error:
+            self.failed(f"A figure of {name}", error)
+        if skipped:
+            self.problems.append(
+                f"{name} has more figures than the report has room or time for, so only "
+                f"{wording.count(len(pictures) + n_own, 'figure')} were drawn. In Python, the "
+                f"method's figures(results, {name!r}) gives all."
+            )
+        return pictures
+
+    def failed(self, what: str, error: Exception) -> None:
+        """Record, for the report and the log, that something could not be drawn."""
+        self.problems.append(f"{what} could not be drawn: {type(error).__name__}: {error}")
+        erpkit.warn(self.problems[-1])
+
+
+def _render(figure: erpkit.Figure, kind: str) -> bytes:
+    options = {
+        "svg": {"metadata": {"Date": None}, "dpi": 200},
+        "webp": {"pil_kwargs": {"quality": 80, "method": 2}, "dpi": 110},
+    }[kind]
+    content = io.BytesIO()
+    with mpl.rc_context(_SAVING), warnings.catch_warnings():
+        # The reader's browser sets the text of an SVG, in whichever font has the letters.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.figure.savefig(content, format=kind, bbox_inches="tight", **options)
+    return content.getvalue()

@@ -1,0 +1,85 @@
+"""Pack waveforms for the page's interactive plots, which ``assets/report.js`` unpacks."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from erpkit_report import wording
+from erpkit_report.averages import Averages, Place
+
+LEVELS = 1000
+"""Steps from zero to a trace's largest value, which is finer than a screen's pixels."""
+MOST_SAMPLES = 3_700_000
+"""In the grand averages, and again in the subjects' waveforms. Beyond it, samples are skipped."""
+
+Entry = tuple[Place, np.ndarray, Mapping[str, np.ndarray | None], np.ndarray | None]
+
+
+def payload(averages: Averages) -> dict[str, Any]:
+    """Return the names, the colours, and a block of traces for the group and for each subject."""
+    results = averages.results
+    grand: list[Entry] = [
+        (
+            place,
+            average.times,
+            {
+                "mean": average.mean,
+                "interval": average.interval,
+                "variants": average.across_variants,
+                "waveforms": average.across_conditions,
+            },
+            average.n,
+        )
+        for place, average in averages.grand.items()
+    ]
+    own = averages.own
+    step = _step(data for places in own.values() for _, data in places.values())
+    return {
+        "sessions": results.sessions,
+        "waveforms": results.study.waveforms,
+        "variants": [{"name": v.name, "colour": results.colour(v)} for v in averages.variants],
+        "channels": [{"name": c.name, "unit": wording.unit(c.unit)} for c in averages.channels],
+        "group": _block(averages, grand, _step(a for e in grand for a in e[2].values())),
+        "subjects": [
+            _block(averages, [(p, t, {"mean": x}, None) for p, (t, x) in places.items()], step)
+            for places in own.values()
+        ],
+    }
+
+
+def _step(arrays: Iterable[np.ndarray | None]) -> int:
+    return max(math.ceil(sum(a.size for a in arrays if a is not None) / MOST_SAMPLES), 1)
+
+
+def _block(averages: Averages, entries: list[Entry], step: int) -> dict[str, Any]:
+    """Round each trace to `LEVELS`, and compress the differences between neighbouring samples."""
+    results, numbers = averages.results, [variant.number for variant in averages.variants]
+    sessions, records, parts, offset = results.sessions, [], [np.zeros(0)], 0
+    for place, times, arrays, n in entries:
+        layers = {k: a[:, ::step] for k, a in arrays.items() if a is not None}
+        layers = {k: a for k, a in layers.items() if k == "mean" or np.isfinite(a).any()}
+        stack = np.array(list(layers.values()), dtype=float)
+        whole = np.isfinite(stack).all(axis=2)
+        stack[~whole] = 0
+        scales = [float(f"{size / LEVELS:.3g}") or 1 for size in np.abs(stack).max(axis=(0, 2))]
+        levels = np.rint(stack / np.array(scales)[:, None])
+        parts.append(np.diff(levels, prepend=0).ravel())
+        records.append({
+            "session": sessions.index(place.session),
+            "variant": numbers.index(place.variant),
+            "waveform": results.study.waveforms.index(place.waveform),
+            "span": [round(float(t) * 1000, 4) for t in times[::step][[0, -1]]],
+            "length": stack.shape[2],
+            "offset": offset,
+            "layers": list(layers),
+            "absent": np.flatnonzero(~whole).tolist(),
+            "scales": scales,
+            "n": None if n is None else n.tolist(),
+        })  # fmt: skip
+        offset += stack.size
+    packed = zlib.compress(np.concatenate(parts).astype("<i2").tobytes())
+    return {"records": records, "step": step, "samples": base64.b64encode(packed).decode()}

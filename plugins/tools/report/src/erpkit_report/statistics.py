@@ -1,0 +1,82 @@
+"""Each statistic's tables, with its own sentences about them."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+from markupsafe import Markup, escape
+
+import erpkit
+from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.tables import Table
+
+MOST_SENTENCES = 24
+_SYMBOL = re.compile(r"(?<![\w&;²])(F|t|p|M|SD|SE|d|dz|r|z|n|b)(?=\(\d| = | &[lg]t; )")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one statistic found. `feature` is empty if it has no single one."""
+
+    name: str
+    method: str
+    feature: str
+    sentences: list[tuple[str, Markup, str]]
+    """What was tested, the result, and the row's note."""
+    n_rows: int
+    tables: dict[str, Table]
+    pictures: list[Picture]
+
+
+def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
+    """Lay out the statistic of this name."""
+    statistic, outcome = results.study.statistics[name], results.outcomes[name]
+    table = outcome.table
+    feature = statistic.feature or ""
+    tests_measures = type(statistic).compute is erpkit.Statistic.compute
+    if not feature and tests_measures and "feature" in table and table["feature"].nunique() == 1:
+        feature = table["feature"].iloc[0]
+    try:
+        sentences = _sentences(statistic, table, results)
+    except Exception as error:
+        sentences = []
+        gallery.failed(f"The text of {name}", error)
+    tables = {name: table} | {f"{name}-{key}": more for key, more in outcome.more.items()}
+    return Finding(
+        name,
+        statistic.name,
+        feature,
+        sentences,
+        len(table),
+        {key: Table.of(frame, "the folder statistics") for key, frame in tables.items()},
+        gallery.of_method(statistic, name),
+    )
+
+
+def _sentences(
+    statistic: erpkit.Statistic, table: pd.DataFrame, results: erpkit.Results
+) -> list[tuple[str, Markup, str]]:
+    design = [column for column in statistic.design(results) if column in table]
+    naming = [
+        column
+        for column in design
+        if column in ("waveform", "measure", "channel") or table[column].nunique() > 1
+    ]
+    sentences = []
+    for row in table.head(MOST_SENTENCES).to_dict("records"):
+        if text := statistic.prose(row):
+            words = [
+                f"{column} {row[column]}" if column in results.keys else str(row[column])
+                for column in naming
+                if isinstance(row[column], str) and row[column]
+            ]
+            if isinstance(effect := row.get("effect"), str) and effect:
+                words.append(f"effect of {effect.replace(':', ' × ')}")
+            note = row["note"] if isinstance(row.get("note"), str) else ""
+            sentences.append((", ".join(words), _typeset(text), "" if note in text else note))
+    return sentences
+
+
+def _typeset(text: str) -> Markup:
+    """Set statistical symbols in italics, as journals do."""
+    return Markup(_SYMBOL.sub(r"<i>\1</i>", str(escape(text))).replace("η²p", "η²<sub>p</sub>"))

@@ -1,0 +1,104 @@
+"""Trial counts of the group, and each subject's own section."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import erpkit
+from erpkit_report import wording
+from erpkit_report.attention import Item, reasons
+from erpkit_report.averages import Averages
+from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.tables import Table
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One subject's section. `plot` starts their interactive plot."""
+
+    name: str
+    summary: str
+    failed: bool
+    flags: list[str]
+    notes: list[str]
+    bad_channels: str
+    trials: Table | None
+    pictures: list[Picture]
+    plot: dict[str, Any] | None
+
+
+def trial_counts(results: erpkit.Results) -> Table:
+    """Summarise over subjects the trials of each condition."""
+    trials = _where_they_differ(results.trials, results)
+    cell = [column for column in (*results.keys[1:], "condition") if column in trials]
+    table = trials.groupby(cell, sort=False).agg(**{
+        "subjects": ("kept", "size"),
+        "found, mean": ("found", "mean"),
+        "kept, mean": ("kept", "mean"),
+        "SD": ("kept", "std"),
+        "fewest": ("kept", "min"),
+        "most": ("kept", "max"),
+        "dropped in all": ("dropped_by", _total),
+    })  # fmt: skip
+    return Table.of(table.reset_index(), "trials.tsv, by subject")
+
+
+def _total(cells: pd.Series) -> str:
+    totals: dict[str, int] = {}
+    for cell in cells:
+        for reason, number in reasons(cell).items():
+            totals[reason] = totals.get(reason, 0) + number
+    return ", ".join(f"{reason} {number:,}" for reason, number in totals.items())
+
+
+def _where_they_differ(trials: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
+    """Drop the compared stages that make no difference to the counts."""
+    for stage in results.study.compared:
+        without = trials.drop(columns=stage).drop_duplicates()
+        if len(without) * trials[stage].nunique() == len(trials):
+            trials = without
+    return trials
+
+
+def subject_sections(
+    averages: Averages, gallery: Gallery, concerns: list[Item], plot: dict[str, Any]
+) -> list[Subject]:
+    """Describe everyone who ran or failed."""
+    results, sections = averages.results, []
+    trials = dict(list(_where_they_differ(results.trials, results).groupby("subject", sort=False)))
+    bad = results.waveforms.drop_duplicates(["subject", "bad_channels"])
+    failed = [failure.subject for failure in results.failures if failure.subject]
+    blocks = list(averages.own)
+    for name in dict.fromkeys([*trials, *failed]):
+        own, summary = trials.get(name), ""
+        if own is not None:
+            kept = own.groupby("condition", sort=False)["kept"].agg(wording.extent)
+            summary = "trials kept: " + wording.series((f"{c} {n}" for c, n in kept.items()), 4)
+            own = own.drop(columns="subject").assign(
+                dropped_by=[_total(pd.Series([cell])) for cell in own["dropped_by"]]
+            )
+        channels = " ".join(bad["bad_channels"][bad["subject"] == name]).split()
+        said = [*results.failures, *results.notes]
+        sections.append(
+            Subject(
+                name,
+                summary,
+                name in failed,
+                [
+                    item.text + f" ({item.subjects[name]})" * bool(item.subjects[name])
+                    for item in concerns
+                    if name in item.subjects
+                ],
+                [
+                    f"Session {note.session}: " * bool(note.session) + note.text
+                    for note in said
+                    if note.subject == name and not note.warning
+                ][:30],
+                " ".join(dict.fromkeys(channels)),
+                None if own is None else Table.of(own, "trials.tsv", most=60),
+                gallery.of_subject.get(name, []),
+                plot | {"subject": blocks.index(name)} if name in blocks else None,
+            )
+        )
+    return sections
