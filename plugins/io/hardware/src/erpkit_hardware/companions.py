@@ -1,7 +1,11 @@
-"""Find the files that belong beside a recording."""
+"""Find and check a recording's files."""
 
 from __future__ import annotations
 
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import erpkit
@@ -27,3 +31,29 @@ def require(path: Path, role: str) -> None:
         raise erpkit.DataError(f"The {role} {path.name} is missing from {path.parent}. {COPY}")
     if not path.stat().st_size:
         raise erpkit.DataError(f"The {role} {path.name} is empty. {COPY}")
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, or nothing if it cannot be opened."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""
+
+
+@contextmanager
+def aliased(*paths: Path) -> Iterator[Path]:
+    """Link the files in a temporary folder under one plain stem, and yield the first.
+
+    Some libraries accept only endings in lower case.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        links = [Path(folder, f"link{path.suffix.lower()}") for path in paths]
+        for path, link in zip(paths, links, strict=True):
+            try:
+                link.symlink_to(path.absolute(), path.is_dir())
+            except OSError:
+                # Windows lets only some users make links.
+                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, link)
+        yield links[0]

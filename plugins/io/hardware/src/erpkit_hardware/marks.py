@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 
@@ -16,6 +16,7 @@ class Mark(NamedTuple):
     sample: int
     label: str
     length: int = 0
+    columns: dict[str, Any] | None = None
 
 
 def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] = ()) -> None:
@@ -35,4 +36,5 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] =
             [raw.first_time + mark.sample / sfreq for mark in kept],
             [min(max(mark.length, 0), end - mark.sample) / sfreq for mark in kept],
             [mark.label for mark in kept],
+            extras=[mark.columns or {} for mark in kept],
         )
