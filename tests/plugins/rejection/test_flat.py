@@ -45,11 +45,26 @@ def test_a_zero_reference_channel_drops_no_trial():
         Flat(channels="0").select(epochs)
 
 
-def test_a_new_reference_hides_a_stuck_channel_and_gives_a_warning():
+@pytest.mark.parametrize("reference", ["average", ["0"]])
+def test_a_new_reference_hides_a_stuck_channel_and_gives_a_warning(reference):
     epochs = simulated()
     epochs._data[4, 1] = 0
     with pytest.warns(UserWarning, match="may miss a stuck electrode"):
-        assert dropped(Flat(), epochs.set_eeg_reference(verbose="error")) == []
+        assert dropped(Flat(), epochs.set_eeg_reference(reference, verbose="error")) == []
+
+
+@pytest.mark.parametrize(("reference", "kept"), [("as-recorded", 5), ("linked-mastoids", 6)])
+def test_a_study_either_drops_a_stuck_trial_or_warns(tmp_path, reference, kept):
+    epochs = simulated().rename_channels({"0": "Fz", "1": "Cz", "2": "M1", "3": "M2"})
+    epochs._data[4, 1] = 0
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    (tmp_path / "study.toml").write_text(
+        '[data]\npath = "a-epo.fif"\n[conditions]\ntone = 1\n[pipeline]\n'
+        f'electrodes = ["Fz", "Cz"]\nreference = "{reference}"\nreject = ["flat"]\n'
+    )
+    results = erpkit.run(tmp_path / "study.toml", tmp_path / "out", report=False)
+    assert results.trials["kept"].tolist() == [kept]
+    assert any("may miss" in note.text for note in results.notes) == (kept == 6)
 
 
 def test_a_duration_of_a_few_samples_is_refused():

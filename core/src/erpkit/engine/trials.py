@@ -167,4 +167,8 @@ class Trials:
         matrix[np.ix_(rows, columns)] = reference.checked_matrix(self.info, electrodes)
         kept = sorted(set(range(len(names))) - set(columns) | set(rows))
         matrix = matrix[kept] if self.matrix is None else matrix[kept] @ self.matrix
-        return replace(self, info=mne.pick_info(self.info, kept), matrix=matrix)
+        info = mne.pick_info(self.info, kept)
+        if not isinstance(reference, AsRecorded):
+            with info._unlock():
+                info["custom_ref_applied"] = mne.io.constants.FIFF.FIFFV_MNE_CUSTOM_REF_ON
+        return replace(self, info=info, matrix=matrix)

@@ -72,10 +72,13 @@ class Flat(erpkit.Selector):
 
 
 def _mixed(epochs: mne.BaseEpochs, judged: list[str]) -> bool:
-    """Tell whether judged EEG is linearly dependent, as a step that mixes channels leaves it."""
+    """Tell whether judged EEG is re-referenced, or linearly dependent as mixing leaves it."""
     eeg = mne.pick_types(epochs.info, eeg=True)
     if not len(epochs.events) or not {epochs.ch_names[index] for index in eeg} & set(judged):
         return False
+    # A reference to one electrode, or to some outside the subset, leaves no dependence to find.
+    if epochs.info["custom_ref_applied"]:
+        return True
     some = epochs[:: len(epochs.events) // 20 + 1].get_data(eeg, verbose="error")
     steps = np.diff(some).transpose(1, 0, 2).reshape(len(eeg), -1)
     steps = steps[:, np.isfinite(steps).all(axis=0)]
