@@ -199,6 +199,8 @@ def test_each_run_gets_its_own_exclude_and_figure(folder, tmp_path):
     plain = erpkit.run(study(folder, OVERRIDE + "[]"), tmp_path / "plain")
     for earlier, later in zip(plain.saved("ica"), results.saved("ica"), strict=True):
         assert np.array_equal(earlier.arrays["maps"], later.arrays["maps"])
+    # Any component can be excluded, so each needs a map.
+    assert sum(len(axes.images) for axes in figures[1].figure.axes) == 16
     figures[1].figure.savefig(picture := io.BytesIO(), format="png")
     assert picture.tell() < 200_000
 

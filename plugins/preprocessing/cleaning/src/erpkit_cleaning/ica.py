@@ -191,7 +191,7 @@ class ICA(erpkit.Preprocessor):
         )
 
     def figures(self, results: erpkit.Results, name: str) -> Iterable[erpkit.Figure]:
-        """Draw, for each recording, what was removed and the largest components that were not."""
+        """Draw, for each recording, every component's map and what was removed."""
         from erpkit_cleaning.ica_figure import draw
 
         return (draw(saved) for saved in results.saved(self.name))

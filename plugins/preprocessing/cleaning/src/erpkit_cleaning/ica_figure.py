@@ -12,14 +12,13 @@ import erpkit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COLUMNS = 6
-FEWEST_MAPS = 12
+COLUMNS = 8
 PIXELS = 40
 _REMOVED, _CLEAN = "#D55E00", "#0072B2"
 
 
 def draw(saved: erpkit.Saved) -> erpkit.Figure:
-    """Return the maps of the removed and the largest kept components, over a before and after."""
+    """Return every component's map, the removed ones first, over a before and after."""
     import pandas as pd
     from matplotlib.figure import Figure
 
@@ -29,9 +28,8 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
     table["removed"] = table["component"].isin(removed)
     for column, key in ("reason", "reasons"), ("follows", "follows"), ("score", "scores"):
         table[column] = pd.Series(arrays[key].tolist(), index=removed, dtype=object)
-    room = max(FEWEST_MAPS, COLUMNS * math.ceil(len(removed) / COLUMNS))
-    numbers = (removed + [n for n in range(count) if n not in removed])[:room]
-    heights = [1.5] * math.ceil(len(numbers) / COLUMNS) + [1.7] * bool(removed)
+    numbers = removed + [n for n in range(count) if n not in removed]
+    heights = [1.3] * math.ceil(len(numbers) / COLUMNS) + [1.7] * bool(removed)
     figure = Figure(figsize=(8, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), COLUMNS, height_ratios=heights)
     own = arrays["types"] == arrays["shown"]
@@ -44,11 +42,11 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
             _head(axes, images[..., number])
         axes.set_axis_off()
         row = table.iloc[number]
-        score = {"muscle": "slope", "eye": "|r|", "heart": "|r|"}.get(row["reason"])
-        verdict = f"{row['reason']}, {score} {row['score']:.2f}" if score else "in exclude"
+        correlated = row["reason"] in ("eye", "heart")
+        verdict = f"{row['reason']} |r| {row['score']:.2f}" if correlated else row["reason"]
         axes.set_title(
             f"{number}: {row['variance_percent']:.1f}%\n{verdict if row['removed'] else 'kept'}",
-            fontsize=9,
+            fontsize=8,
             color=_REMOVED if row["removed"] else "0.3",
             fontweight="bold" if row["removed"] else "normal",
         )

@@ -30,7 +30,7 @@ class Training:
         for row in rows:
             finite &= np.isfinite(data[..., row, :])
         if not isinstance(inst, mne.io.BaseRaw):
-            usable = finite.all(axis=1)
+            usable = np.asarray(finite.all(axis=1))
             if inst.metadata is not None and "has_nan" in inst.metadata:
                 usable &= ~inst.metadata["has_nan"].to_numpy(dtype=bool)
             return cls([data[start:stop] for start, stop in _runs(usable)], sfreq)
