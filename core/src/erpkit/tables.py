@@ -5,10 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from erpkit.context import warn
 from erpkit.errors import DataError
 from erpkit.text import read_text
 
@@ -19,6 +21,11 @@ MISSING = {"", "n/a", "#n/a"}
 # These mean "missing" only among numbers, since "na" can be the label of a syllable.
 _MISSING_NUMBER = {"", "na", "nan"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+# 1,139 may be a thousand or a little over one, while 1 139 and 1,139.5 leave no doubt.
+_DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:(?:['’\xa0\u202f]\d{3})+|(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,))(?=([.,]\d+)?$)"
+)
 
 
 def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
@@ -30,12 +37,13 @@ def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
     """
     import pandas as pd
 
-    lines = read_text(path).split("\n")
-    spelled = {name.casefold(): name for name in header}
+    # macOS may store an accent apart from its letter, and fixed-width exports pad with NUL.
+    lines = unicodedata.normalize("NFC", read_text(path)).replace("\0", "").split("\n")
+    spelled = {_key(name): name for name in header}
     try:
         start, separator = _find_header(lines, spelled, path)
         reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=separator, strict=True)
-        names = [spelled.get(cell.strip().casefold(), cell.strip()) for cell in next(reader)]
+        names = [spelled.get(_key(cell), cell.strip()) for cell in next(reader)]
         while not names[-1]:
             names.pop()
         rows = []
@@ -56,11 +64,34 @@ def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
     ]:
         raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
     columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
+    return pd.DataFrame(columns | _numeric(columns, Path(path)), dtype=str)
+
+
+def _key(name: str) -> str:
+    return "_".join(name.casefold().split())
+
+
+def _numeric(columns: dict[str, list[str]], path: Path) -> dict[str, list[str]]:
+    """Return the columns that hold only numbers, with decimal points and no thousands marks."""
+    found = {}
     for name, cells in columns.items():
-        numbers = ["" if cell.casefold() in _MISSING_NUMBER else cell for cell in cells]
-        if any(numbers) and all(_NUMBER.fullmatch(cell) for cell in numbers if cell):
-            columns[name] = [cell.replace(",", ".") for cell in numbers]
-    return pd.DataFrame(columns, dtype=str)
+        plain = ["" if x.casefold() in _MISSING_NUMBER else x.replace("−", "-") for x in cells]
+        plain = [
+            re.sub(r"[^-+\d]", "", m[0]) + (m[1] or "") if (m := _GROUPED.match(x)) else x
+            for x in plain
+        ]
+        if any(plain) and all(_NUMBER.fullmatch(cell) for cell in plain if cell):
+            found[name] = plain
+    sure = "".join(x for cells in found.values() for x in cells if not _DOUBTFUL.fullmatch(x))
+    if ("," in sure) != ("." in sure):
+        other = "." if "," in sure else ","
+        for name, cells in found.items():
+            if odd := next((cell for cell in cells if other in cell), None):
+                warn(
+                    f"{path.name}: {odd} in the column {name} was read as a decimal, though other "
+                    "numbers use the other mark. If it marks thousands, save the table without it."
+                )
+    return {name: [cell.replace(",", ".") for cell in cells] for name, cells in found.items()}
 
 
 def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> tuple[int, str]:
@@ -69,7 +100,7 @@ def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> t
     for number, line in enumerate(lines[:200]):
         splits = {mark: next(csv.reader([line], delimiter=mark), []) for mark in "\t;,|"}
         for mark, cells in splits.items():
-            if any(cell.strip().casefold() in names for cell in cells):
+            if any(_key(cell) in names for cell in cells):
                 found.append(
                     (sum(bool(cell.strip()) for cell in cells) == 1, number, -len(cells), mark)
                 )

@@ -1,6 +1,7 @@
 """Read text files however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from erpkit.errors import DataError
@@ -22,10 +23,18 @@ def read_text(path: Path | str) -> str:
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:4]:
         encodings = ["utf-16-be" if content[:1] == b"\0" else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-    raise DataError(f"{path} is not text in a known encoding. Save it as UTF-8 text.")
+    try:
+        text = content.decode(encodings[0]) if encodings else _decode(content)
+    except UnicodeDecodeError as error:
+        raise DataError(
+            f"{path} is not text in a known encoding. Save it as UTF-8 text."
+        ) from error
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(content: bytes) -> str:
+    """Decode UTF-8, and any other byte as Windows-1252, since a file may mix the two."""
+    text = content.decode("utf-8", "surrogateescape")
+    if text.isascii():
+        return text
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252"), text)

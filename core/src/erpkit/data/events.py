@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -127,7 +128,7 @@ def _meant(event: int | str, kinds: set[tuple[str, str]]) -> set[tuple[str, str]
             found |= {kind for kind in kinds if code_of(kind[0]) == codes[0]}
         return found
     tags = set(text.split("/"))
-    for fold in str, lambda name: " ".join(name.casefold().split()):
+    for fold in str, lambda name: " ".join(unicodedata.normalize("NFC", name).casefold().split()):
         for found in (
             {kind for kind in kinds if fold(kind[0]) == fold(text)},
             {kind for kind in kinds if set(map(fold, tags)) <= set(map(fold, kind[0].split("/")))},

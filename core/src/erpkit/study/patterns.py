@@ -1,6 +1,7 @@
 """Find the files that a path pattern means, and read its placeholders from their names."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,13 +43,21 @@ def find(pattern: str, folder: Path) -> list[Match]:
     for part in parts:
         shape = re.compile(_regex(_TOKEN.sub("*", part), ""))
         paths = [
-            child for path in paths for child in _children(path) if shape.fullmatch(child.name)
+            child
+            for path in paths
+            for child in _children(path)
+            if shape.fullmatch(_nfc(child.name))
         ]
     paths.sort(key=lambda path: natural_key(path.as_posix()))
-    found = {p: _read("/".join(parts), p, p.relative_to(folder).as_posix()) for p in paths}
+    found = {p: _read("/".join(parts), p, _nfc(p.relative_to(folder).as_posix())) for p in paths}
     if odd := [path.relative_to(folder).as_posix() for path in paths if not found[path]]:
         warn(f"Skipped, since a placeholder is empty or has two values: {listing(odd)}.")
     return list(filter(None, found.values()))
+
+
+def _nfc(name: str) -> str:
+    """Join accents to their letters, which macOS may store apart."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _exists(path: Path) -> bool:
@@ -69,7 +78,7 @@ def _children(folder: Path) -> list[Path]:
 
 def _regex(pattern: str, field: str) -> str:
     """Translate a pattern, with `field` for each placeholder. The ending's case is ignored."""
-    stem, ending = re.fullmatch(r"(.*?)((?:\.\w+)*)", pattern, re.DOTALL).groups()  # type: ignore[union-attr]
+    stem, ending = re.fullmatch(r"(.*?)((?:\.\w+)*)", _nfc(pattern), re.DOTALL).groups()  # type: ignore[union-attr]
     pieces, seen = [], set()
     for token in _TOKEN.split(stem):
         if token.startswith("*"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,7 +68,8 @@ def _read(table: Path, label: str | None) -> list[_Event]:
     if not erpkit.read_text(table).strip():
         return []
     frame = erpkit.read_table(table, ["onset"])
-    frame.columns = [name.lower() if name.lower() in _STANDARD else name for name in frame.columns]
+    keys = {name: "_".join(name.lower().split()) for name in frame.columns}
+    frame.columns = [k if k in _STANDARD and k not in keys else name for name, k in keys.items()]
     rows: list[Any] = frame.rename(columns=_RESERVED).to_dict("records")
     column = "stim_type" if "stim_type" in frame and "trial_type" not in frame else "trial_type"
     if label:
@@ -89,7 +91,25 @@ def _read(table: Path, label: str | None) -> list[_Event]:
         events.append(_Event(onset or 0.0, length, name, {k: _cell(v) for k, v in row.items()}))
     if unknown:
         erpkit.note(f"{table.name}: durations that are n/a count as zero.")
+    labels = [event.label for event in events]
+    _warn_of_near_twins(labels, table)
+    if (values := [row.get("value", "") for row in timed]) != labels:
+        _warn_of_near_twins(values, table)
     return events
+
+
+def _warn_of_near_twins(names: list[str], table: Path) -> None:
+    """Warn of a slip in typing, since a condition takes only the exact label if there is one."""
+    first: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        # Single letters are stimuli in their own right, as in a letter-case task.
+        if len(key) > 1 and (twin := first.setdefault(key, name)) != name:
+            erpkit.warn(
+                f"{table.name} has both {twin!r} and {name!r}, which count as different events. "
+                "If they are one, spell them alike or list both in the condition."
+            )
+            return
 
 
 def _labels(rows: list[dict[str, str]], column: str, chosen: bool) -> list[str]:
