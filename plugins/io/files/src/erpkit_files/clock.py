@@ -135,8 +135,8 @@ def _slope(stamps: np.ndarray, breaks: np.ndarray) -> float | None:
     products = squares = 0.0
     for start, stop in pairwise([0, *breaks, len(stamps)]):
         index = np.arange(stop - start) - (stop - start - 1) / 2
-        products += index @ (stamps[start:stop] - stamps[start])
-        squares += index @ index
+        products += float(index @ (stamps[start:stop] - stamps[start]))
+        squares += float(index @ index)
     return float(products / squares) if products > 0 else None
 
 

@@ -13,6 +13,7 @@ import erpkit
 from erpkit_files.eeglab_channels import channel_info
 from erpkit_files.eeglab_events import annotate, label_epochs
 from erpkit_files.matlab import rows, scalar
+from erpkit_files.matlab_sizes import check_sizes
 
 MICROVOLT = 1e-6
 
@@ -43,10 +44,10 @@ class Eeglab(erpkit.Reader):
         shape = (int(eeg["nbchan"]), int(eeg["pnts"]), int(scalar(eeg.get("trials")) or 1))
         start = float(scalar(eeg.get("xmin")) or 0)
         epoched = shape[2] > 1 or (start < 0 and bool(rows(eeg.get("epoch"), "event")))
-        info, events = channel_info(eeg), rows(eeg.get("event"), "latency")
+        events = rows(eeg.get("event"), "latency")
         fdt = _signal_file(path, eeg["data"], shape) if isinstance(eeg["data"], str) else None
         if fdt and not epoched:
-            return annotate(RawFdt(fdt, info, shape[1], MICROVOLT), events)
+            return annotate(RawFdt(fdt, channel_info(eeg), shape[1], MICROVOLT), events)
         stored = np.fromfile(fdt, "<f4") if fdt else np.asarray(eeg["data"])
         if stored.size != np.prod(shape) or (stored.ndim > 1 and shape[0] not in (1, len(stored))):
             raise erpkit.DataError(
@@ -55,6 +56,7 @@ class Eeglab(erpkit.Reader):
             )
         signal = np.moveaxis(stored.reshape(shape, order="F"), 2, 0).astype(float, order="C")
         signal *= MICROVOLT
+        info = channel_info(eeg)
         if not epoched:
             return annotate(mne.io.RawArray(signal[0], info), events)
         marks = eeg["reject"].get("rejmanual") if isinstance(eeg.get("reject"), dict) else None
@@ -71,6 +73,7 @@ def _dataset(path: Path) -> dict[str, Any]:
     from pymatreader import read_mat
 
     try:
+        check_sizes(path)
         eeg = read_mat(path)
     except MemoryError:
         raise

@@ -123,6 +123,17 @@ def _checked_content(path: Path) -> str:
 
 
 def _open(path: Path, content: str, preload: bool) -> Any:
+    try:
+        return _read(path, content, preload)
+    except erpkit.ErpkitError:
+        raise
+    except (ValueError, LookupError, AssertionError) as error:
+        raise erpkit.DataError(
+            f"The file is damaged ({error!r}). Copy it again from its source."
+        ) from error
+
+
+def _read(path: Path, content: str, preload: bool) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*does not conform to MNE naming conventions")
         if content == "raw":

@@ -257,7 +257,7 @@ def _add_markers(raw: mne.io.BaseRaw, source: Stream, eeg: Stream, clock: Clock)
         if float(_field(source["info"], "nominal_srate")):
             # A regular stream holds each code for many samples, and 0 between codes.
             values = np.where(np.diff(values, axis=0, prepend=values[:1]) != 0, values, 0)
-            keep = values.any(axis=1)
+            keep = np.asarray(values.any(axis=1))
         else:
             keep = np.ones(len(values), bool)
         labels = [
