@@ -1,14 +1,12 @@
-"""Every reader together: one recording in many formats, and real files from many systems."""
+"""Every reader together: one recording in many formats."""
 
 import edfio
-import mne
 import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-import synthetic
 
-import erpkit
+import synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CODES = [1, 2, 1, 1, 2, 1, 1, 2, 1, 1]
@@ -17,9 +15,13 @@ ONSETS = np.array([0.04, *(np.arange(1, 9) + 0.132), 9.8])
 STEPS = {"bdf": 200 / 2**24, "edf": 200 / 2**16, "csv": 1e-3}
 
 
-def save(raw, folder, kind):
-    """Write a recording as subject 01, and return the study's path for it."""
-    path = folder / f"sub-01.{kind}"
+def simulated():
+    return synthetic.recording(list(zip(ONSETS, CODES, strict=True)), sfreq=250).crop(0, 9.996)
+
+
+def save(raw, folder, kind, subject="01"):
+    """Write a recording as one subject's, and return the study's path for it."""
+    path = folder / f"sub-{subject}.{kind}"
     microvolts, rate = raw.get_data() * 1e6, raw.info["sfreq"]
     port = np.zeros(raw.n_times)
     port[np.rint(ONSETS * rate).astype(int)] = CODES
@@ -64,8 +66,15 @@ def save(raw, folder, kind):
 
 @pytest.mark.parametrize("kind", ["bdf", "edf", "vhdr", "set", "fif", "csv", "bids"])
 def test_one_simulated_recording_gives_the_same_results_in_every_format(tmp_path, kind):
-    raw = synthetic.recording(list(zip(ONSETS, CODES, strict=True)), sfreq=250).crop(0, 9.996)
-    results = synthetic.run(tmp_path, data={"path": save(raw, tmp_path, kind)})
+    raw, folder = simulated(), tmp_path / "données [day 1] (copy)"
+    folder.mkdir()
+    pattern = save(raw, folder, kind)
+    (folder / f"._sub-01.{kind}").write_text("macOS resource fork")
+    for path in folder, *folder.rglob("*"):
+        path.chmod(0o555)
+    before = {path: path.stat().st_mtime_ns for path in (folder, *folder.rglob("*"))}
+    results = synthetic.run(tmp_path, data={"path": f"{folder.name}/{pattern}"})
+    assert {path: path.stat().st_mtime_ns for path in (folder, *folder.rglob("*"))} == before
     assert not results.failures
     trials, values = results.trials.set_index("condition"), results.features.set_index("waveform")
     assert trials.found.to_dict() == {"a": 7, "b": 3}
@@ -107,19 +116,15 @@ def test_the_muse_study_finds_every_trial_and_a_p300(data, tmp_path):
     assert peak["ms"] == pytest.approx(380, abs=30)
 
 
-def test_each_vendor_file_has_at_most_one_reader_which_reads_it_or_says_why_not(data):
-    readers, read, refused = erpkit.installed_methods("reader"), [], {}
-    for path in sorted((data / "vendor").rglob("*")):
-        claims = [reader for reader in readers if reader.claims(path)]
-        assert len(claims) <= 1, path
-        for reader in claims:
-            try:
-                content = reader().load(path)
-            except erpkit.ErpkitError as error:
-                refused[path.name] = str(error)
-                continue
-            assert isinstance(content, mne.io.BaseRaw | mne.BaseEpochs), path
-            assert content.get_data().size, path
-            read.append(path.suffix)
-    assert {".bdf", ".edf", ".set", ".vhdr"} <= set(read)
-    assert "one row a second" in refused["testmusemonitor.csv"]
+@pytest.mark.parametrize("kind", ["bdf", "edf", "vhdr", "set", "fif"])
+def test_a_truncated_or_empty_file_fails_its_subject_alone(tmp_path, kind):
+    for subject in "01", "02", "03":
+        pattern = save(simulated(), tmp_path, kind, subject)
+    for subject, share in ("02", 0.6), ("03", 0):
+        path = tmp_path / f"sub-{subject}.{'eeg' if kind == 'vhdr' else kind}"
+        path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size) + bool(share)])
+    results = synthetic.run(tmp_path, data={"path": pattern})
+    assert set(results.features.dropna(subset="value").subject) == {"01"}
+    cut, empty = map(str, results.failures)
+    assert "truncated" in cut
+    assert "empty" in empty

@@ -1,8 +1,10 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -45,19 +47,35 @@ def init_and_run(path):
 @pytest.mark.parametrize(
     ("name", "people", "contrasts"),
     [
-        ("novelty-adults/sub-0*", 9, ["novel_minus_standard"]),
+        ("novelty-adults", 32, ["novel_minus_standard"]),
         ("vowel-mmn", 27, ["deviant_minus_standard"]),
         ("visual-oddball", 1, ["target_minus_standard"]),
         ("eeglab-tutorial", 1, []),
         ("tiny-bids", 1, []),
         ("guess-number", 4, []),
-        ("muse-auditory", 1, ["deviant_minus_standard"]),
     ],
 )
 def test_real_data_runs_with_no_edit(data, name, people, contrasts):
     results = init_and_run(data / name)
     assert results.trials["subject"].nunique() == people
     assert list(results.study.contrasts) == contrasts
+
+
+def test_the_muse_runs_need_no_edit_and_every_trial_is_accounted_for(data):
+    init_and_run(data / "muse-auditory")
+    trials = pd.read_csv("results/trials.tsv", sep="\t", keep_default_na=False)
+    assert dict(zip(trials.condition, trials.found, strict=True)) == {
+        "standard": 852,
+        "deviant": 328,
+    }
+    markers = [pd.read_csv(path).Marker0 for path in (data / "muse-auditory").glob("*.csv")]
+    for code, row in enumerate(trials.itertuples(), 1):
+        dropped = {why: int(n) for why, n in re.findall(r"([^:;]+):(\d+)", row.dropped_by)}
+        assert row.kept + sum(dropped.values()) == row.found
+        # From -0.2 to 0.8 s is 51 samples back and 205 on.
+        edge = sum((x[:51] == code).sum() + (x[-205:] == code).sum() for x in markers)
+        assert dropped.get("edge", 0) == edge
+        assert set(dropped) <= {"edge", "amplitude"}
 
 
 @pytest.mark.parametrize(
