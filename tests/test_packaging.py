@@ -23,8 +23,11 @@ def normal(requirement):
 
 
 def nodes(folder):
+    """Yield the source's nodes, less those that only a type checker sees."""
     for path in (folder / "src").rglob("*.py"):
-        yield from ast.walk(ast.parse(path.read_text("utf-8")))
+        for statement in ast.parse(path.read_text("utf-8")).body:
+            if getattr(getattr(statement, "test", None), "id", "") != "TYPE_CHECKING":
+                yield from ast.walk(statement)
 
 
 def test_the_root_package_depends_on_every_member_at_its_version():

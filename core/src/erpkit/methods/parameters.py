@@ -24,13 +24,7 @@ UNITS = "Times are in seconds and EEG amplitudes in µV"
 class Settings(BaseModel):
     """A frozen table of settings. Keys and fixed choices are read in any letter case."""
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        defer_build=True,
-        use_attribute_docstrings=True,
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-import pandas as pd
 
 from erpkit.context import Note
 from erpkit.errors import NotMeasurable
@@ -18,6 +17,9 @@ from erpkit.results.group import Group
 from erpkit.results.saved import Saved
 from erpkit.study.model import Study
 from erpkit.study.variants import Variant
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Okabe and Ito's palette and then Paul Tol's muted one, which both suit colour-blind readers.
 COLOURS = (
