@@ -84,7 +84,7 @@ def test_the_real_file_gives_the_signals_of_mne_and_no_events(data, read):
     np.testing.assert_array_equal(found.raw.get_data(), reference.get_data())
 
 
-def test_an_event_file_that_is_cut_short_never_loses_events_silently(data, tmp_path, read):
+def test_an_event_file_that_is_cut_short_is_refused_or_warned_of(data, tmp_path, read):
     real, path = data / "vendor/mne-testing/antio/CA_208/test_CA_208.cnt", tmp_path / "a.cnt"
     shutil.copyfile(real, path)
     events = real.with_suffix(".evt").read_bytes()
@@ -92,6 +92,6 @@ def test_an_event_file_that_is_cut_short_never_loses_events_silently(data, tmp_p
         path.with_suffix(".evt").write_bytes(events[:size])
         with pytest.raises(erpkit.DataError, match=r"a\.evt is (empty|truncated)"):
             Ant().load(path)
-    path.with_suffix(".evt").write_bytes(events[:700])
+    path.with_suffix(".evt").write_bytes(events[:640])
     assert "lists 2 events, of which 1" in read(Ant(), path).warnings
     assert not read(Ant(), real).warnings

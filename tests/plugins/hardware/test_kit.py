@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from mne.io.kit import read_mrk
 from typer.testing import CliRunner
 
 import erpkit
@@ -99,14 +100,13 @@ def test_the_head_is_placed_as_mne_places_it(kit, read):
 
 
 def test_placeholders_find_each_run_and_only_the_subject_who_moved_fails(kit, tmp_path):
-    coils = mne.io.kit.read_mrk(kit / "test_mrk.sqd")
+    coils = read_mrk(kit / "test_mrk.sqd")
     for subject, shift in ("01", 0.004), ("02", 0.006), ("03", 0.001):
         folder = tmp_path / f"s{subject}"
         folder.mkdir()
         for source, name in ("test.sqd", "r1.con"), ("test.elp", "a.elp"), ("test.hsp", "a.hsp"):
             shutil.copyfile(kit / source, folder / name)
-        # Text files are in mm.
-        np.savetxt(folder / "r1-pre.txt", coils * 1000)
+        np.savetxt(folder / "r1-pre.txt", coils)
         np.savetxt(folder / "r1-post.txt", (coils + np.array([shift, 0, 0])) * 1000)
     (tmp_path / "study.toml").write_text("""
         [data]

@@ -86,7 +86,7 @@ class Kit(erpkit.Reader):
         files = [kit_head.locate(pattern, "markers") for pattern in self.markers]
         coils = [kit_head.read_coils(file) for file in files]
         if len(coils) == 2:
-            if np.array_equal(*coils):
+            if np.array_equal(coils[0], coils[1]):
                 erpkit.warn("The two markers files hold one measurement, so movement is unknown.")
             else:
                 kit_head.check_movement(coils[0], coils[1], self.max_movement)

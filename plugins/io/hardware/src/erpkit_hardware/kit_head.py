@@ -51,14 +51,25 @@ def locate(pattern: Path, setting: str) -> Path:
 
 def read_coils(path: Path) -> np.ndarray:
     """Return the marker coils' positions in the helmet, shape (5, 3), in metres."""
+    from mne.io.kit import read_mrk
+
     what = f"The markers file {path.name}"
     if path.suffix.lower() != ".txt":
         directory(path, what)
     with aliased(path) as link, reading(what):
-        coils = np.asarray(mne.io.kit.read_mrk(link))
+        coils = np.asarray(read_mrk(link))
         if not np.isfinite(coils).all():
             raise ValueError("a coil has no position")
-    return coils
+    # A text file gives no unit, but coils on a head lie 3 to 30 cm apart.
+    span = np.ptp(coils, axis=0).max()
+    for unit, metres in ("m", 1), ("cm", 0.01), ("mm", 0.001):
+        if 0.03 <= span * metres < 0.3:
+            if unit != "m":
+                erpkit.note(f"By the distance between its coils, {path.name} is in {unit}.")
+            return coils * metres
+    raise erpkit.DataError(
+        f"{what} has coils that span {span:g}, which fits no head in m, cm or mm. Check the file."
+    )
 
 
 def check_movement(before: np.ndarray, after: np.ndarray, limit: float | None) -> None:

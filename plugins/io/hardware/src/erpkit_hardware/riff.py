@@ -60,7 +60,8 @@ def count_events(path: Path) -> int:
 
 def _chunks(file: BinaryIO, width: int, size: int) -> dict[str, tuple[int, int]]:
     """Return each part's offset and length."""
-    chunks, position = {}, 8 + width
+    chunks: dict[str, tuple[int, int]] = {}
+    position = 8 + width
     while position + 4 + width <= size and len(chunks) < 1000:
         file.seek(position)
         name, length = file.read(4), int.from_bytes(file.read(width), "little")
