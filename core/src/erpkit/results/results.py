@@ -130,8 +130,9 @@ class Results:
         for (subject, file), names in rows.groupby(["subject", "file"], sort=False)["waveform"]:
             if waveform in (held := list(names)):
                 if file not in self._open:
+                    # Told which averages there are, MNE spares a pass over the file.
                     self._open[file] = mne.read_evokeds(
-                        self.folder / file, proj=False, verbose="error"
+                        self.folder / file, list(range(len(held))), proj=False, verbose="error"
                     )
                 found[subject] = self._open[file][held.index(waveform)]
         return found
