@@ -11,13 +11,12 @@ from pathlib import Path
 import matplotlib as mpl
 
 import erpkit
-from erpkit_report import wording
 
 MOST_FIGURES, MOST_SUBJECT_FIGURES, MOST_SECONDS = 16, 200, 60
 """Of one method. The seconds are CPU time."""
 MOST_BYTES = 14_000_000
 """Of all the images in the page."""
-LARGEST_VECTOR = 200_000
+LARGEST_VECTOR = 600_000
 """A larger SVG is embedded as a bitmap."""
 
 _SAVING = {"svg.fonttype": "none", "svg.hashsalt": "erpkit"}
@@ -118,9 +117,9 @@ class Gallery:
             self.failed(f"A figure of {name}", error)
         if skipped:
             self.problems.append(
-                f"{name} has more figures than the report has room or time for, so only "
-                f"{wording.count(len(pictures) + n_own, 'figure')} were drawn. In Python, the "
-                f"method's figures(results, {name!r}) gives all."
+                f"{name} has more figures than the report has room or time for, so it shows "
+                f"{len(pictures) + n_own}. In Python, the method's figures(results, {name!r}) "
+                "gives all."
             )
         return pictures
 
@@ -133,11 +132,13 @@ class Gallery:
 def _render(figure: erpkit.Figure, kind: str) -> bytes:
     options = {
         "svg": {"metadata": {"Date": None}, "dpi": 200},
-        "webp": {"pil_kwargs": {"quality": 80, "method": 2}, "dpi": 110},
+        "webp": {"pil_kwargs": {"quality": 80, "method": 2}, "dpi": 120},
     }[kind]
-    content = io.BytesIO()
+    content, drawing = io.BytesIO(), figure.figure
+    # Cropping takes another pass, which a figure that lays itself out does not need.
+    loose = drawing.get_layout_engine() is None or drawing.texts
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
         # The reader's browser sets the text of an SVG, in whichever font has the letters.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.figure.savefig(content, format=kind, bbox_inches="tight", **options)
+        drawing.savefig(content, format=kind, bbox_inches="tight" if loose else None, **options)
     return content.getvalue()

@@ -78,7 +78,7 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
         axes.set(ylim=(len(levels) - 0.5, -0.6), title=title, xlabel=axis_label(measure, unit))
     data = pd.concat([part for _, part in panels]).drop(columns="_row")
     caption = (
-        "Each point is a subject whom the statistics use. Black marks are the mean and its 95% "
+        "Each point is one included subject. Black marks are the mean and its 95% "
         "confidence interval."
     )
     if total > len(panels) or len(looks) > MOST_ROWS:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import mne
+import numpy as np
 
 import erpkit
 from erpkit_report import bibliography, wording
@@ -20,7 +21,7 @@ def paragraphs(averages: Averages, sources: Bibliography) -> list[str]:
     processing = [
         *_data(results, sources),
         *_stage(study, "preprocess", sources),
-        *_epochs(results),
+        *_epochs(averages),
         *(
             sentence
             for stage in type(study.pipeline).model_fields
@@ -120,8 +121,8 @@ def _choice(choice: Any, sources: Bibliography) -> str:
     return f"The electrodes {wording.series(items, 128)} were used."
 
 
-def _epochs(results: erpkit.Results) -> Iterator[str]:
-    study = results.study
+def _epochs(averages: Averages) -> Iterator[str]:
+    study = averages.results.study
     epochs = study.epochs
     for name, condition in study.conditions.items():
         rules = condition.model_dump(exclude_defaults=True, exclude={"events"})
@@ -137,11 +138,23 @@ def _epochs(results: erpkit.Results) -> Iterator[str]:
         yield f"The mean from {wording.span(epochs.baseline)} was subtracted as a baseline."
     elif epochs.baseline is False or not epochs.window or epochs.window[0] >= 0:
         yield "No baseline was subtracted in this analysis."
+    elif _level_before_zero(averages):
+        yield "The mean up to 0 ms was subtracted as a baseline."
     else:
         yield (
             "Epochs cut from continuous recordings had the mean up to 0 ms subtracted as a "
             "baseline, and stored epochs or averages were left as they were."
         )
+
+
+def _level_before_zero(averages: Averages) -> bool:
+    """Tell from the data whether the default baseline applied, which depends on the input."""
+    return any(
+        np.nanmax(np.abs(a.mean[:, erpkit.window_slice(a.times, (a.times[0], 0))].mean(axis=1)))
+        < 1e-5 * np.nanmax(np.abs(a.mean))
+        for a in averages.grand.values()
+        if a.times[0] < 0 <= a.times[-1] and a.n.any()
+    )
 
 
 def _value(value: Any) -> str:

@@ -1,7 +1,9 @@
 """Each statistic's tables, with its own sentences about them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from markupsafe import Markup, escape
@@ -21,6 +23,8 @@ class Finding:
     name: str
     method: str
     feature: str
+    scope: str
+    """What all its tests have in common."""
     sentences: list[tuple[str, Markup, str]]
     """What was tested, the result, and the row's note."""
     n_rows: int
@@ -41,11 +45,13 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
     except Exception as error:
         sentences = []
         gallery.failed(f"The text of {name}", error)
+    shared = [c for c in statistic.design(results) if c in table and table[c].nunique() == 1]
     tables = {name: table} | {f"{name}-{key}": more for key, more in outcome.more.items()}
     return Finding(
         name,
         statistic.name,
         feature,
+        ", ".join(_words(table.iloc[0], shared, results)) if len(table) else "",
         sentences,
         len(table),
         {key: Table.of(frame, "the folder statistics") for key, frame in tables.items()},
@@ -57,24 +63,25 @@ def _sentences(
     statistic: erpkit.Statistic, table: pd.DataFrame, results: erpkit.Results
 ) -> list[tuple[str, Markup, str]]:
     design = [column for column in statistic.design(results) if column in table]
-    naming = [
-        column
-        for column in design
-        if column in ("waveform", "measure", "channel") or table[column].nunique() > 1
-    ]
+    naming = [column for column in design if table[column].nunique() > 1]
     sentences = []
     for row in table.head(MOST_SENTENCES).to_dict("records"):
         if text := statistic.prose(row):
-            words = [
-                f"{column} {row[column]}" if column in results.keys else str(row[column])
-                for column in naming
-                if isinstance(row[column], str) and row[column]
-            ]
+            words = _words(row, naming, results)
             if isinstance(effect := row.get("effect"), str) and effect:
                 words.append(f"effect of {effect.replace(':', ' × ')}")
             note = row["note"] if isinstance(row.get("note"), str) else ""
             sentences.append((", ".join(words), _typeset(text), "" if note in text else note))
     return sentences
+
+
+def _words(row: Mapping[str, Any], columns: list[str], results: erpkit.Results) -> list[str]:
+    """Name a test's levels. A stage's label, such as "none", says little without the stage."""
+    return [
+        f"{column} {row[column]}" if column in results.keys else row[column]
+        for column in columns
+        if isinstance(row[column], str) and row[column]
+    ]
 
 
 def _typeset(text: str) -> Markup:

@@ -16,9 +16,9 @@ MOST_PANELS = 9
 WAVEFORM_COLOURS = ("#BB5566", "#004488", "#222222", "#997700", "#6699CC", "#117733")
 _DASHES = ("-", "--", "-.", ":")
 _BANDS = {
-    "variants": "95% Cousineau–Morey intervals across variants, which serve to compare the "
-    "variants and not to compare a waveform with zero",
-    "conditions": "95% Cousineau–Morey intervals across conditions",
+    "variants": "95% Cousineau–Morey intervals across the variants shown, which serve to compare "
+    "them and not to compare a waveform with zero",
+    "conditions": "95% Cousineau–Morey intervals across all conditions",
     "mean": "95% confidence intervals of the mean",
 }
 

@@ -3,9 +3,9 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const DASHES = ["", "7 4", "7 3 2 3", "2 3"];
 const BANDS = {
-  variants: "95% Cousineau–Morey intervals across variants, which serve to compare the variants " +
-    "and not to compare a waveform with zero",
-  waveforms: "95% Cousineau–Morey intervals across conditions",
+  variants: "95% Cousineau–Morey intervals across the variants listed, which serve to compare " +
+    "them and not to compare a waveform with zero",
+  waveforms: "95% Cousineau–Morey intervals across all conditions",
   interval: "95% confidence intervals of the mean",
 };
 
