@@ -84,7 +84,8 @@ def epochs(outline: erpkit.Outline, wanted: Span) -> str:
     start, cut = within(outline, wanted)[0], window(outline, wanted)
     if start < 0:
         return lines(cut, setting("baseline", [start, 0]))
-    return lines(cut, departure("there is no time before the event to use.", "baseline = false"))
+    text = "no baseline is subtracted, as the data has no time before the event."
+    return lines(cut, departure(text, "baseline = false"))
 
 
 def deviants(outline: erpkit.Outline) -> list[str]:
@@ -128,7 +129,8 @@ def preprocess(outline: erpkit.Outline, low: float, high: float, *later: str) ->
     """Return ``preprocess``: the edges of a band-pass that the data can carry, and `later`."""
     edges, reasons = {"low": low, "high": high}, []
     if outline.kind != "continuous":
-        edges, reasons = {}, [f"the data is cut already, so {low:g} to {high:g} Hz is not applied."]
+        band = f"{low:g} to {high:g} Hz"
+        edges, reasons = {}, [f"the data is cut already, so it is not filtered ({band})."]
     if edges and outline.span[1] <= _FILTER_PERIODS / low:
         del edges["low"]
         reasons.append(f"a recording is too short for the high-pass at {low:g} Hz.")

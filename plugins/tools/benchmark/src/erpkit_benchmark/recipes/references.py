@@ -1,4 +1,4 @@
-"""The ``references`` recipe: does the mismatch negativity depend on the reference and the cap?"""
+"""The ``references`` recipe: the mismatch negativity by reference and cap."""
 
 from __future__ import annotations
 
@@ -42,9 +42,9 @@ class References(erpkit.Recipe):
         ),
     )
 
-    subjects: Annotated[int, Field(ge=1, le=99)] = 12
+    subjects: Annotated[int, Field(ge=1, le=99)] = 8
     """How many subjects to simulate. The paper has 12."""
-    deviants: Annotated[int, Field(ge=5, le=500)] = 30
+    deviants: Annotated[int, Field(ge=5, le=500)] = 20
     """The deviants in each of the three blocks. The paper has 100."""
     rate: Annotated[int, Field(ge=100, le=1024)] = 128
     """The sampling rate in Hz. The paper has 256."""
@@ -63,7 +63,7 @@ class References(erpkit.Recipe):
         before = round(-_EPOCH[0] * self.rate)
         times = np.arange(-before, round(_EPOCH[1] * self.rate) + 1) / self.rate
         for number, (subject, rng) in enumerate(dataset.subjects(self.subjects)):
-            # The files give the cap's nominal positions, as a lab's do. BioSemi records against CMS.
+            # The files have nominal positions, as a lab's do. BioSemi records against CMS.
             head = cap.with_electrode("CMS", ["PO3", "POz"]).moved(rng)
             waves, sources = _responses(rng, head, times), head.scattered_field(rng)
             after = {name: wave[:, before:] for name, wave in waves.items()}
@@ -235,12 +235,13 @@ def _caps(outline: erpkit.Outline) -> tuple[dict[str, set[str]], str]:
     caps = {cap: keys for cap, keys in wanted.items() if keys <= present and keys & good}
     if len(caps) == len(wanted):
         return caps, setting("electrodes", list(caps))
-    lacking = " or ".join(cap for cap in wanted if cap not in caps)
-    text = f"the data does not have all the electrodes of the {lacking}-channel BioSemi cap"
+    lacking = "- and ".join(cap for cap in wanted if cap not in caps)
+    text = f"the data lacks some of BioSemi's {lacking}-channel sites"
+    own = "all its electrodes" + ", with the mastoids," * bool(outline.mastoids)
     if not caps:
-        return {"all": good}, departure(f"{text}, so all of its own are used.")
+        return {"all": good}, departure(f"caps are not compared: {text}, so {own} are used.")
     if good - set(map(key, outline.mastoids)) - set().union(*caps.values()):
-        caps["all"], text = good, f"{text}, so all of its own are the largest set"
+        caps["all"], text = good, f"{text}, so {own} are the largest set"
     return caps, departure(f"{text}.", setting("electrodes", list(caps)))
 
 
@@ -256,14 +257,16 @@ def _statistics(outline: erpkit.Outline, references: list[str], n_caps: int) -> 
         yield departure(text, "[statistics.summary]", 'use = "describe"')
         return
     if first:
-        yield comment("The deviant and the reference, for each electrode set apart.")
-        yield from _anovas("by_reference", within=first)
+        remark = "The deviant and the reference, for each electrode set apart."
+        yield _anovas("by_reference", remark, within=first)
     if n_caps > 1:
-        yield comment("The electrode set too, which cannot change linked mastoids' signal at Fz.")
-        yield from _anovas("by_electrodes", within=second, where={"reference": whole_cap})
+        remark = "The electrode set too, which cannot change linked mastoids' signal at Fz."
+        yield _anovas("by_electrodes", remark, within=second, where={"reference": whole_cap})
 
 
-def _anovas(suffix: str, **design: Any) -> Iterator[str]:
+def _anovas(suffix: str, remark: str, **design: Any) -> str:
+    tables = []
     for name, measure in ("amplitude", "peak_mean_amplitude"), ("latency", "peak_latency"):
         table = {"use": "rm-anova", "feature": "mmn", "measure": measure, **design}
-        yield lines(f"[statistics.{name}_{suffix}]", *map(setting, table, table.values()))
+        tables.append(lines(f"[statistics.{name}_{suffix}]", *map(setting, table, table.values())))
+    return lines(comment(remark), "\n\n".join(tables))
