@@ -58,7 +58,8 @@ class References(erpkit.Recipe):
     def simulate(self, folder: Path) -> Path:
         """Write three oddball blocks for each subject, and the responses that are in them."""
         dataset = Dataset(folder, self, "the reference and the mismatch negativity", self.seed)
-        cap, rows, shortest = Head.wearing(), [], np.inf
+        cap, shortest = Head.wearing(), np.inf
+        rows: list[dict[str, Any]] = []
         info, orders = cap.info(self.rate), list(permutations(_LATENCIES))
         before = round(-_EPOCH[0] * self.rate)
         times = np.arange(-before, round(_EPOCH[1] * self.rate) + 1) / self.rate
