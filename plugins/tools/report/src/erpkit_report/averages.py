@@ -154,7 +154,7 @@ class Averages:
                 sizes = np.abs(mean.get_data(members)[:, _window(feature, mean.times)])
                 found.append(Channel(members[sizes.max(axis=1, initial=0).argmax()], unit))
         focus += [channel for channel in found if channel not in focus][: MOST_NAMED - len(focus)]
-        if name or not self.channels:
+        if name or not self.results.study.features:
             self.channels += [channel for channel in focus if channel not in self.channels]
 
     def _map(

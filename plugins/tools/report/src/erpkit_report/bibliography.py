@@ -58,7 +58,9 @@ class Bibliography:
             return sentence
         # The sources belong to the method, which the first sentence names.
         head, *tail = re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", sentence, maxsplit=1)
-        return " ".join([f"{head.removesuffix('.')} ({'; '.join(dict.fromkeys(names))}).", *tail])
+        head = head.removesuffix(".")
+        opening = f"{head[:-1]}; " if head.endswith(")") else f"{head} ("
+        return " ".join([f"{opening}{'; '.join(dict.fromkeys(names))}).", *tail])
 
     @property
     def sources(self) -> list[erpkit.Citation]:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 import erpkit
+from erpkit_report import wording
 from erpkit_report.averages import Averages
 from erpkit_report.gallery import Gallery, Picture, style
 from erpkit_report.map_figure import FEWEST_SENSORS, map_figure
@@ -79,6 +80,14 @@ def feature_sections(
         elif not name:
             _add_waveforms(section, None, averages, gallery)
         if name in measured:
+            shown, total = len(measured[name]), (averages.results.features["feature"] == name).sum()
+            if shown < total:
+                channels = wording.series(measured[name]["channel"]) or "no channel"
+                section.remarks.append(
+                    f"The measures below are {shown:,} of this feature's {total:,} rows in "
+                    f"features.tsv, at {channels}."
+                )
+        if name in measured and len(measured[name]):
             draw = partial(measure_figure, measured[name], averages)
             section.pictures += drawn(gallery, f"{name}-measures", draw)
             section.summary = Table.of(summaries[name], "features.tsv, by subject")

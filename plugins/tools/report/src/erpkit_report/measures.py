@@ -14,7 +14,12 @@ MOST_PANELS, MOST_ROWS, MOST_CHANNELS = 9, 12, 4
 
 
 def featured(table: pd.DataFrame, averages: Averages, name: str) -> pd.DataFrame:
-    """Keep a feature's rows on the few channels that its figures show."""
+    """Keep a feature's rows on the few channels that its figures show.
+
+    Repeated values of one subject go too, since an interval would take them for more subjects.
+    """
+    cell = [*averages.results.keys, "waveform", "measure", "channel"]
+    table = table[~table.duplicated(cell, keep=False)]
     channels = list(table["channel"].unique())
     if len(channels) > MOST_CHANNELS:
         focus = [c.name for c in averages.focus.get(name, []) if c.name in channels]
@@ -67,20 +72,20 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
             values = cell["value"].to_numpy()
             # The golden ratio spreads any number of points evenly, and the same way each time.
             jitter = 0.3 * (np.arange(len(values)) * 0.618034 % 1) - 0.32
-            colour = looks[levels[row]]
+            jitter, colour = jitter * (len(values) > 1), looks[levels[row]]
             axes.plot(values, row + jitter, "o", color=colour, ms=3.6, mew=0, alpha=0.7)
-            half = intervals.of_mean(values)
-            axes.errorbar(values.mean(), row + 0.18, xerr=half, fmt="D", color="k", ms=3.5, lw=1.2)
+            if len(values) > 1:
+                mean, half = values.mean(), intervals.of_mean(values)
+                axes.errorbar(mean, row + 0.18, xerr=half, fmt="D", color="k", ms=3.5, lw=1.2)
         if axes.get_xlim()[0] < 0 < axes.get_xlim()[1]:
             axes.axvline(0, color="0.6", lw=0.6, zorder=0)
         axes.set_yticks(range(len(levels)), names if number % columns == 0 else [""] * len(names))
         title = wording.label(", ".join(filter(None, place)))
         axes.set(ylim=(len(levels) - 0.5, -0.6), title=title, xlabel=axis_label(measure, unit))
     data = pd.concat([part for _, part in panels]).drop(columns="_row")
-    caption = (
-        "Each point is one included subject. Black marks are the mean and its 95% "
-        "confidence interval."
-    )
+    caption = "Each point is one included subject."
+    if data["subject"].nunique() > 1:
+        caption += " Black marks are the mean and its 95% confidence interval."
     if total > len(panels) or len(looks) > MOST_ROWS:
         caption += " Only the first measures fit here, and features.tsv holds all."
     return erpkit.Figure("Measures", figure, caption, data)

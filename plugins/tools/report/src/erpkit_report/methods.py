@@ -101,7 +101,8 @@ def _stage(study: erpkit.Study, stage: str, sources: Bibliography) -> Iterator[s
         if choice not in ("all", []) and getattr(choice, "name", "") != "all":
             yield _choice(choice, sources)
         return
-    yield f"At the {stage} stage, {wording.count(len(alternatives), 'alternative')} were compared."
+    if len(alternatives) > 1:
+        yield f"At the {stage} stage, {len(alternatives):,} alternatives were compared."
     described = [f"“{label}”: {_choice(one, sources)}" for label, one in alternatives.items()]
     yield from described[:MOST_ALTERNATIVES]
     if len(described) > MOST_ALTERNATIVES:

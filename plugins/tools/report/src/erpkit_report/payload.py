@@ -81,5 +81,5 @@ def _block(averages: Averages, entries: list[Entry], step: int) -> dict[str, Any
             "n": None if n is None else n.tolist(),
         })  # fmt: skip
         offset += stack.size
-    packed = zlib.compress(np.concatenate(parts).astype("<i2").tobytes())
+    packed = zlib.compress(np.concatenate(parts).astype("<i2").tobytes(), level=4)
     return {"records": records, "step": step, "samples": base64.b64encode(packed).decode()}

@@ -13,7 +13,7 @@ from erpkit_report.averages import Averages
 from erpkit_report.measures import axis_label
 
 MOST_CURVES, MOST_LEVELS = 6, 60
-"""With more levels than this, a stage's choices are drawn without a label for each."""
+"""Where the stages have more levels than this in all, not every level gets a label."""
 
 
 def curves(summaries: dict[str, pd.DataFrame], results: erpkit.Results) -> list[pd.DataFrame]:
@@ -83,18 +83,21 @@ def _choices(
     axes.tick_params(axis="y", length=0)
 
 
+def _amount(value: float, unit: str) -> str:
+    return f"{wording.number(value)} {unit}".strip()
+
+
 def _caption(curve: pd.DataFrame, stages: list[str], signed: bool) -> Iterator[str]:
     unit = wording.unit(curve["unit"].iloc[0])
-    low, high = (wording.number(curve["mean"].iloc[end]) for end in (0, -1))
-    reach = f"{low} to {high} {unit}".strip()
     yield f"Over {len(curve):,} variants the mean (n = {wording.extent(curve['n'])}) runs from"
-    yield f"{reach}."
+    yield f"{wording.number(curve['mean'].min())} to {_amount(curve['mean'].max(), unit)}."
     if curve["ci_low"].notna().any():
         yield "Bars are 95% confidence intervals, not corrected for the number of variants."
         if signed:
             above, below = (curve["ci_low"] > 0).sum(), (curve["ci_high"] < 0).sum()
-            yield f"{above:,} lie above zero and {below:,} below."
+            yield f"{above:,} lie above zero and {below:,} below, which matters only for a measure"
+            yield "that can take either sign."
     if len(stages) > 1:
         shifts = {stage: np.ptp(curve.groupby(stage)["mean"].mean().to_numpy()) for stage in stages}
-        words = [f"{wording.number(size)} for {stage}" for stage, size in shifts.items()]
+        words = [f"{_amount(size, unit)} for {stage}" for stage, size in shifts.items()]
         yield f"Averaged over the other choices, a stage's levels span {wording.series(words)}."

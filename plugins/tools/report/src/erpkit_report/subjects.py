@@ -1,5 +1,6 @@
 """Trial counts of the group, and each subject's own section."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,8 @@ class Subject:
     name: str
     summary: str
     failed: bool
+    n_own: int
+    """The number of `flags` that not everyone has."""
     flags: list[str]
     notes: list[str]
     bad_channels: str
@@ -44,7 +47,7 @@ def trial_counts(results: erpkit.Results) -> Table:
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
-def _total(cells: pd.Series) -> str:
+def _total(cells: Iterable[str]) -> str:
     totals: dict[str, int] = {}
     for cell in cells:
         for reason, number in reasons(cell).items():
@@ -70,13 +73,14 @@ def subject_sections(
     bad = results.waveforms.drop_duplicates(["subject", "bad_channels"])
     failed = [failure.subject for failure in results.failures if failure.subject]
     blocks = list(averages.own)
+    particular = [c for c in concerns if any(c.subjects.values()) or set(trials) - set(c.subjects)]
     for name in dict.fromkeys([*trials, *failed]):
         own, summary = trials.get(name), ""
         if own is not None:
             kept = own.groupby("condition", sort=False)["kept"].agg(wording.extent)
             summary = "trials kept: " + wording.series((f"{c} {n}" for c, n in kept.items()), 4)
             own = own.drop(columns="subject").assign(
-                dropped_by=[_total(pd.Series([cell])) for cell in own["dropped_by"]]
+                dropped_by=[_total([cell]) for cell in own["dropped_by"]]
             )
         channels = " ".join(bad["bad_channels"][bad["subject"] == name]).split()
         said = [*results.failures, *results.notes]
@@ -85,6 +89,7 @@ def subject_sections(
                 name,
                 summary,
                 name in failed,
+                sum(name in item.subjects for item in particular),
                 [
                     item.text + f" ({item.subjects[name]})" * bool(item.subjects[name])
                     for item in concerns

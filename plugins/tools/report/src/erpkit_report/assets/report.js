@@ -96,7 +96,7 @@ function chart(lines, width, unit, shaded, negativeUp) {
   root.append(stroke(`M${left},${y(0)}H${right}`, "#999"));
   if (start < 0 && end > 0) root.append(stroke(`M${x(0)},${top}V${bottom}`, "#999"));
   root.append(stroke(`M${left},${top}V${bottom}H${right}`, "#222"));
-  for (const time of ticks(start, end, width / 100)) {
+  for (const time of ticks(start, end, Math.max(width / 100, 4.5))) {
     root.append(stroke(`M${x(time)},${bottom}v5`, "#222"),
       text(time, { class: "x", x: x(time), y: bottom + 18 }));
   }
@@ -204,6 +204,8 @@ async function startPlot(box) {
       isGroup ? `Mean over subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
       kinds.length ? `Bands are ${kinds.join(", or else ")}.` : "",
       settings.window ? "The measured window is shaded." : "",
+      !isGroup && channels.length < data.channels.length
+        ? "The other channels are in this subject's _ave.fif files." : "",
       block.step > 1 ? `One sample in ${block.step} is drawn.` : "",
     ].join(" ");
   }
