@@ -60,10 +60,13 @@ def waveform_figure(
     labels = [f" {wording.label(label)}" for label in handles]
     figure.legend(handles.values(), labels, loc="outside lower center", ncols=3)
     data = pd.concat(tables, ignore_index=True)
-    kinds = data["interval"][data["ci_low"].notna()].unique()
+    kinds = data[data["ci_low"].notna()].groupby("interval", sort=False)["waveform"].unique()
     caption = [
         f"Mean over subjects (n = {wording.extent(data['n'])}), with positive up.",
-        f"Bands are {', or else '.join(_BANDS[kind] for kind in kinds)}." if len(kinds) else "",
+        *(
+            f"Bands{f' for {wording.series(names)}' * (len(kinds) > 1)} are {_BANDS[kind]}."
+            for kind, names in kinds.items()
+        ),
         f"The window from {wording.span(window)} is shaded." if window else "",
         f"The first {len(panels)} of {total} panels are shown." if total > len(panels) else "",
         *averages.notes[:6],

@@ -199,10 +199,12 @@ async function startPlot(box) {
     if (!keepLegend) legend.replaceChildren(...lines.map((one) => key(one, hidden)));
     const sizes = shown.map(({ n }) => n);
     const n = [...new Set([Math.min(...sizes), Math.max(...sizes)])].join("–");
-    const kinds = [...new Set(shown.map(({ kind }) => BANDS[kind]).filter(Boolean))];
+    const kinds = [...new Set(shown.map(({ kind }) => kind).filter(Boolean))];
+    const whose = (kind) => kinds.length < 2 ? "" :
+      ` for ${shown.filter((one) => one.kind === kind).map((one) => one.name).join(", ")}`;
     caption.textContent = !shown.length ? "" : [
       isGroup ? `Mean over subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
-      kinds.length ? `Bands are ${kinds.join(", or else ")}.` : "",
+      ...kinds.map((kind) => `Bands${whose(kind)} are ${BANDS[kind]}.`),
       settings.window ? "The measured window is shaded." : "",
       !isGroup && channels.length < data.channels.length
         ? "The other channels are in this subject's _ave.fif files." : "",
