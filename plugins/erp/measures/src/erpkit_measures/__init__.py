@@ -1,13 +1,38 @@
 """ERP amplitudes and latencies for erpkit."""
 
+from __future__ import annotations
+
 import erpkit
+from erpkit_measures.area import Area, FractionalAreaLatency
+from erpkit_measures.band_power import BandPower
+from erpkit_measures.fractional_peak import FractionalPeakLatency
 from erpkit_measures.mean_amplitude import MeanAmplitude
 from erpkit_measures.peak import Peak
+from erpkit_measures.quality import Quality
+from erpkit_measures.snr import Snr
 
-__all__ = ["MeanAmplitude", "Peak"]
+__all__ = [
+    "Area",
+    "BandPower",
+    "FractionalAreaLatency",
+    "FractionalPeakLatency",
+    "MeanAmplitude",
+    "Peak",
+    "Quality",
+    "Snr",
+]
 
 
 @erpkit.hookimpl
 def erpkit_features() -> list[type[erpkit.Feature]]:
     """Register the features."""
-    return [MeanAmplitude, Peak]
+    return [
+        MeanAmplitude,
+        Peak,
+        Area,
+        FractionalAreaLatency,
+        FractionalPeakLatency,
+        Snr,
+        BandPower,
+        Quality,
+    ]

@@ -1,4 +1,6 @@
-"""The source that the measures' definitions share."""
+"""The sources of the measures' definitions."""
+
+from __future__ import annotations
 
 import erpkit
 
@@ -8,4 +10,20 @@ ERPLAB = erpkit.Citation(
     "ERPLAB: an open-source toolbox for the analysis of event-related potentials",
     "Frontiers in Human Neuroscience",
     "10.3389/fnhum.2014.00213",
+)
+YAU = erpkit.Citation(
+    "Yau, S. and Bardy, F. and Sowman, P. F. and Brock, J. P.",
+    2017,
+    "The magnetic acoustic change complex and mismatch field: a comparison of neurophysiological "
+    "measures of auditory discrimination",
+    "AIMS Neuroscience",
+    "10.3934/Neuroscience.2017.1.14",
+)
+SME = erpkit.Citation(
+    "Luck, S. J. and Stewart, A. X. and Simmons, A. M. and Rhemtulla, M.",
+    2021,
+    "Standardized measurement error: a universal metric of data quality for averaged "
+    "event-related potentials",
+    "Psychophysiology",
+    "10.1111/psyp.13793",
 )

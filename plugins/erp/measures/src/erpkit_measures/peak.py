@@ -11,17 +11,16 @@ from pydantic import Field
 
 import erpkit
 from erpkit_measures.citations import ERPLAB
+from erpkit_measures.signal_feature import SignalFeature, milliseconds, tolerance
 from erpkit_measures.waves import NO_PEAK, find_peak, has_gap, is_flat, mean_around
-from erpkit_measures.wording import GAP, when_and_where
+from erpkit_measures.wording import GAP, ONE_SAMPLE, when_and_where
 
-# In µV, fT or nAm. Where signals cancel, as two linked mastoids do in a pool, rounding leaves
-# ripples below this, and no recording has a peak so small.
-_FLAT = 1e-9
 # In samples. It keeps a tie a tie when the rate was stored in single precision.
 _ROUNDING = 1e-4
+SIGNS = {"positive": 1, "negative": -1}
 
 
-class Peak(erpkit.Feature):
+class Peak(SignalFeature):
     """Measure the amplitude and latency of the most positive or most negative point."""
 
     name = "peak"
@@ -51,45 +50,25 @@ class Peak(erpkit.Feature):
                 f"for {self.mean_width:g} ms, write {self.mean_width / 1000:g}."
             )
 
-    def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
-        """Give the measures for each channel or pool, or NaN with the reason."""
-        evoked = waveform.evoked
-        for signal in self.signals(evoked):
-            index, note = self._locate(signal)
-            amplitude = latency = mean = math.nan
-            mean_note = note
-            if index != NO_PEAK:
-                amplitude = float(signal.data[index])
-                latency = round(float(signal.times[index]) * 1000, 9)
-                if self.mean_width:
-                    mean, why = _mean(signal, index, self.mean_width, evoked.info["sfreq"])
-                    mean_note = why or note
-            yield erpkit.Measurement("peak_amplitude", signal.channel, amplitude, signal.unit, note)
-            yield erpkit.Measurement("peak_latency", signal.channel, latency, "ms", note)
+    def measure_signal(
+        self, signal: erpkit.Signal, waveform: erpkit.Waveform
+    ) -> Iterator[erpkit.Measurement]:
+        """Give the peak's measures, or NaN with the reason."""
+        index, note = locate_peak(signal, self.polarity, self.neighbours)
+        amplitude = latency = mean = math.nan
+        mean_note = note
+        if index != NO_PEAK:
+            amplitude = float(signal.data[index])
+            latency = milliseconds(signal.times[index])
             if self.mean_width:
-                yield erpkit.Measurement(
-                    "peak_mean_amplitude", signal.channel, mean, signal.unit, mean_note
-                )
-
-    def _locate(self, signal: erpkit.Signal) -> tuple[int, str]:
-        """Return the peak's sample or `NO_PEAK`, and what the user should know about it."""
-        data, window, n = signal.data, signal.window, self.neighbours
-        tolerance = 0 if signal.unit == "AU" else _FLAT
-        index = int(find_peak(data, window, 1 if self.polarity == "positive" else -1, n, tolerance))
-        notes = []
-        if index == NO_PEAK:
-            if has_gap(data, window, n):
-                return index, GAP
-            if window.stop - window.start == 1:
-                return index, "the window holds only one sample"
-            if is_flat(data, window, tolerance):
-                return index, "the signal is flat in the window"
-            notes.append(f"there is no local {self.polarity} peak in the window")
-        elif index in (window.start, window.stop - 1):
-            notes.append("the peak lies on the window's edge")
-        if window.start < n or window.stop + n > len(data):
-            notes.append(f"samples without {n} neighbours inside the epoch were not searched")
-        return index, "; ".join(notes)
+                mean, why = _mean(signal, index, self.mean_width, waveform.info["sfreq"])
+                mean_note = why or note
+        yield erpkit.Measurement("peak_amplitude", signal.channel, amplitude, signal.unit, note)
+        yield erpkit.Measurement("peak_latency", signal.channel, latency, "ms", note)
+        if self.mean_width:
+            yield erpkit.Measurement(
+                "peak_mean_amplitude", signal.channel, mean, signal.unit, mean_note
+            )
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
@@ -109,6 +88,26 @@ class Peak(erpkit.Feature):
                 "peak."
             )
         return text
+
+
+def locate_peak(signal: erpkit.Signal, polarity: str, neighbours: int = 0) -> tuple[int, str]:
+    """Return the peak's sample or `NO_PEAK`, and what the user should know about it."""
+    data, window, n = signal.data, signal.window, neighbours
+    index = int(find_peak(data, window, SIGNS[polarity], n, tolerance(signal)))
+    notes = []
+    if index == NO_PEAK:
+        if has_gap(data, window, n):
+            return index, GAP
+        if window.stop - window.start == 1:
+            return index, ONE_SAMPLE
+        if is_flat(data, window, tolerance(signal)):
+            return index, "the signal is flat in the window"
+        notes.append(f"there is no local {polarity} peak in the window")
+    elif index in (window.start, window.stop - 1):
+        notes.append("the peak lies on the window's edge")
+    if window.start < n or window.stop + n > len(data):
+        notes.append(f"samples without {n} neighbours inside the epoch were not searched")
+    return index, "; ".join(notes)
 
 
 def _mean(signal: erpkit.Signal, index: int, width: float, sfreq: float) -> tuple[float, str]:

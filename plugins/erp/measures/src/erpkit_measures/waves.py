@@ -3,6 +3,8 @@
 A window is a slice of samples with a start and a stop. Results have the waves' leading shape.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -53,6 +55,26 @@ def mean_around(waves: np.ndarray, index: np.ndarray, reach: int) -> np.ndarray:
     inside = (index >= reach) & (index + reach < waves.shape[-1])
     samples = np.clip(index[..., None] + np.arange(-reach, reach + 1), 0, waves.shape[-1] - 1)
     return np.where(inside, np.take_along_axis(waves, samples, axis=-1).mean(axis=-1), np.nan)
+
+
+def running_area(waves: np.ndarray, window: slice, part: str) -> np.ndarray:
+    """Return the trapezoids' sum from the window's start to each of its samples, for a step of 1.
+
+    As in ERPLAB, the samples are rectified first, so only the integral can be negative.
+    """
+    inside = waves[..., window]
+    heights = {
+        "integral": inside,
+        "total": np.abs(inside),
+        "positive": np.maximum(inside, 0),
+        "negative": np.maximum(-inside, 0),
+    }[part]
+    return heights.cumsum(axis=-1) - (heights[..., :1] + heights) / 2
+
+
+def root_mean_square(waves: np.ndarray, window: slice) -> np.ndarray:
+    """Return the root mean square of the window's samples, about zero."""
+    return np.sqrt(window_mean(waves**2, window))
 
 
 def has_gap(waves: np.ndarray, window: slice, margin: int = 0) -> np.ndarray:

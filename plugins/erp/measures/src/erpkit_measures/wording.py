@@ -5,13 +5,23 @@ from __future__ import annotations
 import erpkit
 
 GAP = "the signal has missing samples where it is measured"
+ONE_SAMPLE = "the window holds only one sample"
 
 
-def when_and_where(feature: erpkit.Feature) -> str:
-    """Return a phrase such as "from 100 to 250 ms at Fz and Cz"."""
-    when = "over the whole epoch"
+def joined(*notes: str) -> str:
+    """Return the notes that are not empty as one, each once."""
+    return "; ".join(dict.fromkeys(filter(None, notes)))
+
+
+def span(window: tuple[float, float]) -> str:
+    """Return a phrase such as "from 100 to 250 ms"."""
+    return f"from {window[0] * 1000:g} to {window[1] * 1000:g} ms"
+
+
+def when_and_where(feature: erpkit.Feature, when: str = "over the whole epoch") -> str:
+    """Return a phrase such as "from 100 to 250 ms at Fz and Cz". `when` stands for no window."""
     if feature.window:
-        when = f"from {feature.window[0] * 1000:g} to {feature.window[1] * 1000:g} ms"
+        when = span(feature.window)
     if not feature.channels:
         where = "on the mean of the good channels" if feature.pool else "at each good channel"
         return f"{when} {where}"

@@ -1,0 +1,37 @@
+"""The base of the features that measure each channel or pool on its own."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import erpkit
+
+# In µV, fT or nAm. Where signals cancel, as two linked mastoids do in a pool, rounding leaves
+# ripples below this, and no recording has a response so small.
+_FLAT = 1e-9
+
+
+class SignalFeature(erpkit.Feature):
+    """A feature that needs only the average's samples, so resamples need no MNE object."""
+
+    @abstractmethod
+    def measure_signal(
+        self, signal: erpkit.Signal, waveform: erpkit.Waveform
+    ) -> Iterator[erpkit.Measurement]:
+        """Measure `signal`. `waveform` gives the rate and the baseline, and never the data."""
+
+    def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
+        """Give the measures for each channel or pool, or NaN with the reason."""
+        for signal in self.signals(waveform.evoked):
+            yield from self.measure_signal(signal, waveform)
+
+
+def tolerance(signal: erpkit.Signal) -> float:
+    """Return the amplitude up to which a signal is only rounding error."""
+    return 0 if signal.unit == "AU" else _FLAT
+
+
+def milliseconds(time: float) -> float:
+    """Return a time in ms, without the error of binary fractions."""
+    return round(float(time) * 1000, 9)
