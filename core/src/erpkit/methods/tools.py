@@ -49,7 +49,7 @@ class Outline:
     kind: Literal["continuous", "epochs", "averages"] = "continuous"
     """The least that any recording offers."""
     span: tuple[float, float]
-    """The times that all epochs cover. If continuous, 0 to the shortest recording's mean stretch."""
+    """The times that all epochs cover. If continuous, 0 to the least mean stretch."""
     swing: float = 0
     """A bound in µV that half of every recording's trials keep under any reference."""
     n_subjects: int
