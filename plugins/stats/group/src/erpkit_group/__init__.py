@@ -1,14 +1,16 @@
 """Group statistics for erpkit."""
 
 import erpkit
+from erpkit_group.best_variant import BestVariant
 from erpkit_group.describe import Describe
 from erpkit_group.rm_anova import RmAnova
+from erpkit_group.scorecard import Scorecard
 from erpkit_group.t_test import TTest
 
-__all__ = ["Describe", "RmAnova", "TTest"]
+__all__ = ["BestVariant", "Describe", "RmAnova", "Scorecard", "TTest"]
 
 
 @erpkit.hookimpl
 def erpkit_statistics() -> list[type[erpkit.Statistic]]:
     """Register the group statistics."""
-    return [RmAnova, TTest, Describe]
+    return [RmAnova, TTest, Describe, Scorecard, BestVariant]

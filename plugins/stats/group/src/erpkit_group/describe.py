@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,8 @@ class Describe(erpkit.Statistic):
 
     between: erpkit.Names = []
     """Columns of the participants table. Each combination of their groups gets a row."""
+    along: str | None = None
+    """A compared stage. The report draws the mean, and mean / SD, as curves over its levels."""
 
     @field_validator("between")
     @classmethod
@@ -42,6 +44,14 @@ class Describe(erpkit.Statistic):
     def factors(self) -> list[str]:
         """Name the columns that hold the groups."""
         return list(self.between)
+
+    def check(self, study: erpkit.Study) -> None:
+        """Check that `along` names a compared stage."""
+        super().check(study)
+        stages = [stage for stage in study.compared if stage not in self.average_over]
+        if self.along is not None and self.along not in stages:
+            hint = erpkit.suggest(self.along, stages)
+            raise erpkit.StudyError(f"along: {self.along!r} is not a stage that varies. {hint}")
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check that `between` names columns of the participants table."""
@@ -83,3 +93,12 @@ class Describe(erpkit.Statistic):
         """Describe the summary for a methods section."""
         by = f", by {wording.series(self.between)}" if self.between else ""
         return f"Measures were summarised by their mean, SD and 95% confidence interval{by}."
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
+        """Draw the curves that `along` asks for."""
+        table = results.outcomes[name].table
+        if self.along and table["mean"].notna().any():
+            from erpkit_group.figures import curve_figure
+
+            design = [*self.design(results), *self.between]
+            yield curve_figure(table[table["n"] > 0], self.along, design)

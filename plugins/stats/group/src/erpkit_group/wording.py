@@ -67,3 +67,9 @@ def correction_sentence(correction: str | None) -> str:
     if correction is None:
         return ""
     return f" Over the separate tests, p-values were adjusted by {CORRECTIONS[correction]}."
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    """Quote the first few names, and count the rest."""
+    rest = [f"{len(names) - most} more"] * (len(names) > most)
+    return series([*(f"“{name}”" for name in names[:most]), *rest])
