@@ -73,3 +73,17 @@ def embed(distances: np.ndarray) -> np.ndarray:
     points *= np.sign(points[np.abs(points).argmax(axis=0), [0, 1]])
     # Copies of a trial must coincide exactly, or rounding would decide their edges.
     return points[(cdist(points, points) <= _ROUNDING * np.abs(points).max()).argmax(axis=1)]
+
+
+def separate_copies(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move each repeat of a point to a random place nearby, as in a smoothed bootstrap.
+
+    Copies share all their neighbours, so in a bootstrap sample nine trials in ten would be hubs.
+    A step as long as the way to the third nearest point restores the share that new trials have.
+    """
+    from scipy.spatial import KDTree
+
+    sites, firsts = np.unique(points, axis=0, return_index=True)
+    steps = KDTree(sites).query(points, [min(4, len(sites))])[0]
+    steps[firsts] = 0
+    return points + steps * rng.normal(size=points.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -11,7 +12,7 @@ from pydantic import BeforeValidator, Field
 
 import erpkit
 from erpkit_gabriel.citations import DIMITRIADIS
-from erpkit_gabriel.distance import correlation_distances, embed
+from erpkit_gabriel.distance import correlation_distances, embed, separate_copies
 from erpkit_gabriel.graphs import NAMES, Kind, proximity_edges
 from erpkit_gabriel.scores import snr
 from erpkit_gabriel.series import trial_series, usable_channels
@@ -73,6 +74,8 @@ class GabrielHubs(erpkit.Selector):
         window = erpkit.window_slice(epochs.times, self.window)
         series = trial_series(epochs, names, window)
         points = embed(correlation_distances(series))
+        if erpkit.current().resample is not None:
+            points = separate_copies(points, self.rng())
         edges = proximity_edges(points, self.graph)
         degrees = np.bincount(edges.ravel(), minlength=len(series))
         if self.degree == "auto":
@@ -101,6 +104,12 @@ class GabrielHubs(erpkit.Selector):
             times=epochs.times,
             unit=unit,
         )
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterable[erpkit.Figure]:
+        """Draw the graph and the averages, for the first subject's first few waveforms."""
+        from erpkit_gabriel.figure import draw, examples
+
+        return (draw(saved) for saved in examples(results, self.name))
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""

@@ -15,3 +15,20 @@ def snr(trials: np.ndarray) -> float:
     noise = trials.var(axis=0, ddof=1).mean()
     signal = np.mean(trials.mean(axis=0) ** 2) - noise / len(trials)
     return float(signal / noise)
+
+
+def global_efficiency(hubs: np.ndarray) -> float:
+    """Return eq. 2 for points of shape (n_hubs, 2), or NaN if they do not differ.
+
+    Every two hubs are joined by an edge of length (largest distance / their distance).
+    """
+    from scipy.sparse.csgraph import floyd_warshall
+    from scipy.spatial.distance import cdist
+
+    distances = cdist(hubs, hubs)
+    if not distances.any():
+        return np.nan
+    # SciPy reads a zero as no edge, which is right for an edge of infinite length.
+    lengths = distances.max() / np.where(distances > 0, distances, np.inf)
+    paths = floyd_warshall(lengths, directed=False)
+    return float(np.mean(1 / paths[~np.eye(len(hubs), dtype=bool)]))  # eq. 2

@@ -40,12 +40,18 @@ def trial_series(epochs: mne.BaseEpochs, names: list[str], window: slice) -> np.
         )
     picks = [epochs.ch_names.index(name) for name in names]
     data = epochs.get_data(copy=False, verbose="error")[:, picks, window]
-    if data.shape[2] < 3:
+    return comparable(data.mean(axis=1), np.ptp(data, axis=2).max(axis=1))
+
+
+def comparable(series: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the series with rounding noise made flat, or say why they cannot be compared.
+
+    `sizes` holds each trial's largest range on any of the channels that were averaged.
+    """
+    if series.shape[1] < 3:
         raise erpkit.StudyError("Trials cannot be compared on under 3 samples. Widen the window.")
-    if not np.isfinite(data).all():
+    if not np.isfinite(series).all():
         raise erpkit.NotMeasurable("some trials have missing samples, so they cannot be compared")
-    series = data.mean(axis=1)
-    sizes = np.ptp(data, axis=2).max(axis=1)
     flat = np.ptp(series, axis=1) <= _CANCELLED * sizes
     if flat.all() and sizes.any():
         raise erpkit.NotMeasurable(
@@ -59,5 +65,4 @@ def trial_series(epochs: mne.BaseEpochs, names: list[str], window: slice) -> np.
             f"{flat.sum()} of {len(flat)} trials are flat, and may count as hubs. Drop them with "
             'reject = ["flat"].'
         )
-        series[flat] = series[flat, :1]
-    return series
+    return np.where(flat[:, None], series[:, :1], series)
