@@ -1,3 +1,4 @@
 """One module and one TOML template for each paper. Importing a class here registers it."""
 
+from erpkit_benchmark.recipes.mining import Mining as Mining
 from erpkit_benchmark.recipes.references import References as References
