@@ -11,6 +11,8 @@ from erpkit_averaging.trials import unpack
 from erpkit_averaging.weights import dropouts, inverse_variance_mean, median, robust_mean
 
 _FILTER_ORDER = 5
+# Values averaged at once: enough to spread the cost of a pass, and few enough to stay in cache.
+_BLOCK = 200_000
 
 
 class Robust(erpkit.Estimator):
@@ -49,8 +51,11 @@ class Robust(erpkit.Estimator):
                 f"lowpass = {self.lowpass:g} Hz must be below half the sampling rate, which is "
                 f"{sfreq / 2:g} Hz. Lower it or leave it out."
             )
-        for row in rows:
-            evoked.data[row] = robust_mean(data[:, row], self.offset)
+        step = max(_BLOCK // data[:, 0].size, 1)
+        for start in range(0, len(rows), step):
+            block = rows[start : start + step]
+            average = robust_mean(data[:, block].reshape(len(data), -1), self.offset)
+            evoked.data[block] = average.reshape(len(block), -1)
         if self.lowpass and rows:
             from scipy.signal import butter, sosfiltfilt
 

@@ -8,50 +8,62 @@ _EPSILON = np.finfo(float).eps
 _MOST_PASSES = 200
 # In MADs, so that the result does not depend on the data's unit.
 _SETTLED = 1e-7
+_NEAR = 0.5
 
 
 def median(trials: np.ndarray) -> np.ndarray:
-    """Return the median at each time. Sorting rows is several times as fast as `np.median`."""
-    ordered = trials.T.copy()
-    ordered.sort()
-    n = len(trials)
-    middle: np.ndarray = (ordered[:, (n - 1) // 2] + ordered[:, n // 2]) / 2
+    """Return the median at each time. Sorting rows is faster than `np.median`."""
+    return _sort_rows(trials.T.copy())
+
+
+def _sort_rows(values: np.ndarray) -> np.ndarray:
+    """Sort each row in place, and return its median."""
+    values.sort()
+    n = values.shape[1]
+    middle: np.ndarray = (values[:, (n - 1) // 2] + values[:, n // 2]) / 2
     return middle
 
 
 def robust_mean(trials: np.ndarray, offset: float = 3) -> np.ndarray:
     """Return SPM's robust average (Litvak et al. 2011) at each time."""
-    estimate = median(trials)
-    residuals = trials - estimate
+    residuals = trials.T.copy()
+    estimate = _sort_rows(residuals)
+    residuals -= estimate[:, None]
     # median |r - median r| is the same whatever the estimate, so one computation serves all passes.
-    mad = median(np.abs(residuals))
+    mad = _sort_rows(np.abs(residuals))
     varies = mad > 0
-    estimate[varies] += mad[varies] * _reweigh(residuals.T[varies] / mad[varies, None], offset)
+    scores = residuals[varies] / mad[varies, None]
+    # While the estimate stays near the median, the middle ranks keep a weight of 1, and only the
+    # tails need weighing. The few estimates that stray further are redone with every value.
+    middle = (np.abs(scores) <= offset - _NEAR).all(axis=0)
+    centres, strayed = _reweigh(scores, middle, offset)
+    centres[strayed] = _reweigh(scores[strayed], np.zeros_like(middle), offset)[0]
+    estimate[varies] += mad[varies] * centres
     return estimate
 
 
-def _reweigh(scores: np.ndarray, offset: float) -> np.ndarray:
-    """Iterate each row's weighted mean from 0 until it settles. A row holds one time's trials."""
-    centres = np.zeros(len(scores))
+def _reweigh(scores: np.ndarray, fixed: np.ndarray, offset: float) -> tuple[np.ndarray, np.ndarray]:
+    """Iterate each row's weighted mean from 0, with a weight of 1 in the `fixed` columns.
+
+    A row holds one time's trials, in MADs from their median. Return the means, and which of them
+    were ever further than `_NEAR` from 0.
+    """
+    centres, strayed = np.zeros(len(scores)), np.zeros(len(scores), dtype=bool)
     moving = np.arange(len(scores))
-    buffer = np.empty(scores.shape)
-    for _ in range(_MOST_PASSES - 1):
+    fixed_sums, n_fixed = scores @ fixed.astype(float), fixed.sum()
+    tails = scores.T[~fixed]
+    for _ in range(_MOST_PASSES):
         if not len(moving):
             break
-        w = np.subtract(scores, centres[moving, None], out=buffer[: len(moving)])
-        np.abs(w, out=w)
-        w -= offset
-        np.clip(w, 0, 1, out=w)  # u = max(|r| / MAD - offset, 0), and from 1 on all are alike
-        w *= w
-        w -= 1
-        w *= w  # w = (1 - u²)²
-        w += _EPSILON
-        updated = np.einsum("ij,ij->i", w, scores) / w.sum(axis=1)
+        u = np.clip(np.abs(tails - centres[moving]) - offset, 0, 1)
+        w = (1 - u**2) ** 2 + _EPSILON
+        updated = (np.einsum("ij,ij->j", w, tails) + fixed_sums[moving]) / (w.sum(axis=0) + n_fixed)
         unsettled = np.abs(updated - centres[moving]) > _SETTLED
         centres[moving] = updated
+        strayed[moving] |= np.abs(updated) > _NEAR
         if not unsettled.all():
-            moving, scores = moving[unsettled], scores[unsettled]
-    return centres
+            moving, tails = moving[unsettled], tails.compress(unsettled, axis=1)
+    return centres, strayed
 
 
 def dropouts(trials: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ _MOST_WAVEFORMS = 3
 
 
 def erp_images(saved: list[erpkit.Saved]) -> Iterator[erpkit.Figure]:
-    """Draw a figure for each of the first subjects, with a panel for each of the first waveforms."""
+    """Draw a figure for each of the first subjects, with their first waveforms as panels."""
     import pandas as pd
     from matplotlib.figure import Figure
 

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import erpkit
+from erpkit_baselines.citations import DIMITRIADIS
 from erpkit_baselines.components import decompose, n_explaining
 from erpkit_baselines.trials import unpack
 
@@ -17,6 +18,7 @@ from erpkit_baselines.trials import unpack
 class LowRank(erpkit.Estimator):
     """Rebuilds each channel's trials from some of their components, and averages them."""
 
+    citations = (DIMITRIADIS,)
     centred: ClassVar[bool]
     alternative: ClassVar[str]
     """The parameter that `components` replaces."""
