@@ -6,6 +6,7 @@ from typing import Any
 from erpkit.discovery import installed_methods
 from erpkit.errors import StudyError, listing, suggest
 from erpkit.methods.base import Method
+from erpkit.methods.feature import Feature
 from erpkit.methods.parameters import Settings
 from erpkit.study.file import located
 from erpkit.study.model import Study
@@ -90,6 +91,10 @@ def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) 
             return [swap(item) for item in value]
         if isinstance(value, dict):
             return {key: swap(item) for key, item in value.items()}
+        if isinstance(value, Feature) and id(value) not in targets:
+            # A feature that names the changed one holds a copy of it, which must change too.
+            held = {k: new for k, v in value if isinstance(v, Feature) and v == found[0][1]}
+            return _changed(value, held, context) if held else value
         return new if isinstance(value, Method) and id(value) in targets else value
 
     def within(settings: Settings, names: tuple[str, ...]) -> Settings:
