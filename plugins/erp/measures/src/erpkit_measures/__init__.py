@@ -6,6 +6,8 @@ import erpkit
 from erpkit_measures.area import Area, FractionalAreaLatency
 from erpkit_measures.band_power import BandPower
 from erpkit_measures.fractional_peak import FractionalPeakLatency
+from erpkit_measures.gfp import Gfp
+from erpkit_measures.group_peak import GroupPeak
 from erpkit_measures.mean_amplitude import MeanAmplitude
 from erpkit_measures.peak import Peak
 from erpkit_measures.quality import Quality
@@ -16,6 +18,8 @@ __all__ = [
     "BandPower",
     "FractionalAreaLatency",
     "FractionalPeakLatency",
+    "Gfp",
+    "GroupPeak",
     "MeanAmplitude",
     "Peak",
     "Quality",
@@ -33,6 +37,13 @@ def erpkit_features() -> list[type[erpkit.Feature]]:
         FractionalAreaLatency,
         FractionalPeakLatency,
         Snr,
+        Gfp,
         BandPower,
         Quality,
     ]
+
+
+@erpkit.hookimpl
+def erpkit_statistics() -> list[type[erpkit.Statistic]]:
+    """Register the statistic."""
+    return [GroupPeak]

@@ -1,0 +1,334 @@
+"""Every subject's peak, in a window centred on the group's (Yau et al. 2017)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+import erpkit
+from erpkit_measures.citations import YAU
+from erpkit_measures.field_power import field_power, sensors
+from erpkit_measures.mean_amplitude import MeanAmplitude
+from erpkit_measures.peak import SIGNS, Peak, locate_peak
+from erpkit_measures.waves import NO_PEAK
+from erpkit_measures.wording import joined, span, when_and_where
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+
+Polarity = Literal["positive", "negative"]
+_MEASURES = ("peak_amplitude", "peak_latency", "peak_magnitude", "mean_amplitude")
+_CURVES = {
+    "mean": "the grand mean",
+    "gfp": "the grand mean's global field power",
+    "mean-gfp": "the subjects' mean global field power",
+}
+# Decimals of a second. Saved averages hold their first time in single precision.
+_DIGITS = 7
+
+
+class GroupPeak(erpkit.Statistic):
+    """Find the group's peak, and measure every subject in a window centred there."""
+
+    name = "group-peak"
+    citations = (YAU,)
+    columns = ("latency", "start", "end", "amplitude", "unit", "n")
+    example = {"channels": ["Pz"], "window": [0.25, 0.5], "polarity": "positive"}
+
+    polarity: Polarity | dict[str, Polarity]
+    """Whether the peak is positive or negative, or a table that says so for each waveform. A key
+    such as "mmf" covers "mmf/pitch" and "mmf/vowel"."""
+    centre: Literal["mean", "gfp", "mean-gfp"] = "mean"
+    """Whose peak centres the window: that of the grand mean at each channel (mean), of the grand
+    mean's global field power (gfp), or of the mean of the subjects' own (mean-gfp)."""
+    sensors: Literal["eeg", "mag", "grad", "axial", "csd", "seeg", "ecog", "dbs"] | None = None
+    """The sensor type of the global field power. It is needed if there are several."""
+    window: erpkit.Window | None = None
+    """Where to seek the group's peak, in seconds. By default from 0 to the epoch's end."""
+    width: erpkit.Seconds = Field(default=0.1, gt=0)
+    """The whole width of the window in which subjects are measured, in seconds."""
+    waveforms: erpkit.Names | None = Field(default=None, min_length=1)
+    """What to measure. By default the contrasts, or the conditions if there are none."""
+    channels: erpkit.Names | None = Field(default=None, min_length=1)
+    """Where to measure. By default every good channel of the subset."""
+    pool: bool = False
+    """Measure the mean of the channels instead of each one."""
+
+    def measure_names(self) -> list[str]:
+        """Name the measures that join ``features.tsv``."""
+        return list(_MEASURES)
+
+    @property
+    def _scope(self) -> MeanAmplitude:
+        """A feature with this statistic's waveforms, channels and search window."""
+        names = ("waveforms", "channels", "pool", "window")
+        return MeanAmplitude(**{name: getattr(self, name) for name in names})
+
+    def _polarity(self, waveform: str) -> Polarity:
+        if isinstance(self.polarity, str):
+            return self.polarity
+        if waveform in self.polarity:
+            return self.polarity[waveform]
+        found = {value for key, value in self.polarity.items() if _covers(key, waveform)}
+        if len(found) != 1:
+            raise erpkit.StudyError(
+                f"polarity must give {waveform!r} one polarity, and gives it {len(found)}. Add it "
+                "by its whole name, or leave it out of waveforms."
+            )
+        return found.pop()
+
+    def check(self, study: erpkit.Study) -> None:
+        """Check the waveforms, their polarities and the windows."""
+        unused = [
+            n for n in ("feature", "measure", "average_over", "correction") if getattr(self, n)
+        ]
+        unused += [f"where.{n}" for n in ("feature", "measure", "channel") if n in self.where]
+        if unused:
+            raise erpkit.StudyError(
+                f"group-peak measures waveforms and tests nothing, so {unused[0]} does not apply. "
+                "Set it in a later statistic that names this one as its feature."
+            )
+        if self.sensors and self.centre == "mean":
+            raise erpkit.StudyError('sensors applies only with centre = "gfp" or "mean-gfp".')
+        super().check(study)
+        self._scope.check(study)
+        for key in () if isinstance(self.polarity, str) else self.polarity:
+            if not any(_covers(key, name) for name in study.waveforms):
+                hint = erpkit.suggest(key, study.waveforms)
+                raise erpkit.StudyError(f"polarity: there is no waveform {key!r}. {hint}")
+        for name in study.waveforms_of(self._scope):
+            self._polarity(name)
+        if (epoch := study.epochs.window) and self.width > epoch[1] - epoch[0]:
+            raise erpkit.StudyError(
+                f"width = {self.width:g} is longer than the epoch. Times are in seconds: for "
+                f"{self.width:g} ms, write {self.width / 1000:g}."
+            )
+
+    def _cells(
+        self, results: erpkit.Results
+    ) -> Iterator[tuple[erpkit.Variant, str, str, pd.DataFrame]]:
+        """Yield each variant, session and waveform, with its rows of ``results.waveforms``."""
+        names, every = results.study.waveforms_of(self._scope), results.waveforms
+        table = self.narrow(every[every["waveform"].isin(names)], results)
+        for variant in results.variants:
+            for session in results.sessions:
+                rows = results.rows(table, variant, session)
+                for name in names:
+                    if len(cell := rows[rows["waveform"] == name]):
+                        yield variant, session, name, cell
+
+    def compute(self, results: erpkit.Results) -> erpkit.Outcome:
+        """Return the windows as the table, and the subjects' measures as rows of the features."""
+        import pandas as pd
+
+        windows, rows = [], []
+        for variant, session, name, cell in self._cells(results):
+            place = {key: cell[key].iloc[0] for key in [*results.keys[1:], "waveform"]}
+            averages = _averages(results, variant, session, name, cell)
+            used = [subject for subject in cell["subject"][cell["included"]] if subject in averages]
+            found, measured = self.locate_and_measure(averages, name, used)
+            windows += [place | window for window in found]
+            if any(math.isnan(window["start"]) for window in found):
+                why = next(window["note"] for window in found if math.isnan(window["start"]))
+                erpkit.warn(f"{name} is not measured at every channel: {why}.")
+            blank = [row for window in found for row in _blank(window["channel"], "")]
+            for subject, n_trials, remark in cell[["subject", "n_trials", "note"]].to_numpy():
+                shared = place | {"subject": subject, "n_trials": n_trials}
+                rows += [
+                    shared | vars(row) | {"note": joined(row.note, remark)}
+                    for row in measured.get(subject, blank)
+                ]
+        table = pd.DataFrame(rows)
+        units = table["unit"].mask(table["unit"] == "")
+        table["unit"] = units.groupby([table["measure"], table["channel"]]).transform("first")
+        return erpkit.Outcome(pd.DataFrame(windows), rows=table)
+
+    def locate_and_measure(
+        self, averages: dict[str, mne.Evoked], waveform: str = "", used: list[str] | None = None
+    ) -> tuple[list[dict[str, Any]], dict[str, list[erpkit.Measurement]]]:
+        """Return each channel's window, and each subject's measurements.
+
+        `averages` holds one waveform by subject. The peak is that of the subjects in `used`, who
+        are by default all.
+        """
+        polarity = self._polarity(waveform)
+        chosen = {subject: averages[subject] for subject in (averages if used is None else used)}
+        labels = [n for e in averages.values() for n in self._scope.channel_labels(e.info)]
+        curves, reason, remarks = {}, "", []
+        try:
+            group = erpkit.Group.of(chosen)
+            curves, remarks = self._curves(group, chosen, labels), group.notes
+        except erpkit.NotMeasurable as error:
+            reason = str(error)
+        windows, together = [], {}  # type: ignore[var-annotated]
+        for label in dict.fromkeys(labels or self.channels or ["all"]):
+            window = self._window(curves.get(label), polarity, reason)
+            together.setdefault((window["start"], window["end"], window["note"]), []).append(label)
+            note = joined(window["note"], *remarks)
+            windows.append({"channel": label, **window, "n": len(chosen), "note": note})
+        measured = {
+            subject: [
+                row
+                for (start, end, note), names in together.items()
+                for row in self._measure(evoked, names, (start / 1000, end / 1000), polarity, note)
+            ]
+            for subject, evoked in averages.items()
+        }
+        return windows, measured
+
+    def _curves(
+        self, group: erpkit.Group, averages: dict[str, mne.Evoked], labels: list[str]
+    ) -> dict[str, erpkit.Signal]:
+        """Return, for each measured channel, the curve whose peak centres its window."""
+        grand, times = group.mean(), group.times
+        if not self.window and times[-1] <= 0:
+            raise erpkit.NotMeasurable("the epoch ends by time 0; set window = [start, end]")
+        search = self.window or (max(0, float(times[0])), float(times[-1]))
+        if self.centre == "mean":
+            signals = self._scope.model_copy(update={"window": search}).signals(grand)
+            return {signal.channel: signal for signal in signals}
+        kind = self._sensor_type(grand.info)
+        power = field_power(grand, kind, sensors(grand.info)[kind], search)
+        if self.centre == "mean-gfp":
+            own = [_power(evoked, kind) for evoked in averages.values()]
+            on_times = [np.interp(times, each.times, each.data) for each in own]
+            power = replace(power, data=np.mean(on_times, axis=0))
+        return dict.fromkeys(labels, power)
+
+    def _sensor_type(self, info: mne.Info) -> str:
+        if not (kinds := list(sensors(info))):
+            raise erpkit.NotMeasurable(
+                "there are no sensors for the global field power; after virtual-sensors, keep "
+                "them with keep_sensors = true"
+            )
+        if self.sensors in kinds or (self.sensors is None and len(kinds) == 1):
+            return self.sensors or kinds[0]
+        raise erpkit.StudyError(
+            f"Global field power is taken over one sensor type, and the data has "
+            f'{", ".join(kinds)}. Choose one, as in sensors = "{kinds[0]}".'
+        )
+
+    def _window(self, curve: erpkit.Signal | None, polarity: str, reason: str) -> dict[str, Any]:
+        """Return the group's peak and the window around it, in ms."""
+        found: dict[str, Any] = dict.fromkeys(("latency", "start", "end", "amplitude"), math.nan)
+        if curve is None:
+            return found | {"unit": "", "note": reason or "no subject has this channel"}
+        index, note = locate_peak(curve, polarity if self.centre == "mean" else "positive")
+        note = note and f"in {_CURVES[self.centre]}, {note}"
+        if index != NO_PEAK:
+            latency = round(float(curve.times[index]), _DIGITS)
+            edges = latency - self.width / 2, latency + self.width / 2
+            found |= {"latency": round(latency * 1000, _DIGITS), "amplitude": curve.data[index]}
+            if _fits(edges, curve.times):
+                start, end = (round(edge * 1000, _DIGITS) for edge in edges)
+                found |= {"start": start, "end": end}
+            else:
+                note = f"the window {span(edges)} around the group's peak passes the epoch's edge"
+        return found | {"unit": curve.unit, "note": note}
+
+    def _measure(
+        self,
+        evoked: mne.Evoked,
+        labels: list[str],
+        window: tuple[float, float],
+        polarity: Polarity,
+        note: str,
+    ) -> Iterator[erpkit.Measurement]:
+        """Measure one subject at the channels that share a window."""
+        if math.isnan(window[0]) or not _fits(window, evoked.times):
+            why = note if math.isnan(window[0]) else "the window passes this subject's epoch"
+            yield from (row for label in labels for row in _blank(label, why))
+            return
+        waveform = erpkit.Waveform.from_mne(evoked)
+        channels = self.channels if self.pool else labels
+        shared: dict[str, Any] = {"window": window, "pool": self.pool, "channels": channels}
+        for feature in Peak(polarity=polarity, **shared), MeanAmplitude(**shared):
+            for row in feature.evaluate(waveform).measurements:
+                if row.channel in labels:
+                    yield from _completed(replace(row, note=joined(row.note, note)), polarity)
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
+        """Draw the subjects' waveforms with the windows, in the first variant."""
+        from erpkit_measures.group_figure import MOST_PANELS, Panel, draw
+
+        cells = list(self._cells(results))
+        first = cells[0][:2]
+        table = results.rows(results.outcomes[name].table, *first)
+        powers, waves = [], []
+        for variant, session, waveform, cell in [c for c in cells if c[:2] == first][:MOST_PANELS]:
+            averages = _averages(results, variant, session, waveform, cell[cell["included"]])
+            found = table[(table["waveform"] == waveform) & table["start"].notna()]
+            by_channel: dict[str, dict[str, erpkit.Signal]] = {}
+            for subject, evoked in averages.items():
+                for signal in self._scope.model_copy(update={"window": None}).signals(evoked):
+                    by_channel.setdefault(signal.channel, {})[subject] = signal
+            for channel, start, end in found[["channel", "start", "end"]].to_numpy():
+                if channel in by_channel:
+                    waves.append(Panel(waveform, by_channel[channel], (start / 1000, end / 1000)))
+            if self.centre != "mean" and len(found) and waves:
+                kind = self._sensor_type(erpkit.Group.of(averages).info)
+                own = {s: _power(e, kind) for s, e in averages.items() if kind in sensors(e.info)}
+                powers.append(Panel(waveform, own, waves[-1].window))
+        for title, panels in ("Global field power", powers), ("Measured waveforms", waves):
+            if panels:
+                yield draw(title, panels, results, *first)
+
+    def sentence(self) -> str:
+        """Return a sentence for a paper's methods section."""
+        which = str(self.polarity)
+        if isinstance(self.polarity, dict):
+            which = ", ".join(f"{value} for {key}" for key, value in self.polarity.items())
+        measured = self._scope.model_copy(update={"window": None})
+        return (
+            f"Each subject's peak ({which}) and mean amplitude were measured "
+            f"{when_and_where(measured, f'within {self.width * 1000:g} ms')}, centred on the peak "
+            f"of {_CURVES[self.centre]} {span(self.window) if self.window else 'from time 0 on'}."
+        )
+
+
+def _covers(key: str, waveform: str) -> bool:
+    return set(key.split("/")) <= set(waveform.split("/"))
+
+
+def _fits(window: tuple[float, float], times: np.ndarray) -> bool:
+    try:
+        erpkit.window_slice(times, window)
+    except erpkit.StudyError:
+        return False
+    return True
+
+
+def _power(evoked: mne.Evoked, kind: str) -> erpkit.Signal:
+    return field_power(evoked, kind, sensors(evoked.info).get(kind, []), None)
+
+
+def _averages(
+    results: erpkit.Results, variant: erpkit.Variant, session: str, name: str, cell: pd.DataFrame
+) -> dict[str, mne.Evoked]:
+    """Read the waveform of each subject in `cell` who has one."""
+    cell = cell[cell["file"] != ""].sort_values("included", ascending=False, kind="stable")
+    with suppress(erpkit.NotMeasurable):
+        results.group(name, variant, session)  # This opens all the files at once.
+    return {subject: results.evoked(subject, name, variant, session) for subject in cell["subject"]}
+
+
+def _blank(channel: str, note: str) -> list[erpkit.Measurement]:
+    return [erpkit.Measurement(measure, channel, math.nan, "", note) for measure in _MEASURES]
+
+
+def _completed(row: erpkit.Measurement, polarity: Polarity) -> Iterator[erpkit.Measurement]:
+    """Yield a measurement, and after an amplitude its magnitude."""
+    if row.measure == "peak_latency":
+        row = replace(row, value=round(row.value, _DIGITS - 3))
+    yield row
+    if row.measure == "peak_amplitude":
+        wrong = f"the peak is not {polarity}" if row.value * SIGNS[polarity] < 0 else ""
+        note = joined(wrong, row.note)
+        yield replace(row, measure="peak_magnitude", value=abs(row.value), note=note)
