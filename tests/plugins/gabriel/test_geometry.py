@@ -43,9 +43,20 @@ def test_distances_match_values_from_the_dcor_package():
     t = np.arange(40.0)
     trials = np.array([np.sin(t / 3), np.cos(t**2), np.sqrt(t), 5 - 2 * np.sin(t / 3), 0 * t + 3])
     # From dcor 0.7, which takes seconds to import. scripts/bench_hubs.py calls it live.
-    wanted = [0.3463337125193, 0.3961338912819, 1.0, 0.0, 0.2190412404653, 0.3463337125193, 0.0, 0.3961338912819, 0.0, 0.0]
+    wanted = [
+        0.3463337125193,
+        0.3961338912819,
+        1.0,
+        0.0,
+        0.2190412404653,
+        0.3463337125193,
+        0.0,
+        0.3961338912819,
+        0.0,
+        0.0,
+    ]
     found = 1 - correlation_distances(trials)[np.triu_indices(5, 1)]
-    np.testing.assert_allclose(found, wanted, atol=1e-12)
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-12)
 
 
 def test_distances_match_the_literal_formula_also_for_copies_in_tiny_units():

@@ -43,7 +43,7 @@ class Random(erpkit.Selector):
             # The other selector's choice is not used here, so its arrays are not saved.
             with erpkit.scope(kept=None):
                 mask = np.asarray(self.match.select(epochs))
-            count, size = len(mask), np.count_nonzero(mask)
+            count, size = len(mask), int(np.count_nonzero(mask))
         else:
             assert self.fraction is not None
             count = len(epochs.events)

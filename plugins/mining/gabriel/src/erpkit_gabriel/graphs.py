@@ -62,7 +62,7 @@ def _candidates(sites: np.ndarray, with_ties: bool) -> tuple[np.ndarray, np.ndar
     from scipy.spatial import Delaunay
 
     if len(sites) < 3:
-        return np.triu_indices(len(sites), 1)  # type: ignore[return-value]
+        return np.triu_indices(len(sites), 1)
     centred = sites - sites.mean(axis=0)
     centred /= np.abs(centred).max()
     along, spread, _ = np.linalg.svd(centred, full_matrices=False)
