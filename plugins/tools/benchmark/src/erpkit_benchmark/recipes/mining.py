@@ -50,11 +50,11 @@ class Mining(erpkit.Recipe):
         ),
     )
 
-    subjects: Annotated[int, Field(ge=1, le=99)] = 5
+    subjects: Annotated[int, Field(ge=1, le=99)] = 4
     """How many subjects to simulate. The paper has 42."""
-    deviants: Annotated[int, Field(ge=1, le=8)] = 3
+    deviants: Annotated[int, Field(ge=1, le=8)] = 2
     """How many kinds of deviant there are. The paper has 8."""
-    trials: Annotated[int, Field(ge=10, le=256)] = 48
+    trials: Annotated[int, Field(ge=10, le=256)] = 64
     """The trials of each deviant. The paper has 128."""
     rate: Annotated[int, Field(ge=128, le=1024)] = 128
     """The sampling rate in Hz. The paper has 512."""

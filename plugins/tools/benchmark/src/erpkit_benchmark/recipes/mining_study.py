@@ -21,14 +21,6 @@ def comparison(outline: erpkit.Outline, why_no_ica: str, guessed: bool = True) -
     peaks = [{"polarity": "negative", "window": search}]
     tables = [
         _table(
-            "compare.select",
-            "The hubs are about half of the trials. They help only if they beat as many trials "
-            "taken at random.",
-            all="all",
-            hubs=hubs,
-            random={"use": "random", "match": hubs},
-        ),
-        _table(
             "compare.estimator",
             'The paper ran these on all trials. Others, such as "robust", fit too.',
             mean="mean",
@@ -36,9 +28,16 @@ def comparison(outline: erpkit.Outline, why_no_ica: str, guessed: bool = True) -
             svd="svd",
             mlr={"use": "mlr", "peaks": peaks},
         ),
+        _table(
+            "compare.select",
+            "The hubs are about half of the trials. They help only if they beat as many trials "
+            "taken at random.",
+            all="all",
+            hubs=hubs,
+            random={"use": "random", "match": hubs},
+        ),
         _peak(outline),
-        _table("statistics.summary", "The paper's CV is mean_over_sd.", use="describe"),
-        _table("statistics.scores", "", use="scorecard"),
+        _table("statistics.scores", "The paper's CV, mean / SD, is the column d.", use="scorecard"),
         comment(
             "For each variant's precision and reliability, add this. It averages every waveform "
             "200 more times, so compare fewer variants first."
