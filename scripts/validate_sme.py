@@ -64,7 +64,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|")
     for selector in options.selectors:
         for n_trials, noise in (100, 10), (40, 15):
-            for feature in MEAN, PEAK:
+            for feature in (MEAN, PEAK) if selector == "all" else (PEAK,):
                 found = compare(feature, selector, n_trials, noise, options.truth, options.repeats)
                 for measure, (true, sme, error) in found.items():
                     print(
