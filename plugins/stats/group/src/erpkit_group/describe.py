@@ -101,4 +101,8 @@ class Describe(erpkit.Statistic):
             from erpkit_group.figures import curve_figure
 
             design = [*self.design(results), *self.between]
-            yield curve_figure(table[table["n"] > 0], self.along, design)
+            # On an axis called "reject", 20% would be read as the share that was dropped.
+            cut = {place[1:] for place, m in results.study.methods() if m.name == "first"}
+            is_share = all((label,) in cut for label in table[self.along])
+            xlabel = "Share of the trials, from the start" if is_share else f"Level of {self.along}"
+            yield curve_figure(table[table["n"] > 0], self.along, design, xlabel)

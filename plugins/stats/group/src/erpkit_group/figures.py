@@ -77,7 +77,9 @@ def scorecard_figure(
     return erpkit.Figure(f"Scorecard: {title}", figure, text, rows)
 
 
-def curve_figure(table: pd.DataFrame, along: str, design: Sequence[str]) -> erpkit.Figure:
+def curve_figure(
+    table: pd.DataFrame, along: str, design: Sequence[str], xlabel: str
+) -> erpkit.Figure:
     """Draw the mean and mean / SD against the levels of a column, with a line for each cell."""
     levels = list(table[along].unique())
     numbers = pd.to_numeric(pd.Series(levels).astype(str).str.removesuffix("%"), errors="coerce")
@@ -87,6 +89,8 @@ def curve_figure(table: pd.DataFrame, along: str, design: Sequence[str]) -> erpk
     table = table.assign(line=variant_names(table, [n for n in others if table[n].nunique() > 1]))
     lines, panels = list(table["line"].unique()), list(parts(table, ["feature", "measure", "unit"]))
     caption = f"The mean over subjects, and that mean over their SD, at each level of {along}."
+    if table["n"].nunique() > 1:
+        caption += f" Points have from {table['n'].min()} to {table['n'].max()} subjects."
     if len(lines) > MOST_LINES or len(panels) > MOST_PANELS:
         caption += " Only the first lines and measures are drawn. Choose others with where."
     lines, panels = lines[:MOST_LINES], panels[:MOST_PANELS]
@@ -108,7 +112,7 @@ def curve_figure(table: pd.DataFrame, along: str, design: Sequence[str]) -> erpk
                 axes.set_xticks(range(len(levels)), levels, rotation=30, ha="right", **_PLAIN)
             axes.set_ylabel(label, **_PLAIN)
             axes.set_title(f"{first['feature']}, {first['measure']}", **_PLAIN)
-            _finish(axes, f"Level of {along}{percent}")
+            _finish(axes, xlabel + percent)
     if len(lines) > 1:
         legend = figure.legend(
             list(handles.values()), list(map(_short, handles)), loc="outside right center"

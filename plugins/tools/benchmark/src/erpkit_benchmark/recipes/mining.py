@@ -134,7 +134,7 @@ class Mining(erpkit.Recipe):
                 -size * scale * gains,
                 rng.normal(latency + delay, self.jitter, self.trials),
             )
-            courses = sizes[:, None] * bump(times, peaks[:, None], _WIDTH) * (times >= 0)
+            courses = sizes[:, None] * bump(times - peaks[:, None], 0, _WIDTH) * (times >= 0)
             for n, index in enumerate(np.flatnonzero(labels == name)):
                 simulation.add_responses(data, np.outer(pattern, courses[n]), starts[[index]])
                 rows.append(
