@@ -138,6 +138,18 @@ def test_the_late_stages_equal_their_own_runs(tmp_path):
         assert row.found == 16 == row.kept + sum(dropped)
 
 
+def test_estimators_share_one_selection(tmp_path, monkeypatch):
+    count(monkeypatch, Half, "select")
+    tables = {
+        "contrasts": {"d": {"of": "b", "minus": "a", "paired": 1}},
+        "pipeline": {"select": Half.name},
+    }
+    raw = recording("1 1 2 " * 12)
+    results = synthetic.run(tmp_path, raw, compare={"estimator": ["mean", Median.name]}, **tables)
+    assert CALLS["select"] == 3
+    assert results.features["value"].nunique() == 2
+
+
 def rebased(data):
     return data - data[..., :11].mean(axis=-1, keepdims=True)
 

@@ -24,7 +24,11 @@ def build_waveforms(
 ) -> dict[str, Waveform]:
     """Return every condition and contrast. Their averages are computed on first use."""
     make = functools.partial(
-        Waveform, baseline=whole.baseline, selector=pipeline.select, estimator=pipeline.estimator
+        Waveform,
+        baseline=whole.baseline,
+        selector=pipeline.select,
+        estimator=pipeline.estimator,
+        _masks=clean.masks,
     )
     survives = {name: _reasons(events, clean) == "" for name, events in whole.found.items()}
     waveforms = {}

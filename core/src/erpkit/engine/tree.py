@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +32,8 @@ class Clean:
 
     trials: Trials
     lost: np.ndarray
+    masks: dict[tuple[str, str, bytes], np.ndarray] = field(default_factory=dict)
+    """What ``select`` has chosen among them so far."""
 
 
 @contextmanager
@@ -197,4 +199,5 @@ class Tree:
             )
             trials = self._shared("reference", variant, refer)
             clean = self._shared("reject", variant, reject)
-            return self._shared("transform", variant, transform)
+            changed = self._shared("transform", variant, transform)
+            return self._shared("select", variant, lambda: replace(changed, masks={}))

@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from erpkit.context import scope
+from erpkit.context import current, scope
 from erpkit.data.names import good_channels
 from erpkit.engine.trials import Trials, needs_trials, on_times
 from erpkit.errors import DataError, NotMeasurable
@@ -66,6 +66,8 @@ class Waveform:
     _parts: tuple[tuple[float, Waveform], ...] = ()
     _absence: str = "no trial is left"
     _resample: int | None = None
+    _masks: dict[tuple[str, str, bytes], np.ndarray] = field(default_factory=dict)
+    """The selector's choices, which the variants that differ only in their estimator share."""
 
     @classmethod
     def from_mne(cls, inst: Any, **settings: Any) -> Waveform:
@@ -197,6 +199,16 @@ class Waveform:
     def _is_sum(self) -> bool:
         return bool(self._parts) and not self.paired
 
+    def _choice(self) -> np.ndarray:
+        if self._resample is not None:
+            return choose(self.selector, self._trials)
+        key = self.name, repr(self.selector), self._trials.members.tobytes()
+        if key not in self._masks:
+            labels = {s: label for s, label in current().variant.items() if s != "estimator"}
+            with scope(variant=labels):
+                self._masks[key] = choose(self.selector, self._trials)
+        return self._masks[key]
+
     @functools.cached_property
     def _result(self) -> tuple[np.ndarray, Any, str]:
         """The selector's mask, the average, and the reason if there is none."""
@@ -209,7 +221,7 @@ class Waveform:
             return mask, None, f"{self.name}: {self._absence}"
         try:
             with scope(waveform=self.name, resample=self._resample):
-                mask = choose(self.selector, self._trials)
+                mask = self._choice()
                 if not mask.any():
                     raise NotMeasurable(f"{self.selector.name} kept no trial")
                 return mask, _estimate(self.estimator, self._trials.take(mask)), ""

@@ -26,7 +26,7 @@ def examples(results: erpkit.Results, name: str) -> list[erpkit.Saved]:
         if (saved.subject, saved.session) != (everyone[0].subject, everyone[0].session):
             break
         # Variants that differ only in the estimator have the same hubs.
-        key = saved.waveform, *(item for item in saved.variant.items() if item[0] != "estimator")
+        key = saved.waveform, *saved.variant.items()
         if key not in ranked:
             rank = turns[saved.waveform], saved.waveform not in results.study.contrasts
             ranked[key] = rank, saved
@@ -61,7 +61,7 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
         [pd.DataFrame({"series": key, "x": xy[:, 0], "y": xy[:, 1]}) for key, xy in parts],
         ignore_index=True,
     )
-    labels = [label for stage, label in saved.variant.items() if stage != "estimator"]
+    labels = list(saved.variant.values())
     names = arrays["channels"].tolist()
     where = ", ".join(names) if len(names) <= 6 else f"{len(names)} channels"
     who = f"Subject {saved.subject}" + (f", session {saved.session}" if saved.session else "")
