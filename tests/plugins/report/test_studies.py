@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import erpkit
 import synthetic
 from erpkit_report import gallery
+from erpkit.study.variants import Pipeline
 from erpkit_report.averages import shown_variants
 
 
@@ -147,7 +148,13 @@ def test_plugins_figures_are_placed_bounded_and_may_fail(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("count", [13, 25, 144, 1000])
 def test_of_many_variants_twelve_are_shown_from_all_over_in_distinct_colours(count):
-    variants = [erpkit.Variant(number, {}, None) for number in range(count)]
+    variants = [erpkit.Variant(number, {}, Pipeline()) for number in range(count)]
     shown = shown_variants(variants)
     assert len({erpkit.Results.colour(None, variant) for variant in shown}) == len(shown) == 12
     assert shown[0].number == 0 and shown[-1].number >= 0.8 * count
+
+
+def test_of_many_variants_with_disjoint_electrodes_the_first_set_is_shown():
+    sets = [Pipeline(electrodes=[name]) for name in ("Fz", "Cz", "Pz") for _ in range(5)]
+    variants = [erpkit.Variant(number, {}, pipeline) for number, pipeline in enumerate(sets)]
+    assert shown_variants(variants) == variants[:5]

@@ -62,9 +62,18 @@ def shown_variants(variants: list[erpkit.Variant]) -> list[erpkit.Variant]:
     """Return every variant, or a dozen from all over the list that differ in colour."""
     if len(variants) <= MOST_VARIANTS:
         return variants
-    alike = [variants[colour::MOST_VARIANTS] for colour in range(MOST_VARIANTS)]
-    chosen = [same[len(same) * colour // MOST_VARIANTS] for colour, same in enumerate(alike)]
+    # Sets with no electrode in common cannot be drawn over each other, so the first stands for all.
+    first = variants[0].pipeline.electrodes
+    variants = [v for v in variants if _overlap(first, v.pipeline.electrodes)]
+    alike = [[v for v in variants if v.number % MOST_VARIANTS == c] for c in range(MOST_VARIANTS)]
+    chosen = [same[len(same) * c // MOST_VARIANTS] for c, same in enumerate(alike) if same]
     return sorted(chosen, key=lambda variant: variant.number)
+
+
+def _overlap(one: str | list[str], other: str | list[str]) -> bool:
+    if isinstance(one, str) or isinstance(other, str):
+        return True
+    return not set(map(erpkit.channel_key, one)).isdisjoint(map(erpkit.channel_key, other))
 
 
 @dataclass
@@ -253,8 +262,8 @@ class Averages:
         remarks, total = self.notes[:6], len(self.results.variants)
         if total > len(self.variants):
             remarks.append(
-                f"These figures show {len(self.variants)} of the {total:,} variants, spread over "
-                "their list. The specification curves show all."
+                f"These figures show {len(self.variants)} of the {total:,} variants. The "
+                "specification curves show all."
             )
         if absent := self.sensors.difference(self.channels):
             remarks.append(
