@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 MEMBERS := core $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/*/pyproject.toml))
 
+# Commands start several times as fast with their bytecode cached.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint pytest installs
 
 demo: $(VENV)/.installed

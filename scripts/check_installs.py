@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -93,12 +94,28 @@ def targets(way: str, folder: Path) -> list[str | Path]:
     return [ROOT]
 
 
+def libraries(way: str) -> list[str]:
+    """List what the distributions of this way declare, apart from each other."""
+    members = (
+        [ROOT / m for m in FEW] if way == "few" else [ROOT / "core", *ROOT.glob("plugins/*/*")]
+    )
+    projects = [
+        tomllib.loads((m / "pyproject.toml").read_text("utf-8"))["project"] for m in members
+    ]
+    return [name for p in projects for name in p["dependencies"] if not name.startswith("erpkit")]
+
+
 def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
     """Install in one way, and hold the study's values to those of the development install."""
     folder = scratch / way
-    call(sys.executable, "-m", "venv", folder / "env", cwd=scratch)
-    pip = folder / "env/bin/pip", "install", "--no-compile", "-c", ROOT / "constraints.txt"
-    call(*pip, *targets(way, folder), cwd=folder)
+    call(sys.executable, "-m", "venv", "--without-pip", folder / "env", cwd=scratch)
+    # uv links the libraries from its cache, which saves pip minutes of unpacking in each way.
+    pins = "-c", ROOT / "constraints.txt"
+    uv = sys.executable, "-m", "uv", "pip", "install", "--python", folder / "env/bin/python"
+    call(*uv, *pins, "pip", "hatchling", *libraries(way), cwd=folder)
+    # Isolation installs the build tools again for each distribution. One way shows that it works.
+    isolation = ["--no-build-isolation"] * (way != "checkout")
+    call(folder / "env/bin/pip", "install", *pins, *isolation, *targets(way, folder), cwd=folder)
     erpkit = folder / "env/bin/erpkit"
     np.testing.assert_allclose(measure(erpkit, folder, data), truth, atol=1e-6)
     listed = call(erpkit, "plugins", cwd=folder)
