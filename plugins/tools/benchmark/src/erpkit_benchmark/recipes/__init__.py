@@ -2,3 +2,4 @@
 
 from erpkit_benchmark.recipes.mining import Mining as Mining
 from erpkit_benchmark.recipes.references import References as References
+from erpkit_benchmark.recipes.trajectory import Trajectory as Trajectory

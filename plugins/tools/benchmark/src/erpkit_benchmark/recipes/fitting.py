@@ -184,3 +184,30 @@ def channel(outline: erpkit.Outline, site: str) -> str:
         setting("channels", nearest),
         "pool = true" * (len(nearest) > 1),
     )
+
+
+def references(outline: erpkit.Outline) -> tuple[list[str], str]:
+    """Return the names of the references that the data allows, and their lines."""
+    names = electrodes(outline)
+    if len(names) < 2:
+        raise erpkit.DataError(
+            f"The recipe compares references, and only {names[0]} is good in every recording. See "
+            "`erpkit inspect`, or leave out --recipe."
+        )
+    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
+    chosen, remarks, pair = ["average"], [], list(outline.mastoids) or near
+    if len(pair) < 2:
+        remarks.append("no pair of good mastoids was found, so linked mastoids are not compared.")
+    else:
+        chosen.insert(0, "linked-mastoids")
+        remarks += ["TP9 and TP10 stand in for the mastoids."] * (not outline.mastoids)
+    if not outline.has_positions:
+        remarks.append("REST is not compared, as some electrodes have no position. Set montage.")
+    elif len(names) < 4:
+        remarks.append("REST is not compared, as it needs at least 4 electrodes.")
+    else:
+        chosen.append("rest")
+    if len(names) < 16:
+        remarks.append(f"with only {len(names)} electrodes, no reference is near to neutral.")
+    methods = [{"use": x, "channels": pair} if x == "linked-mastoids" else x for x in chosen]
+    return chosen, lines(*map(departure, remarks), setting("reference", methods))

@@ -172,7 +172,7 @@ def _tables(outline: erpkit.Outline, why_no_ica: str, guessed: bool = True) -> s
         "preprocess": fitting.preprocess(outline, 0.1, 30, *["ica"] * (not why_no_ica)),
         "reject": fitting.reject(outline, 100),
     }
-    references, parts["references"] = _references(outline)
+    references, parts["references"] = fitting.references(outline)
     caps, parts["electrodes"] = _caps(outline)
     # Whatever stands in for Fz must be on the smallest cap too.
     smallest = next(iter(caps.values()))
@@ -198,33 +198,6 @@ def _conditions(outline: erpkit.Outline) -> str:
         rules = {"skip_first": _LEAD, "not_after": fitting.deviants(outline)}
         events[outline.standard] = {"events": events[outline.standard], **rules}
     return lines(remark, *(setting(name, event) for name, event in events.items()))
-
-
-def _references(outline: erpkit.Outline) -> tuple[list[str], str]:
-    """Return the names of the references that the data allows, and their lines."""
-    names = fitting.electrodes(outline)
-    if len(names) < 2:
-        raise erpkit.DataError(
-            f"The recipe compares references, and only {names[0]} is good in every recording. See "
-            "`erpkit inspect`, or leave out --recipe."
-        )
-    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
-    chosen, remarks, pair = ["average"], [], list(outline.mastoids) or near
-    if len(pair) < 2:
-        remarks.append("no pair of good mastoids was found, so linked mastoids are not compared.")
-    else:
-        chosen.insert(0, "linked-mastoids")
-        remarks += ["TP9 and TP10 stand in for the mastoids."] * (not outline.mastoids)
-    if not outline.has_positions:
-        remarks.append("REST is not compared, as some electrodes have no position. Set montage.")
-    elif len(names) < 4:
-        remarks.append("REST is not compared, as it needs at least 4 electrodes.")
-    else:
-        chosen.append("rest")
-    if len(names) < 16:
-        remarks.append(f"with only {len(names)} electrodes, no reference is near to neutral.")
-    methods = [{"use": x, "channels": pair} if x == "linked-mastoids" else x for x in chosen]
-    return chosen, lines(*map(departure, remarks), setting("reference", methods))
 
 
 def _caps(outline: erpkit.Outline) -> tuple[dict[str, set[str]], str]:
