@@ -123,3 +123,30 @@ def test_own_averages_combine_only_if_their_channels_and_times_agree():
     for other in b.copy().reorder_channels(b.ch_names[::-1]), b.copy().shift_time(0.05):
         with pytest.raises(erpkit.DataError, match="must share"):
             subtract(other)
+
+
+def test_a_waveform_knows_when_a_trial_enters_it_twice():
+    epochs = synthetic.epochs(synthetic.recording())
+    a, b = (erpkit.Waveform.from_mne(epochs[label]) for label in "12")
+    assert not erpkit.Waveform.combine("apart", [(1, a), (-1, b)]).reuses_trials
+    part = a.resample(lambda n: np.arange(3), 0)
+    assert not part.reuses_trials
+    assert erpkit.Waveform.combine("overlapping", [(1, part), (-1, a)]).reuses_trials
+    assert a.resample(lambda n: np.array([0, 1, 1]), 0).reuses_trials
+
+
+def test_a_side_that_averages_a_conditions_trials_in_twos_has_its_own_mask(tmp_path, monkeypatch):
+    class Sides(erpkit.Feature):
+        name = "sides"
+
+        def measure(self, waveform):
+            yield erpkit.Measurement("n", "Cz", len(waveform.sides[1].selected), "trials")
+
+    synthetic.install(monkeypatch, Sides)
+    results = synthetic.run(
+        tmp_path,
+        synthetic.recording("1 1 2 " * 3),
+        contrasts={"pairs": {"of": "b", "minus": "a", "paired": 2}},
+        features={"sides": {"use": "sides"}},
+    )
+    assert results.features["value"].tolist() == [3]

@@ -32,7 +32,7 @@ class Clean:
 
     trials: Trials
     lost: np.ndarray
-    masks: dict[tuple[str, str, bytes], np.ndarray] = field(default_factory=dict)
+    masks: dict[tuple[str, str, int, bytes], np.ndarray] = field(default_factory=dict)
     """What ``select`` has chosen among them so far."""
 
 

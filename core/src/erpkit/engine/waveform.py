@@ -66,7 +66,7 @@ class Waveform:
     _parts: tuple[tuple[float, Waveform], ...] = ()
     _absence: str = "no trial is left"
     _resample: int | None = None
-    _masks: dict[tuple[str, str, bytes], np.ndarray] = field(default_factory=dict)
+    _masks: dict[tuple[str, str, int, bytes], np.ndarray] = field(default_factory=dict)
     """The selector's choices, which the variants that differ only in their estimator share."""
 
     @classmethod
@@ -150,6 +150,13 @@ class Waveform:
         return parts[0][1], parts[1][1]
 
     @property
+    def reuses_trials(self) -> bool:
+        """Whether a recorded trial enters twice, as with overlapping conditions or ``mean_of``."""
+        sets = [term._trials for _, term in self.terms]
+        used = [(id(trials.stored), row) for trials in sets for row in trials.members.flat]
+        return len(set(used)) < len(used)
+
+    @property
     def n_trials(self) -> int:
         """The trials in the average, or in a contrast's smaller side."""
         if self._is_sum:
@@ -202,7 +209,7 @@ class Waveform:
     def _choice(self) -> np.ndarray:
         if self._resample is not None:
             return choose(self.selector, self._trials)
-        key = self.name, repr(self.selector), self._trials.members.tobytes()
+        key = self.name, repr(self.selector), len(self._trials), self._trials.members.tobytes()
         if key not in self._masks:
             labels = {s: label for s, label in current().variant.items() if s != "estimator"}
             with scope(variant=labels):
