@@ -54,7 +54,7 @@ def scatter_figures(
     bar.ax.tick_params(labelsize=8)
     caption = (
         "Each point is one pair of samples of the group-mean velocity, and the line is their "
-        "least-squares fit. Neighbouring samples are not independent. Each panel has its own scales."
+        "least-squares fit. Neighbouring samples are not independent. The scales vary by panel."
     )
     caption += f" These are the first {len(shown)} of {len(tests)}." * (len(tests) > len(shown))
     yield erpkit.Figure(f"Velocity correlation: {name}", figure, caption, pd.concat(drawn))
