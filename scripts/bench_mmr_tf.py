@@ -2,7 +2,7 @@
 
 python scripts/bench_mmr_tf.py
 
-Set OMP_NUM_THREADS=1. The literal method needs 1.3 GB. The exit status is 1 if a target is missed.
+Set OMP_NUM_THREADS=1. The literal method needs 1.5 GB. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -65,6 +65,8 @@ def main() -> bool:
     gap = np.abs(fast - literal).max()
     print(f"literal map: {theirs:.1f} s, {peak:.0f} MB")
     print(f"{theirs / ours:.0f} times as fast; largest difference {gap:.1e}")
+    pca = timed(lambda: rebuild(centre(trials), 1e-4), 5)[1]
+    print(f"of the map's time, the PCA takes {pca:.2f} s")
     return theirs / ours >= 100 and memory < 500 and gap < 1e-8 and whole < 10
 
 

@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-# In standard deviations. Beyond it, a Gaussian is under 1e-12 of its peak.
-REACH = 7.5
+# In standard deviations. Beyond it, a Gaussian is under 3e-11 of its peak.
+REACH = 7
 
 
 def highest_frequency(sfreq: float, cycles: float) -> float:
@@ -37,7 +37,10 @@ class Morlet:
         self.window, self.baseline = window, baseline
         self.widths = cycles / (2 * np.pi * frequencies) * sfreq
         """Each wavelet's SD, in samples."""
-        self.size = next_fast_len(n_times + int(REACH * self.widths.max()) + 1, real=True)
+        # Padded so that no wavelet, centred on a sample in use, wraps round into the trial.
+        furthest = max(max(span.stop, n_times - span.start) for span in (window, baseline) if span)
+        padded = furthest + int(REACH * self.widths.max()) + 1
+        self.size = next_fast_len(max(padded, n_times), real=True)
         centres, spreads = frequencies / sfreq, 1 / (2 * np.pi * self.widths)
         first = int(np.floor((centres - REACH * spreads).min() * self.size))
         last = int(np.ceil((centres + REACH * spreads).max() * self.size))
@@ -45,11 +48,10 @@ class Morlet:
         """The Fourier bins that any wavelet passes."""
         # A sampled wavelet's spectrum repeats at the sampling rate.
         offsets = self.bins / self.size - centres[:, None]
-        shape = sum(np.exp(-0.5 * ((offsets + n) / spreads[:, None]) ** 2) for n in (-1, 0, 1))
-        # Zeroing the far tails keeps subnormal numbers, which are slow, out of the products.
-        self.gains = np.where(shape > 1e-30, shape, 0) * np.sqrt(
-            2 * np.sqrt(np.pi) * self.widths[:, None]
-        )
+        # The cap keeps subnormal numbers, which are slow, out of the far tails.
+        squares = [np.minimum(((offsets + n) / spreads[:, None]) ** 2, 200) for n in (-1, 0, 1)]
+        heights = np.sqrt(2 * np.sqrt(np.pi) * self.widths[:, None])
+        self.gains = heights * sum(np.exp(-square / 2) for square in squares)
 
     def spectra(self, trials: np.ndarray) -> np.ndarray:
         """Turn shape (n_trials, n_times) into (n_trials, n_bins)."""
@@ -57,7 +59,9 @@ class Morlet:
 
         bins = self.bins % self.size
         mirrored = bins > self.size // 2
-        spectra = rfft(trials, self.size).take(np.where(mirrored, self.size - bins, bins), axis=1)
+        bins[mirrored] = self.size - bins[mirrored]
+        blocks = (trials[start : start + 16] for start in range(0, len(trials), 16))
+        spectra = np.concatenate([rfft(block, self.size).take(bins, axis=1) for block in blocks])
         spectra.imag *= np.where(mirrored, -1, 1)
         return spectra
 
@@ -74,19 +78,30 @@ class Morlet:
 
     def energies(self, spectra: np.ndarray) -> np.ndarray:
         """Return each trial's sum of squared corrected coefficients, without computing them."""
-        return np.einsum("ia,ia->i", (spectra @ self._energy_form).view(float), spectra.view(float))
+        from scipy.linalg.blas import ztrmm
+
+        # Q is Hermitian, so one triangle gives half of the sum.
+        product = ztrmm(2, self._energy_form.T, spectra.T, lower=True).T
+        return np.einsum("ia,ia->i", product.view(float), spectra.view(float))
 
     @functools.cached_property
     def _energy_form(self) -> np.ndarray:
-        """Q of ``energy = x Q x*``: a sum over frequencies times a sum over the window."""
+        """Q of ``energy = x Q x*``, with half its diagonal.
+
+        Each element is a sum over frequencies times a sum over the window.
+        """
+        from scipy.linalg import toeplitz
+
         window = self._sum_of_phasors(self.window)
-        over_time = window[self.bins[:, None] - self.bins]
+        form = toeplitz(window[: len(self.bins)])
         if self.baseline is not None:
             base = self._sum_of_phasors(self.baseline)
             sums, means = window[self.bins], base[self.bins] / base[0]
-            over_time -= np.outer(sums, means.conj())
-            over_time -= np.outer(means, (sums - window[0] * means).conj())
-        return self.gains.T @ self.gains * over_time / self.size**2
+            form -= np.c_[sums, means] @ np.array([means, sums - window[0] * means]).conj()
+        gains = self.gains / self.size
+        form *= gains.T @ gains
+        np.fill_diagonal(form, form.diagonal() / 2)
+        return form
 
     def _sum_of_phasors(self, samples: slice) -> np.ndarray:
         """Return the sum of ``exp(2πi bin t / size)`` over these samples, for every bin."""
