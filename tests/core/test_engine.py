@@ -91,7 +91,7 @@ def test_nine_variants_read_filter_and_cut_once_and_equal_their_own_runs(tmp_pat
     names = [*mne.channels.make_standard_montage("biosemi64").ch_names, "M1", "M2"]
     for seed, stem in enumerate(["sub-01_run-1", "sub-01_run-2", "sub-02_run-1"]):
         synthetic.save(recording(channels=names, seed=seed), tmp_path, stem)
-    for owner, name in (erpkit.Reader, "load"), (Filter, "apply"), (tree, "cut"):
+    for owner, name in (erpkit.Reader, "load"), (Filter, "apply_in_place"), (tree, "cut"):
         count(monkeypatch, owner, name)
     compare = {
         "reference": {name: name for name in ("linked-mastoids", "average", "rest")},
@@ -102,7 +102,7 @@ def test_nine_variants_read_filter_and_cut_once_and_equal_their_own_runs(tmp_pat
         "reject": [{"use": "amplitude", "limit": 36}],
     }
     results = synthetic.run(tmp_path, data=RUNS, compare=compare, pipeline=pipeline)
-    assert dict(CALLS) == {"load": 3, "apply": 3, "cut": 3}
+    assert dict(CALLS) == {"load": 3, "apply_in_place": 3, "cut": 3}
     assert results.trials["kept"].nunique() > 3
     assert results.features["value"].notna().all()
     assert_each_equals_its_own_run(tmp_path, results, compare, pipeline, data=RUNS)

@@ -6,6 +6,7 @@ from .data.positions import fit_sphere, montage_positions, positions
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
 from .discovery import collect, find_method, installed_methods
+from .engine.envelope import Envelope
 from .engine.runner import run
 from .engine.trials import in_condition
 from .engine.waveform import Waveform
@@ -30,7 +31,8 @@ from .text import read_text
 
 __version__: str
 __all__ = [
-    "BREAK", "Citation", "Context", "DataError", "ErpkitError", "Estimator", "Feature", "Figure",
+    "BREAK", "Citation", "Context", "DataError", "Envelope", "ErpkitError", "Estimator", "Feature",
+    "Figure",
     "File", "Group", "Hertz", "LinearReference", "Measured", "Measurement", "Method", "Microvolts",
     "Names", "NotMeasurable", "Note", "Outcome", "Outline",
     "Preprocessor", "Reader", "Recipe", "Recording",

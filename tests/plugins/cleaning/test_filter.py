@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 
 import mne
@@ -6,7 +7,7 @@ import pytest
 from scipy.signal import freqz
 
 import erpkit
-from erpkit_cleaning import Filter
+from erpkit_cleaning import Filter, fir
 
 SFREQ = 200.0
 
@@ -162,3 +163,14 @@ def test_an_edge_at_nyquist_is_refused(edges):
 def test_settings_that_conflict_are_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         Filter(**settings)
+
+
+@pytest.mark.parametrize("sfreq", [100, 128, 250, 256, 500, 600.614990234375, 1000, 2048])
+def test_the_default_taps_are_mnes(sfreq):
+    for low, high in itertools.product([None, 0.05, 0.1, 0.5, 1, 3, 12], [None, 20, 30, 45]):
+        if low or high:
+            theirs = mne.filter.create_filter(None, sfreq, low, high, verbose="error")
+            ours = fir.default_design(low, high, sfreq)
+            np.testing.assert_allclose(
+                np.pad(ours, (len(theirs) - len(ours)) // 2), theirs, atol=1e-14
+            )

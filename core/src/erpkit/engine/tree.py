@@ -13,12 +13,13 @@ import numpy as np
 from erpkit.context import scope
 from erpkit.data.names import channel_key, eeg_names, find_channels
 from erpkit.data.positions import montage_positions
+from erpkit.data.screening import signals_of
 from erpkit.engine.cutting import Cut, cut, pool
 from erpkit.engine.opening import is_averaged, open_source, prepare
 from erpkit.engine.trials import Trials, needs_trials
 from erpkit.engine.waveform import choose
 from erpkit.errors import DataError, listing
-from erpkit.methods.base import blame
+from erpkit.methods.base import blame, offers
 from erpkit.methods.stages import Preprocessor, Reference
 from erpkit.study.subjects import Source, Subject
 from erpkit.study.variants import STAGES, Variant
@@ -43,6 +44,12 @@ def at(source: Source) -> Iterator[None]:
     name = recording.path.name
     with scope(task=recording.task, run=recording.run, file=name), blame(name):
         yield
+
+
+def _is_spare(inst: Any, held: list[Any]) -> bool:
+    """Tell whether a method may overwrite the signals, as no other chain will start from them."""
+    data = signals_of(inst)
+    return data.flags.writeable and not any(np.may_share_memory(data, signals_of(x)) for x in held)
 
 
 def in_tree_order(variants: list[Variant], labels: dict[str, list[str]]) -> list[Variant]:
@@ -111,7 +118,9 @@ class Tree:
             if method.needs_trials and is_averaged(inst):
                 raise needs_trials(f"The preprocessor {method.name}")
             with blame(method.name):
-                kind, inst = type(inst), method.apply(inst)
+                spare = _is_spare(inst, [held for _, held in known])
+                in_place = spare and offers(method, "apply_in_place", "apply")
+                kind, inst = type(inst), (method.apply_in_place if in_place else method.apply)(inst)
                 if not hasattr(inst, "load_data"):
                     raise DataError(f"It must return a new {kind.__name__}.")
                 inst.load_data()

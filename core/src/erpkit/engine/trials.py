@@ -75,6 +75,8 @@ class Trials:
     members: np.ndarray
     weights: np.ndarray = field(default_factory=lambda: np.ones(1))
     matrix: np.ndarray | None = None
+    extremes: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    """What `Envelope` last found in `stored`, which the references of one subset share."""
 
     @classmethod
     def of(cls, data: np.ndarray, table: pd.DataFrame, info: mne.Info, times: np.ndarray) -> Trials:

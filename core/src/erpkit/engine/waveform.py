@@ -12,9 +12,10 @@ import numpy as np
 
 from erpkit.context import current, scope
 from erpkit.data.names import good_channels
+from erpkit.engine.envelope import Envelope
 from erpkit.engine.trials import Trials, needs_trials, on_times
 from erpkit.errors import DataError, NotMeasurable
-from erpkit.methods.base import blame
+from erpkit.methods.base import blame, offers
 from erpkit.methods.stages import All, Estimator, Mean, Selector
 
 
@@ -25,7 +26,9 @@ def choose(selector: Selector, trials: Trials) -> np.ndarray:
     if trials.averaged:
         raise needs_trials(f"The selector {selector.name}")
     with blame(selector.name):
-        mask = np.asarray(selector.select(trials.epochs()))
+        envelope = Envelope.of(trials) if offers(selector, "select_by_envelope", "select") else None
+        quick = selector.select_by_envelope(envelope) if envelope else None
+        mask = np.asarray(selector.select(trials.epochs()) if quick is None else quick)
         if mask.dtype != bool or mask.shape != (len(trials),):
             raise DataError(f"It must return one boolean for each of the {len(trials)} trials.")
     return mask

@@ -130,6 +130,12 @@ def build_method(value: Any, context: Any, *kinds: str) -> Any:
     return find_method(name, *kinds).model_validate(table, context=context)
 
 
+def offers(method: Method, shortcut: str, usual: str) -> bool:
+    """Tell whether a shortcut still stands for the usual way, which a subclass may have changed."""
+    owner = next(cls for cls in type(method).__mro__ if {shortcut, usual} & set(vars(cls)))
+    return shortcut in vars(owner)
+
+
 def plain(value: Any) -> Any:
     """Return settings as the types that JSON has."""
     if isinstance(value, Method):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import mne
 import numpy as np
@@ -11,6 +11,9 @@ import numpy as np
 from erpkit.data.names import eeg_names, find_channels
 from erpkit.errors import DataError
 from erpkit.methods.base import Method
+
+if TYPE_CHECKING:
+    from erpkit.engine.envelope import Envelope
 
 
 class Preprocessor(Method):
@@ -23,6 +26,13 @@ class Preprocessor(Method):
     @abstractmethod
     def apply(self, inst: Any) -> Any:
         """Return a new Raw, Epochs or Evoked. Epochs keep their number and order."""
+
+    def apply_in_place(self, inst: Any) -> Any:
+        """Return what `apply` does, for loaded data that is not needed again.
+
+        This may change `inst`. Override it to save the time and memory of a copy.
+        """
+        return self.apply(inst)
 
     def new_channels(self) -> list[str]:
         """Name the channels that `apply` adds, so that a study file may use them."""
@@ -91,6 +101,13 @@ class Selector(Method):
     @abstractmethod
     def select(self, epochs: mne.BaseEpochs) -> np.ndarray:
         """Return one boolean for each trial, true to keep it. Trials come in recorded order."""
+
+    def select_by_envelope(self, envelope: Envelope) -> np.ndarray | None:
+        """Return what `select` would, if the EEG's extremes decide it, and otherwise None.
+
+        Overriding this spares the engine from re-referencing every trial for each variant.
+        """
+        return None
 
 
 class Estimator(Method):

@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 
 import erpkit
 from erpkit_cleaning import fir
-from erpkit_cleaning.containers import set_info
-from erpkit_cleaning.stretches import Smoother, filtered, stretches_of
+from erpkit_cleaning.containers import loaded_copy, set_info
+from erpkit_cleaning.stretches import Smoother, smooth_in_place, stretches_of
 
 DEFAULT_ORDER = 4
 
@@ -68,6 +68,10 @@ class Filter(erpkit.Preprocessor):
 
     def apply(self, inst: Any) -> Any:
         """Return a filtered Raw, Epochs or Evoked. Trigger and system channels are unchanged."""
+        return self.apply_in_place(loaded_copy(inst))
+
+    def apply_in_place(self, inst: Any) -> Any:
+        """Filter loaded data where it lies."""
         sfreq, continuous = inst.info["sfreq"], isinstance(inst, mne.io.BaseRaw)
         if self._edges[-1] >= sfreq / 2:
             raise erpkit.DataError(
@@ -78,20 +82,20 @@ class Filter(erpkit.Preprocessor):
         stretches = stretches_of(inst)
         _warn_if_short([(stop - start) / sfreq for start, stop in stretches], span, continuous)
 
-        out = filtered(inst, stretches, smooth)
+        smooth_in_place(inst, stretches, smooth)
         set_info(
-            out.info,
-            highpass=max(out.info["highpass"] or 0.0, self.low or 0.0),
-            lowpass=min(out.info["lowpass"] or sfreq / 2, self.high or np.inf),
+            inst.info,
+            highpass=max(inst.info["highpass"] or 0.0, self.low or 0.0),
+            lowpass=min(inst.info["lowpass"] or sfreq / 2, self.high or np.inf),
         )
-        return out
+        return inst
 
     def _fir(self, sfreq: float, continuous: bool) -> tuple[Smoother, float]:
         """Return the function that filters, and the filter's length in seconds."""
         if self.high and (room := sfreq / 2 - self.high) < fir.transition(self.high, np.inf):
             erpkit.note(f"The Nyquist frequency narrows the upper transition band to {room:g} Hz.")
         if self.length is None:
-            taps = mne.filter.create_filter(None, sfreq, self.low, self.high, verbose="error")
+            taps = fir.default_design(self.low, self.high, sfreq)
         else:
             taps = fir.design(self.low, self.high, sfreq, self.length)
             kept, edge = min((fir.gain(taps, edge, sfreq), edge) for edge in self._edges)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+
 import numpy as np
 
 HAMMING_WIDTH = 3.3
@@ -13,17 +16,38 @@ def transition(edge: float, room: float) -> float:
     return min(max(edge / 4, 2.0), room)
 
 
+def _low_pass(cutoff: float, sfreq: float, n_taps: int) -> np.ndarray:
+    """Return a Hamming-windowed sinc. Importing SciPy's takes longer than filtering a subject."""
+    taps = np.sinc(2 * cutoff / sfreq * (np.arange(n_taps) - n_taps // 2)) * np.hamming(n_taps)
+    return taps / taps.sum()
+
+
+def default_design(low: float | None, high: float | None, sfreq: float) -> np.ndarray:
+    """Return MNE's default filter: a low-pass for each edge, as long as its transition needs."""
+
+    def edge(cutoff: float, width: float) -> np.ndarray:
+        return _low_pass(cutoff, sfreq, round(HAMMING_WIDTH * sfreq / width) | 1)
+
+    upper, lower = np.ones(1), np.zeros(1)
+    if high:
+        width = transition(high, sfreq / 2 - high)
+        upper = edge(high + width / 2, width)
+    if low:
+        width = transition(low, low)
+        lower = edge(low - width / 2, width)
+    size = max(len(upper), len(lower))
+    return np.pad(upper, (size - len(upper)) // 2) - np.pad(lower, (size - len(lower)) // 2)
+
+
 def design(low: float | None, high: float | None, sfreq: float, length: float) -> np.ndarray:
     """Return a Hamming-windowed sinc of `length` seconds, with the cutoffs of MNE's default."""
-    from scipy.signal import firwin, unit_impulse
-
     n_taps = max(round(length * sfreq) | 1, 3)
-    taps = unit_impulse(n_taps, "mid")
+    taps = np.pad([1.0], n_taps // 2)
     if high:
-        taps = firwin(n_taps, high + transition(high, sfreq / 2 - high) / 2, fs=sfreq)
+        taps = _low_pass(high + transition(high, sfreq / 2 - high) / 2, sfreq, n_taps)
     if low:
         # Both low-passes sum to one, so their difference removes an offset however short it is.
-        taps = taps - firwin(n_taps, low - transition(low, low) / 2, fs=sfreq)
+        taps = taps - _low_pass(low - transition(low, low) / 2, sfreq, n_taps)
     if low and high:
         taps /= gain(taps, (low + high) / 2, sfreq)
     return taps
@@ -41,21 +65,41 @@ def convolve(data: np.ndarray, taps: np.ndarray, continuous: bool) -> np.ndarray
     As in MNE, `continuous` data is extended by point reflection and an epoch by its edge values,
     for at most the data's own length, and by zeros from there on.
     """
-    from scipy.signal import oaconvolve
-
-    half = len(taps) // 2
-    reach = min(half, data.shape[-1] - 1)
-    widths = [(0, 0)] * (data.ndim - 1) + [(reach, reach)]
+    n_times, half = data.shape[-1], len(taps) // 2
+    reach = min(half, n_times - 1)
     offset = 0.0
-    if continuous:
-        if reach < half:
-            # Next to the zeros, an electrode's offset would be a step of many millivolts.
-            offset = data.mean(axis=-1, keepdims=True)
-        padded = np.pad(data - offset, widths, "reflect", reflect_type="odd")
-    else:
-        padded = np.pad(data, widths, "edge")
+    if continuous and reach < half:
+        # Next to the zeros, an electrode's offset would be a step of many millivolts.
+        offset = data.mean(axis=-1, keepdims=True)
+        data = data - offset
     # Taps further out than this meet only zeros.
-    cut = max(half - reach - data.shape[-1], 0)
-    kernel = taps[cut : len(taps) - cut].reshape((1,) * (data.ndim - 1) + (-1,))
-    filtered = oaconvolve(padded, kernel, mode="same", axes=-1)
-    return filtered[..., reach : reach + data.shape[-1]] + offset * taps.sum()
+    used = min(half, reach + n_times)
+    size, spectrum = _spectrum(taps[half - used : half + used + 1].tobytes(), n_times)
+    step = size - 2 * used
+    padded = np.zeros((*data.shape[:-1], math.ceil(n_times / step) * step + 2 * used))
+    padded[..., used : used + n_times] = data
+    before, after = data[..., :1], data[..., -1:]
+    if continuous:
+        before = 2 * before - data[..., 1 : reach + 1][..., ::-1]
+        after = 2 * after - data[..., n_times - 1 - reach : -1][..., ::-1]
+    padded[..., used - reach : used] = before
+    padded[..., used + n_times : used + n_times + reach] = after
+    # Overlap-save: the start of each block's circular convolution has wrapped round, and goes.
+    blocks = np.fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size, -1)[..., ::step, :])
+    blocks *= spectrum
+    filtered = np.fft.irfft(blocks, size)[..., 2 * used :].reshape(*data.shape[:-1], -1)
+    filtered += offset * taps.sum()
+    return filtered[..., :n_times]
+
+
+@functools.lru_cache(maxsize=8)
+def _spectrum(taps: bytes, n_times: int) -> tuple[int, np.ndarray]:
+    """Return the cheapest block size for signals of this length, and the taps' spectrum at it."""
+    kernel = np.frombuffer(taps)
+    sizes = [factor << power for factor in (1, 3, 5, 15) for power in range(4, 32)]
+
+    def cost(size: int) -> float:
+        return math.ceil(n_times / (size - len(kernel) + 1)) * size * math.log(size)
+
+    size = min((size for size in sizes if size >= len(kernel)), key=cost)
+    return size, np.fft.rfft(kernel, size)

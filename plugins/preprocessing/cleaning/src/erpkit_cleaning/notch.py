@@ -10,7 +10,8 @@ from pydantic import BeforeValidator, Field
 
 import erpkit
 from erpkit_cleaning import fir, mains
-from erpkit_cleaning.stretches import filtered, stretches_of
+from erpkit_cleaning.containers import loaded_copy
+from erpkit_cleaning.stretches import smooth_in_place, stretches_of
 
 FEWEST_CYCLES = 4
 
@@ -62,7 +63,7 @@ class Notch(erpkit.Preprocessor):
                 f"{what} shorter than {FEWEST_CYCLES} cycles of {lines[0]:g} Hz keep their hum, "
                 "which cannot be told from the signal in so short a time."
             )
-        return filtered(inst, stretches, smooth)
+        return smooth_in_place(loaded_copy(inst), stretches, smooth)
 
     def _lines(self, nyquist: float) -> np.ndarray:
         """Return the frequencies to remove, in ascending order."""

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_cleaning.containers import holds_codes, loaded_copy, samples
+from erpkit_cleaning.containers import holds_codes, samples
 
 Smoother = Callable[[np.ndarray], np.ndarray]
 
@@ -19,9 +19,8 @@ def stretches_of(inst: Any) -> list[tuple[int, int]]:
     return erpkit.segments(inst) if isinstance(inst, mne.io.BaseRaw) else [(0, len(inst.times))]
 
 
-def filtered(inst: Any, stretches: list[tuple[int, int]], smooth: Smoother) -> Any:
-    """Return a copy with `smooth` run on each stretch of each channel that holds a signal."""
-    out = loaded_copy(inst)
+def smooth_in_place(out: Any, stretches: list[tuple[int, int]], smooth: Smoother) -> Any:
+    """Run `smooth` on each stretch of each channel that holds a signal, and return the object."""
     data, patchy = samples(out), []
     for index in np.flatnonzero(~holds_codes(out.info)):
         rows = np.atleast_2d(data[..., index, :])
@@ -39,7 +38,9 @@ def _filter_in_place(rows: np.ndarray, smooth: Smoother) -> bool:
     """Filter shape (n_rows, n_times), and tell whether a row had to be split at missing samples."""
     finite = np.isfinite(rows)
     whole = finite.all(axis=1)
-    if whole.any():
+    if whole.all():
+        rows[:] = smooth(rows)
+    elif whole.any():
         rows[whole] = smooth(rows[whole])
     broken = np.flatnonzero(~whole & finite.any(axis=1))
     for row in broken:

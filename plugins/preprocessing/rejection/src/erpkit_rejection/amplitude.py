@@ -81,6 +81,17 @@ class Amplitude(erpkit.Selector):
 
         return judging.judge(epochs, list(judged), passes)
 
+    def select_by_envelope(self, envelope: erpkit.Envelope) -> np.ndarray | None:
+        """Judge a plain `limit` on the EEG's extremes alone."""
+        if not self.limit or any(
+            (self.peak_to_peak, self.mag_limit, self.grad_limit, self.channels)
+        ):
+            return None
+        factor = next(iter(self._judged(envelope.info).values()))[1]
+        window = erpkit.window_slice(envelope.times, self.window)
+        low, high = (bound[:, window] for bound in envelope.bounds)
+        return np.maximum(-low.min(axis=1), high.max(axis=1)) <= self.limit / factor
+
     def _given(self, unit: str) -> list[str]:
         """Name the parameters that are set for channels with this unit."""
         return [key for key in _RULES[unit][1] if getattr(self, key)] if unit in _RULES else []

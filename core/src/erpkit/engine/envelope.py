@@ -1,0 +1,69 @@
+"""The extremes of re-referenced trials over their electrodes, without re-referencing them."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from erpkit.data.names import eeg_names
+from erpkit.engine.trials import Trials
+
+# Trials whose extremes are found at once: few enough to stay in the CPU's cache.
+_BLOCK = 16
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The lowest and highest value over the good EEG channels, at each time of each trial."""
+
+    _trials: Trials
+    _columns: np.ndarray
+    _weights: np.ndarray
+
+    @classmethod
+    def of(cls, trials: Trials) -> Envelope | None:
+        """Return the envelope, or None unless the reference takes one signal from all channels."""
+        info = trials.info
+        good = [info.ch_names.index(name) for name in eeg_names(info) if name not in info["bads"]]
+        if not good or trials.weights.tolist() != [1]:
+            return None
+        identity = np.eye(trials.stored.shape[1])
+        rows = (identity if trials.matrix is None else trials.matrix)[good]
+        # What all rows share cancels in their differences, which leaves each row's own channel.
+        columns = (rows - rows[0]).argmax(axis=1)
+        columns[0] = (rows[0] - rows[1]).argmax() if len(rows) > 1 else rows[0].argmax()
+        weights = identity[columns[0]] - rows[0]
+        shared = np.abs(identity[columns] - weights - rows).max() < 1e-14
+        return cls(trials, columns, weights) if shared else None
+
+    @property
+    def info(self) -> mne.Info:
+        """All of the trials' channels. Do not change it."""
+        return self._trials.info
+
+    @property
+    def times(self) -> np.ndarray:
+        """The epoch's times, in seconds."""
+        return self._trials.times
+
+    @functools.cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and the highest values, each of shape (n_trials, n_times), in volts."""
+        stored, known, key = self._trials.stored, self._trials.extremes, self._columns.tobytes()
+        if key not in known:
+            low, high = np.empty((2, len(stored), len(self.times)))
+            for start in range(0, len(stored), _BLOCK):
+                rows = slice(start, start + _BLOCK)
+                block = stored[rows, self._columns]
+                block.min(axis=1, out=low[rows])
+                block.max(axis=1, out=high[rows])
+            known.clear()
+            known[key] = low, high
+        used = np.flatnonzero(self._weights)
+        span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+        reference, kept = self._weights[span] @ stored[:, span], self._trials.members[:, 0]
+        low, high = known[key]
+        return (low - reference)[kept], (high - reference)[kept]
