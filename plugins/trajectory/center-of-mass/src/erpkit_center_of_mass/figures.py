@@ -46,6 +46,8 @@ def trajectory_figures(
             continue
         counts = " to ".join(map(str, sorted({table["n"].min(), table["n"].max()})))
         remarks.insert(0, f"Subjects: {counts}.")
+        if (table["n_with_mass"] < table["n"]).any():
+            remarks.append("Where a subject's map has no mass, the mean is of the others.")
         remarks += ["Only the first waveforms, variants and sessions are drawn."] * cut
         title, remark = name + f", session {session}" * bool(session), " ".join(remarks)
         colours = {variant.name: results.colour(variant) for variant in variants}
@@ -85,6 +87,7 @@ def _group_mean(trajectories: list[dict[str, np.ndarray]], method: CenterOfMass)
         mean_of_known(stack), columns=["time_ms", "x_mm", "y_mm", "z_mm", "velocity"]
     )
     error = pd.DataFrame(stack[..., -1]).sem()
+    mean["n_with_mass"] = np.isfinite(stack[..., 1]).sum(axis=0)
     return mean.assign(time_ms=1e3 * mean["time_ms"], velocity_se=error, n=len(stack))
 
 
