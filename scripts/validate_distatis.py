@@ -42,11 +42,11 @@ def study(recipe: MmrTf) -> tuple[dict[str, erpkit.Outcome], pd.DataFrame]:
         return erpkit.run(file, report=False).outcomes, truth
 
 
-def main() -> None:
-    """Print the tables."""
+def recovery(noise: float) -> None:
+    """Print the centroids' errors under this many µV of noise."""
     errors = []
     for seed in SEEDS:
-        outcomes, truth = study(MmrTf(seed=seed))
+        outcomes, truth = study(MmrTf(seed=seed, noise=noise))
         for name in "compromise", "plain":
             found = outcomes[name].table.set_index(["region", "waveform"]).loc[truth.index]
             octaves = np.log2(found["frequency_Hz"] / truth["frequency_Hz"]).abs()
@@ -58,6 +58,9 @@ def main() -> None:
     summary = pd.concat(errors).groupby(["statistic", "region"]).agg(["count", "median", "max"])
     print(summary.round(2))
 
+
+def pure_noise() -> None:
+    """Print how much of the map passes the threshold when no infant responds, and where."""
     outcomes, _ = study(MmrTf(unresponsive=99))
     for name in "compromise", "plain":
         arrays = outcomes[name].arrays
@@ -72,4 +75,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for level in 5, 10:
+        print(f"{level} µV of noise")
+        recovery(level)
+    pure_noise()

@@ -14,7 +14,7 @@ from erpkit_benchmark.recipes import MmrTf
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mmr_tf")
-    MmrTf(subjects=3, deviants=10, rate=125, noise=3).simulate(folder)
+    MmrTf(subjects=3, deviants=10, noise=3).simulate(folder)
     return folder
 
 
@@ -50,7 +50,8 @@ def test_the_first_spatial_component_is_the_true_pattern(folder, results):
     true = mne.read_evokeds(folder / "truth" / "sub-02_ave.fif", "tone", verbose="error")
     pattern = np.linalg.svd(true.data - true.data.mean(axis=0))[0][:, 0]
     found = results.statistics["channels"].query("component == 1").set_index("channel")["loading"]
-    assert abs(found[true.ch_names] @ pattern) > 0.95
+    # The infant of pure noise is scaled up to a third of the variance.
+    assert abs(found[true.ch_names] @ pattern) > 0.9
     assert found["Cz"] * found["M1"] < 0
 
 

@@ -50,15 +50,15 @@ class MmrTf(erpkit.Recipe):
         ),
     )
 
-    subjects: Annotated[int, Field(ge=1, le=99)] = 8
+    subjects: Annotated[int, Field(ge=1, le=99)] = 6
     """How many infants to simulate. As in the paper, which has 24, 71% hear the consonants."""
     unresponsive: Annotated[int, Field(ge=0, le=99)] = 1
     """How many of them, from the first on, are pure noise."""
     deviants: Annotated[int, Field(ge=10, le=200)] = 45
     """The deviants in each block, which are 15% of its trials. The paper has about 90."""
-    rate: Annotated[int, Field(ge=125, le=1000)] = 200
+    rate: Annotated[int, Field(ge=150, le=1000)] = 150
     """The sampling rate in Hz. The paper has 1000."""
-    noise: Annotated[float, Field(ge=0.01, le=100)] = 10
+    noise: Annotated[float, Field(ge=0.01, le=100)] = 5
     """The background's root mean square in µV, against infinity."""
     seed: Annotated[int, Field(ge=0)] = 1
     """The seed of the simulation."""
