@@ -67,11 +67,12 @@ def pure_noise() -> None:
         above, slow = arrays["qle_0"] >= 0.8, arrays["frequencies_0"] < 8
         cycles = np.outer(arrays["frequencies_0"], arrays["times_0"] - BASELINE_MIDDLE)
         first_half = abs(cycles - 0.5) < 0.25
-        print(
-            f"noise, {name}: {above.mean():.1%} of the map in {ndimage.label(above)[1]} patches. "
-            f"Under 8 Hz, {first_half[slow][above[slow]].mean():.0%} of those points and "
-            f"{first_half[slow].mean():.0%} of all are 0.25 to 0.75 cycles after the baseline."
-        )
+        print(f"noise, {name}: {above.mean():.1%} of the map in {ndimage.label(above)[1]} patches")
+        if above[slow].any():
+            print(
+                f"Under 8 Hz, {first_half[slow][above[slow]].mean():.0%} of those points and "
+                f"{first_half[slow].mean():.0%} of all are 0.25 to 0.75 cycles after the baseline."
+            )
 
 
 if __name__ == "__main__":

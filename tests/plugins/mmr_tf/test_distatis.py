@@ -202,6 +202,13 @@ def test_a_study_has_one_compromise_per_variant_and_channel_of_the_usable_subjec
     np.testing.assert_allclose(found, literal([at_fz])[0], atol=1e-9)
 
 
+def test_centroids_slower_than_the_baseline_are_flagged(results):
+    table = results.statistics["all"]
+    flagged = table["note"].str.contains("the baseline may")
+    assert list(flagged) == list(table["frequency_Hz"] < 10)
+    assert "baseline = false" in synthetic.warnings_of(results)
+
+
 def test_figures_carry_the_maps_and_take_names_as_plain_text(results):
     figures = results.study.statistics["all"].figures(results, "all")
     maps, regions = next(figures), next(figures)

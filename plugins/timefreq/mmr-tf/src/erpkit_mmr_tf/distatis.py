@@ -116,7 +116,8 @@ class Distatis(erpkit.Statistic):
                     tables.setdefault(name, []).append(labelled)
                 arrays |= {f"{name}_{number}": array for name, array in outcome.arrays.items()}
         joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-        return erpkit.Outcome(joined.pop(""), joined, arrays=arrays)
+        main = _with_stripes_noted(joined.pop(""), results.study.features[feature])
+        return erpkit.Outcome(main, joined, arrays=arrays)
 
     def _analyse(self, conditions: dict[str, list[cohort.Map]]) -> erpkit.Outcome:
         """Return one compromise, or a row of ``n/a`` with the reason."""
@@ -236,6 +237,21 @@ class Distatis(erpkit.Statistic):
         from erpkit_mmr_tf.distatis_figures import draw
 
         return draw(results.outcomes[name], [*results.keys[1:], "channel"], self.threshold)
+
+
+def _with_stripes_noted(table: pd.DataFrame, feature: erpkit.Feature) -> pd.DataFrame:
+    """Flag the centroids whose cycle outlasts the baseline, so that its mean does not vanish."""
+    if not (baseline := feature.settings()["baseline"]):
+        return table
+    slow = table["frequency_Hz"] * (baseline[1] - baseline[0]) < 1
+    if slow.any():
+        erpkit.warn(
+            "Some centroids of distatis have a cycle longer than the baseline of mmr-tf. There "
+            "the baseline can make regions out of noise, and split or displace real ones. Compare "
+            "with baseline = false in the feature."
+        )
+    noted = (table["note"] + "; the baseline may have displaced it").str.removeprefix("; ")
+    return table.assign(note=table["note"].mask(slow, noted))
 
 
 def _extents(arrays: dict[str, Any]) -> pd.DataFrame:
