@@ -14,7 +14,8 @@ import erpkit
 import synthetic
 from erpkit_report import gallery
 from erpkit.study.variants import Pipeline
-from erpkit_report.averages import shown_variants
+from erpkit_report.attention import concerns
+from erpkit_report.averages import Averages, shown_variants
 
 
 def report(folder, *recordings, **tables):
@@ -45,6 +46,13 @@ def test_heavy_rejection_odd_amplitudes_and_outliers_are_named(tmp_path):
     assert re.search(r"stay in the statistics Subjects? 03", parts["overview"])
     assert "(n = 8)" in parts["results"]
     assert "bad_span 4" in parts["subjects"]
+
+
+def test_peaks_on_the_windows_edge_need_attention(tmp_path):
+    peak = {"use": "peak", "channels": ["Cz"], "window": [0.1, 0.11], "polarity": "positive"}
+    results = synthetic.run(tmp_path, small(), features={"p": peak})
+    texts = [item.text for item in concerns(results, Averages.of(results), {})]
+    assert texts == ["p, in 2 of its 2 values: the peak lies on the window's edge"]
 
 
 def test_trials_that_select_sets_aside_are_not_heavy_rejection(tmp_path):

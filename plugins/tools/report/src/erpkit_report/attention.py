@@ -14,6 +14,8 @@ HEAVY_LOSS = 0.25
 PLAUSIBLE = (0.1, 100)
 """The range of an EEG average's largest absolute value, in µV."""
 OUTLYING, FEWEST_FOR_OUTLIERS = 3.5, 8
+MOST_NOTES = 2
+"""Of one feature."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def concerns(
         ),
     }
     items += [Item(text, subjects) for text, subjects in checks.items() if subjects]
-    items += _unmeasured(results)
+    items += [*_unmeasured(results), *_remarked(results)]
     return items + grouped(note for note in results.notes if note.warning)
 
 
@@ -102,6 +104,15 @@ def _outliers(results: erpkit.Results, measured: dict[str, pd.DataFrame]) -> dic
         for subject, measure in zip(rows["subject"], rows["measure"], strict=True):
             found.setdefault(subject, []).append(f"{name}: {measure}")
     return {subject: wording.series(names, 3) for subject, names in sorted(found.items())}
+
+
+def _remarked(results: erpkit.Results) -> Iterator[Item]:
+    """Bring forward the commonest notes on the values in use, such as a peak at an edge."""
+    used = results.usable_features().dropna(subset="value")
+    for name, rows in used.groupby("feature", sort=False):
+        for note, count in rows["note"][rows["note"] != ""].value_counts().head(MOST_NOTES).items():
+            subjects = dict.fromkeys(rows["subject"][rows["note"] == note], "")
+            yield Item(f"{name}, in {count:,} of its {len(rows):,} values: {note}", subjects)
 
 
 def _unmeasured(results: erpkit.Results) -> Iterator[Item]:

@@ -97,7 +97,7 @@ def _caption(curve: pd.DataFrame, stages: list[str], signed: bool) -> Iterator[s
             above, below = (curve["ci_low"] > 0).sum(), (curve["ci_high"] < 0).sum()
             yield f"{above:,} lie above zero and {below:,} below, which matters only for a measure"
             yield "that can take either sign."
-    if len(stages) > 1:
+    if len(stages := [stage for stage in stages if curve[stage].nunique() > 1]) > 1:
         shifts = {stage: np.ptp(curve.groupby(stage)["mean"].mean().to_numpy()) for stage in stages}
         words = [f"{_amount(size, unit)} for {stage}" for stage, size in shifts.items()]
         yield f"Averaged over the other choices, a stage's levels span {wording.series(words)}."
