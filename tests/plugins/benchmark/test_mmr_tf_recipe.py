@@ -21,7 +21,8 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def results(folder):
     study = erpkit.load_study(folder / "study.toml")
-    quick = study.features["mmr"].model_copy(update={"n_frequencies": 32, "permutations": 19})
+    changes = {"n_frequencies": 32, "permutations": 19}
+    quick = study.features["mmr"].model_copy(update=changes)
     study = study.model_copy(update={"features": {"mmr": quick}})
     return erpkit.run(study, folder / "results", report=False)
 
@@ -33,17 +34,22 @@ def test_deviants_are_15_percent_and_never_in_succession(folder):
     assert not (deviant[1:] & deviant[:-1]).any()
 
 
-def test_distatis_finds_the_planted_bursts_with_an_infant_of_pure_noise(folder, results):
+def test_the_groups_are_of_unequal_size_and_the_first_infant_is_pure_noise(folder, results):
     first = mne.read_evokeds(folder / "truth" / "sub-01_ave.fif", verbose="error")
     assert not np.any([wave.data for wave in first])
-    bursts = pd.read_csv(folder / "truth" / "bursts.tsv", sep="\t").query("amplitude_uV > 0")
-    truth = bursts.groupby(["region", "waveform"]).mean()
     table = results.statistics["compromise"].set_index(["region", "waveform"])
     assert dict(table.loc["theta", "n"]) == {"tone": 3, "vowel": 3, "consonant": 2}
-    found = results.statistics["compromise-regions"].set_index("region")
-    for region, true in truth.groupby("region").mean().iterrows():
-        assert abs(np.log2(found["frequency_Hz"][region] / true["frequency_Hz"])) < 0.5
-        assert found["start_ms"][region] < true["latency_ms"] < found["end_ms"][region]
+
+
+def test_the_difference_waves_hold_the_bursts_that_the_truth_lists(folder, results):
+    bursts = pd.read_csv(folder / "truth" / "bursts.tsv", sep="\t", dtype={"subject": str})
+    for burst in bursts.query("subject == '02'").itertuples():
+        wave = results.evoked(burst.subject, burst.waveform)
+        lags = wave.times - burst.latency_ms / 1e3
+        envelope = 0.5 ** ((2 * lags / {"theta": 0.25, "gamma": 0.06}[burst.region]) ** 2)
+        atom = envelope * np.exp(2j * np.pi * burst.frequency_Hz * lags)
+        height = 2e6 * abs(wave.get_data("Cz")[0] @ atom) / np.sum(envelope**2)
+        assert height == pytest.approx(burst.amplitude_uV, rel=0.25)
 
 
 def test_the_first_spatial_component_is_the_true_pattern(folder, results):

@@ -33,7 +33,7 @@ def draw(outcome: erpkit.Outcome, naming: list[str], threshold: float) -> Iterat
         caption = (
             f"The group compromise, its quasi-likelihood (qLE) and each condition's projection. "
             f"Outlines are the regions, where qLE ≥ {threshold:g}, and dots are centroids. The "
-            "scales are relative, so noise alone can have high points too. Any hatching marks the cone "
+            "scales are relative, so noise alone has high points too. Any hatching marks the cone "
             "of influence, where the wavelets reach past the epoch."
             + _first(_MOST_ANALYSES, len(numbers), "analyses")
             + _first(_MOST_CONDITIONS, len(arrays["waveforms"]), "conditions")
