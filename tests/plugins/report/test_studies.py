@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import erpkit
 import synthetic
-from erpkit_report import gallery
 from erpkit.study.variants import Pipeline
+from erpkit_report import gallery
 from erpkit_report.attention import concerns
 from erpkit_report.averages import Averages, shown_variants
 
@@ -52,7 +52,7 @@ def test_peaks_on_the_windows_edge_need_attention(tmp_path):
     peak = {"use": "peak", "channels": ["Cz"], "window": [0.1, 0.11], "polarity": "positive"}
     results = synthetic.run(tmp_path, small(), features={"p": peak})
     texts = [item.text for item in concerns(results, Averages.of(results), {})]
-    assert texts == ["p, in 2 of its 2 values: the peak lies on the window's edge"]
+    assert texts == ["p, in 4 of its 4 values: the peak lies on the window's edge"]
 
 
 def test_trials_that_select_sets_aside_are_not_heavy_rejection(tmp_path):
