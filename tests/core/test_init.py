@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import erpkit
+import synthetic
 from erpkit.cli.app import build_app
 from erpkit.discovery import discover
 from erpkit.survey.layout import guess_pattern
@@ -154,3 +155,22 @@ def test_data_without_events_leaves_no_file():
     assert result.exit_code == 2
     assert "no events" in result.stderr
     assert not Path("study.toml").exists()
+
+
+def test_a_recipe_is_told_which_events_occur_in_which_task(monkeypatch):
+    class Spy(erpkit.Recipe):
+        """Refuse the data, and name its tasks' events."""
+
+        name = "spy"
+
+        def simulate(self, folder):
+            return folder
+
+        def study_text(self, outline):
+            raise erpkit.DataError(str(outline.task_events))
+
+    synthetic.install(monkeypatch, Spy)
+    save("data/sub-01_task-one_raw.fif", labels=["a", "b"] * 5)
+    save("data/sub-01_task-two_raw.fif", labels=["b", "c"] * 5)
+    result = init("data/sub-{subject}_task-{task}_raw.fif", "--recipe", "spy")
+    assert "{'one': ('a', 'b'), 'two': ('b', 'c')}" in result.output

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -54,6 +54,8 @@ class Outline:
     """A bound in µV that half of every recording's trials keep under any reference."""
     n_subjects: int
     tasks: tuple[str, ...] = ()
+    task_events: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The names in `events` that occur in each of `tasks`."""
 
 
 class Recipe(Method):

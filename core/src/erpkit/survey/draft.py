@@ -178,9 +178,12 @@ def _outline(findings: list[Finding], events: dict[str, Event], standard: str) -
     everywhere = set.intersection(*({*map(channel_key, f.channels)} for f in findings))
     bad = {renamed.get(n, n) for f in findings for n in f.bad if channel_key(n) in everywhere}
     people: dict[tuple[Any, Any], Counter[tuple[str, str]]] = {}
+    tasks: dict[str, set[tuple[str, str]]] = {}
     for finding in findings:
         recording = finding.source.recording
         people.setdefault((recording.subject, recording.session), Counter()).update(finding.trials)
+        if recording.task:
+            tasks.setdefault(recording.task, set()).update(finding.trials)
     kinds, rates = {f.kind for f in findings}, {f.sfreq for f in findings}
     cut = [f.times for f in findings if f.kind != "continuous"]
     unplaced = any("No position is known" in note.text for f in findings for note in f.notes)
@@ -201,7 +204,11 @@ def _outline(findings: list[Finding], events: dict[str, Event], standard: str) -
         span=_shared_span(cut or [(0, f.times[1] / (f.breaks + 1)) for f in findings]),
         swing=max(f.swings.get(p, 0) for f in findings for e in events.values() for p in e.pairs),
         n_subjects=len({subject for subject, _ in people}),
-        tasks=tuple(sorted({task for f in findings if (task := f.source.recording.task)})),
+        tasks=tuple(sorted(tasks)),
+        task_events={
+            task: tuple(name for name, event in events.items() if pairs & set(event.pairs))
+            for task, pairs in sorted(tasks.items())
+        },
     )
 
 
