@@ -1,5 +1,6 @@
 """``erpkit simulate`` and ``erpkit demo``."""
 
+import os
 import shlex
 import tomllib
 from pathlib import Path
@@ -43,6 +44,8 @@ def demo(
 def _simulated(name: str, folder: Path, settings: list[str]) -> Path:
     from erpkit_benchmark.folder import simulate_into
 
+    # With Numba, MNE compiles its forward model for longer than a whole simulation takes.
+    os.environ.setdefault("MNE_USE_NUMBA", "false")
     study = simulate_into(folder, _recipe(name, settings))
     typer.echo(f"Wrote a simulated study and its ground truth to {folder.absolute()}")
     return study

@@ -125,7 +125,7 @@ def min_trials(outline: erpkit.Outline, least: int, presented: int) -> str:
     )
 
 
-def preprocess(outline: erpkit.Outline, low: float, high: float, *later: str) -> str:
+def preprocess(outline: erpkit.Outline, low: float, high: float, *later: Any) -> str:
     """Return ``preprocess``: the edges of a band-pass that the data can carry, and `later`."""
     edges, reasons = {"low": low, "high": high}, []
     if outline.kind != "continuous":

@@ -47,6 +47,7 @@ class Dataset:
         import mne_bids
 
         meg = bool({"mag", "grad"} & set(raw.get_channel_types()))
+        raw.orig_format = "single"  # As an amplifier's files are. It halves the size of a FIF.
         path = mne_bids.BIDSPath(
             subject, session, task, run=run, datatype="meg" if meg else "eeg", root=self.bids
         )
