@@ -31,8 +31,7 @@ def test_the_winner_and_its_share_follow_equation_3_with_each_electrode_apart(go
     outcome = BestVariant(goal=goal).apply(table.sample(frac=1, random_state=0))
     for row in outcome.table.itertuples():
         wins = Counter(
-            ", ".join(pick(variants, key=lambda v: values[row.subject, v, cell]))
-            for cell in cells
+            ", ".join(pick(variants, key=lambda v: values[row.subject, v, cell])) for cell in cells
         )
         assert row.wins == wins[row.variant] == max(wins.values())
         assert (row.n_cells, row.share) == (48, row.wins / 48)

@@ -50,3 +50,14 @@ def test_without_spread_there_is_no_ratio_or_interval(values):
 def test_a_group_column_cannot_replace_a_result():
     with pytest.raises(ValueError, match="Rename"):
         Describe(between="sd")
+
+
+def test_box_plots_show_every_subject_and_the_medians_of_the_table(group_study):
+    (drawn,) = group_study.study.statistics["boxes"].figures(group_study, "boxes")
+    drawn.figure.draw_without_rendering()
+    (axes,) = drawn.figure.axes
+    points = [line.get_ydata() for line in axes.lines if line.get_marker() == "o"]
+    table = group_study.statistics["boxes"]
+    assert_allclose(np.sort(np.concatenate(points)), np.sort(group_study.features["value"]))
+    assert_allclose(sorted(map(np.median, points)), sorted(table["median"]))
+    assert table.groupby("group")["n"].max().to_dict() == {"$a^$": 5, "b": 5, "n/a": 1}

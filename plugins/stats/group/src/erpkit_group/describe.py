@@ -11,7 +11,7 @@ from pydantic import field_validator
 
 import erpkit
 from erpkit_group import wording
-from erpkit_group.layout import arrange, as_table, check_roles, groups, noted
+from erpkit_group.layout import arrange, as_table, check_roles, groups, labels, noted
 from erpkit_group.rounding import resolution
 from erpkit_group.samples import summary
 
@@ -30,10 +30,12 @@ class Describe(erpkit.Statistic):
 
     between: erpkit.Names = []
     """Columns of the participants table. Each combination of their groups gets a row."""
+    by: erpkit.Names = []
+    """Factors or participants' groups to draw as box plots. The last of several is the colour."""
     along: str | None = None
     """A compared stage. The report draws the mean, and mean / SD, as curves over its levels."""
 
-    @field_validator("between")
+    @field_validator("between", "by")
     @classmethod
     def _not_a_result(cls, between: list[str]) -> list[str]:
         for name in between:
@@ -57,6 +59,29 @@ class Describe(erpkit.Statistic):
         """Check that `between` names columns of the participants table."""
         super().check_columns(design, participants)
         check_roles([], self.between, design, participants)
+        known = [*design, *self.split_waveform, *participants]
+        gone = ["subject", *self.average_over, *["waveform"] * bool(self.split_waveform)]
+        known = [name for name in known if name not in gone]
+        for name in self.by:
+            if name not in known:
+                hint = erpkit.suggest(name, known)
+                raise erpkit.StudyError(f"by: there is no column {name!r} to use. {hint}")
+
+    def design(self, results: erpkit.Results) -> list[str]:
+        """Add the groups that only `by` names, so that each box has its row."""
+        return list(dict.fromkeys([*super().design(results), *self._only_by()]))
+
+    def tests(
+        self, table: pd.DataFrame, design: list[str]
+    ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+        """Yield each cell of the design and of `by`."""
+        if absent := [name for name in self.by if name not in table]:
+            raise erpkit.StudyError(f"by: there is no column {absent[0]!r} to use.")
+        texts = {name: [x or "n/a" for x in labels(table[name])] for name in self._only_by()}
+        return super().tests(table.assign(**texts), list(dict.fromkeys([*design, *texts])))
+
+    def _only_by(self) -> list[str]:
+        return [name for name in self.by if name not in self.between]
 
     def test(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a row for each group. Subjects without a group have the group ``""``."""
@@ -95,8 +120,14 @@ class Describe(erpkit.Statistic):
         return f"Measures were summarised by their mean, SD and 95% confidence interval{by}."
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
-        """Draw the curves that `along` asks for."""
+        """Draw the box plots that `by` asks for, and the curves of `along`."""
         table = results.outcomes[name].table
+        if (self.by or self.between) and table["mean"].notna().any():
+            from erpkit_group.boxes import box_figure
+
+            values = self.measurements(results).dropna(subset="value").reset_index(drop=True)
+            by = list(dict.fromkeys([*self.by, *self.between]))
+            yield box_figure(values, by, self.design(results))
         if self.along and table["mean"].notna().any():
             from erpkit_group.figures import curve_figure
 

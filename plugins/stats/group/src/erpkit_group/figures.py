@@ -15,7 +15,7 @@ from erpkit_group.variants import variant_names
 MOST_ROWS, MOST_PANELS, MOST_LINES = 30, 4, 8
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
-_PLAIN: dict[str, Any] = {"parse_math": False, "size": 9}
+PLAIN: dict[str, Any] = {"parse_math": False, "size": 9}
 
 
 def parts(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -34,8 +34,8 @@ def wins_figure(summary: pd.DataFrame, title: str) -> erpkit.Figure:
     count.barh(range(len(shown)), shown["best_for"], color=COLOURS[0])
     count.locator_params(axis="x", integer=True)
     _rows(share, shown["variant"])
-    _finish(share, "Cells won, mean over subjects (%)")
-    _finish(count, f"Subjects it is best for, of {shown['n'].iloc[0]}")
+    finish(share, "Cells won, mean over subjects (%)")
+    finish(count, f"Subjects it is best for, of {shown['n'].iloc[0]}")
     caption = (
         "A cell is one waveform at one channel. Tied variants each count the win. The same data "
         "made the choice and the score, so the winner's value is optimistic."
@@ -68,7 +68,7 @@ def scorecard_figure(
         axes.grid(axis="y", color="0.93")
         if least:
             axes.set_xlim(right=1.05)
-        _finish(axes, label)
+        finish(axes, label)
     _rows(every[0], names)
     caption = ["Each grey point is one waveform at one channel, and a diamond is their median."]
     caption += ["The most precise variant is at the top."] * (sme in panels)
@@ -109,32 +109,34 @@ def curve_figure(
                 order = np.argsort(x)
                 (handles[line],) = axes.plot(x[order], y[order], "o-", color=colour, ms=3, lw=1.2)
             if not numeric:
-                axes.set_xticks(range(len(levels)), levels, rotation=30, ha="right", **_PLAIN)
-            axes.set_ylabel(label, **_PLAIN)
-            axes.set_title(f"{first['feature']}, {first['measure']}", **_PLAIN)
-            _finish(axes, xlabel + percent)
+                axes.set_xticks(range(len(levels)), levels, rotation=30, ha="right", **PLAIN)
+            axes.set_ylabel(label, **PLAIN)
+            axes.set_title(f"{first['feature']}, {first['measure']}", **PLAIN)
+            finish(axes, xlabel + percent)
     if len(lines) > 1:
         legend = figure.legend(
-            list(handles.values()), list(map(_short, handles)), loc="outside right center"
+            list(handles.values()), list(map(short, handles)), loc="outside right center"
         )
         legend.set_frame_on(False)
         for text in legend.get_texts():
-            text.set(**_PLAIN)
+            text.set(**PLAIN)
     drawn = pd.concat([part[part["line"].isin(lines)] for _, part in panels])
     return erpkit.Figure(f"Curve over {along}", figure, caption, drawn.drop(columns="line"))
 
 
-def _short(name: str) -> str:
+def short(name: str) -> str:
+    """Cut the middle out of a long label."""
     return "…".join([name[:22], name[-21:]]) if len(name) > 44 else name
 
 
 def _rows(axes: Any, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), list(map(_short, names)), **_PLAIN)
+    axes.set_yticks(range(len(names)), list(map(short, names)), **PLAIN)
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
-def _finish(axes: Any, xlabel: str) -> None:
-    axes.set_xlabel(xlabel, **_PLAIN)
+def finish(axes: Any, xlabel: str) -> None:
+    """Label the x axis, and give the axes the shared style."""
+    axes.set_xlabel(xlabel, **PLAIN)
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
 
