@@ -24,7 +24,7 @@ import synthetic
 
 DATA = Path(os.environ.get("ERPKIT_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 TIMES = np.arange(-75, 225) / 150
-LEAN = MmrTf(**MmrTf.example)
+LEAN = MmrTf(n_frequencies=32, permutations=199)
 
 
 def false_alarms(case: str, feature: MmrTf, count: int) -> float:

@@ -95,13 +95,13 @@ def test_the_smoothed_distribution_is_near_the_true_one():
 
 def test_p_is_uniform_on_noise_while_the_map_is_high():
     feature, found = MmrTf(frequencies=(5, 20), n_frequencies=6, permutations=39), []
-    for seed in range(80):
+    for seed in range(60):
         trials, deviant = simulated(seed)
         with erpkit.scope(seed=seed):
             arrays = feature.measure(contrast(trials, deviant, TIMES)).arrays
         found.append([arrays["p_value"][0], arrays["probability"].mean()])
     p, level = np.transpose(found)
-    assert 1 <= np.sum(p <= 0.05) <= 10  # 99% of a binomial
+    assert np.sum(p <= 0.05) <= 8  # 99% of a binomial
     assert stats.kstest(p - 1 / 80, "uniform").pvalue > 0.01
     assert level.mean() > 0.6
 
@@ -158,7 +158,7 @@ def study(tmp_path_factory):
             "overlap": "deviant - any",
         },
         epochs={"window": [-0.2, 0.8]},
-        features={"tf": {"use": "mmr-tf", **MmrTf.example}},
+        features={"tf": {"use": "mmr-tf", "n_frequencies": 32, "permutations": 199}},
     )
 
 

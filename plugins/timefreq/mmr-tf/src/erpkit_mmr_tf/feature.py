@@ -27,7 +27,7 @@ class MmrTf(erpkit.Feature):
     name = "mmr-tf"
     measures = tuple(UNITS)
     citations = (GILLEY, BOTEV)
-    example = {"channels": ["Cz"], "n_frequencies": 32, "permutations": 199}
+    example = {"channels": ["Cz"], "frequencies": [3, 30], "n_frequencies": 24, "permutations": 199}
 
     window: erpkit.Window = (-0.1, 0.7)
     """The times to map and test, in seconds. The transform uses the whole epoch."""
