@@ -25,6 +25,20 @@ def group_study(tmp_path_factory):
     split = {"split_waveform": ["task", "tone"]}
     statistics = {
         "boxes": {"use": "describe", "by": ["tone", "channel", "group"], **split},
+        "model": {
+            "use": "mixed-model",
+            "within": ["tone", "channel"],
+            "between": "group",
+            "covariates": "Age",
+            **split,
+        },
+        "paired": {"use": "cluster-test", "within": "waveform", "permutations": 100},
+        "groups": {
+            "use": "cluster-test",
+            "between": "group",
+            "channels": "Cz",
+            "permutations": 100,
+        },
     }
     return synthetic.run(
         folder,

@@ -11,12 +11,14 @@ from pydantic import field_validator
 
 import erpkit
 from erpkit_group import wording
-from erpkit_group.layout import arrange, as_table, check_roles, groups, labels, noted
+from erpkit_group.layout import arrange, as_table, check_roles, covariates, groups, labels, noted
 from erpkit_group.rounding import resolution
 from erpkit_group.samples import summary
 
 if TYPE_CHECKING:
     import pandas as pd
+
+COVARIATES = ("covariate", "n", "mean", "sd", "median", "min", "max", "r")
 
 
 class Describe(erpkit.Statistic):
@@ -30,6 +32,8 @@ class Describe(erpkit.Statistic):
 
     between: erpkit.Names = []
     """Columns of the participants table. Each combination of their groups gets a row."""
+    covariates: erpkit.Names = []
+    """Columns of the participants table that hold numbers, to summarise beside the measure."""
     by: erpkit.Names = []
     """Factors or participants' groups to draw as box plots. The last of several is the colour."""
     along: str | None = None
@@ -39,13 +43,18 @@ class Describe(erpkit.Statistic):
     @classmethod
     def _not_a_result(cls, between: list[str]) -> list[str]:
         for name in between:
-            if name in (*cls.columns, "value", "n_tests", "note"):
+            if name in (*cls.columns, *COVARIATES, "value", "n_tests", "note"):
                 raise ValueError(f"The results use {name!r}. Rename it in the participants table.")
         return between
 
     def factors(self) -> list[str]:
-        """Name the columns that hold the groups."""
-        return list(self.between)
+        """Name the columns that hold the groups and covariates."""
+        return [*self.between, *self.covariates]
+
+    def check_participants(self, participants: pd.DataFrame) -> None:
+        """Check that the covariates are numbers."""
+        super().check_participants(participants)
+        covariates(participants, [name for name in self.covariates if name in participants])
 
     def check(self, study: erpkit.Study) -> None:
         """Check that `along` names a compared stage."""
@@ -58,9 +67,14 @@ class Describe(erpkit.Statistic):
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check that `between` names columns of the participants table."""
         super().check_columns(design, participants)
-        check_roles([], self.between, design, participants)
+        check_roles([], self.between, design, participants, self.covariates)
         known = [*design, *self.split_waveform, *participants]
-        gone = ["subject", *self.average_over, *["waveform"] * bool(self.split_waveform)]
+        gone = [
+            "subject",
+            *self.average_over,
+            *self.covariates,
+            *["waveform"] * bool(self.split_waveform),
+        ]
         known = [name for name in known if name not in gone]
         for name in self.by:
             if name not in known:
@@ -83,12 +97,12 @@ class Describe(erpkit.Statistic):
     def _only_by(self) -> list[str]:
         return [name for name in self.by if name not in self.between]
 
-    def test(self, table: pd.DataFrame) -> pd.DataFrame:
+    def test(self, table: pd.DataFrame) -> pd.DataFrame | erpkit.Outcome:
         """Return a row for each group. Subjects without a group have the group ``""``."""
         cells = arrange(table, [], self.where)
         missing = np.isnan(cells.values)
         found = [groups(table, column, self.where) for column in self.between]
-        rows = []
+        numbers, rows, beside = covariates(table, self.covariates), [], []
         for group in product(*([*names, ""] for names, _ in found)):
             inside = np.ones_like(missing)
             for name, (_, member) in zip(group, found, strict=True):
@@ -100,7 +114,13 @@ class Describe(erpkit.Statistic):
             row |= dict(zip(self.between, group, strict=True))
             unknown = f"No group is given for {', '.join(cells.subjects[inside])}." * ("" in group)
             rows.append(noted(row, unknown, cells.left_out(inside & missing)))
-        return as_table(rows, [*self.between, *self.columns])
+            for name, column in zip(self.covariates, numbers[inside & ~missing].T, strict=True):
+                own = dict(zip(self.between, group, strict=True)) | {"covariate": name}
+                beside.append(own | _covariate(column, sample, cells.unit))
+        main = as_table(rows, [*self.between, *self.columns])
+        if not self.covariates:
+            return main
+        return erpkit.Outcome(main, {"covariates": as_table(beside, [*self.between, *COVARIATES])})
 
     def prose(self, row: Mapping[str, Any]) -> str:
         """Write a group's mean, SD and interval."""
@@ -137,3 +157,13 @@ class Describe(erpkit.Statistic):
             is_share = all((label,) in cut for label in table[self.along])
             xlabel = "Share of the trials, from the start" if is_share else f"Level of {self.along}"
             yield curve_figure(table[table["n"] > 0], self.along, design, xlabel)
+
+
+def _covariate(numbers: np.ndarray, values: np.ndarray, unit: str) -> dict[str, Any]:
+    """Summarise a covariate where it is known, with its correlation with the measure."""
+    known = np.isfinite(numbers)
+    numbers, values = numbers[known], values[known]
+    row = summary(numbers, resolution(numbers))
+    if len(values) > 2 and row["sd"] and values.std(ddof=1) > resolution(values, unit):
+        return row | {"r": np.corrcoef(numbers, values)[0, 1]}
+    return noted(row, "A correlation needs 3 subjects, and variance in both.")

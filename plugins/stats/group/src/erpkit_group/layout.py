@@ -73,6 +73,37 @@ def groups(
     return _as_listed(names, where.get(column, [])), member
 
 
+def covariates(table: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
+    """Return shape (n_subjects, n_columns) in the order of `arrange`, with NaN if missing."""
+    import pandas as pd
+
+    _, first = np.unique(labels(table["subject"]), return_index=True)
+    found = np.empty((len(first), len(columns)))
+    for index, name in enumerate(columns):
+        given = table[name].mask(labels(table[name]) == "")
+        numbers = pd.to_numeric(given, errors="coerce").astype(float)
+        if len(odd := given[given.notna() & ~np.isfinite(numbers)]):
+            raise erpkit.StudyError(
+                f"The covariate {name!r} holds {odd.iloc[0]!r}, which is not a number. Write n/a "
+                "for a missing value. If it holds groups, name it in between."
+            )
+        if numbers.groupby(labels(table["subject"])).nunique().max() > 1:
+            raise erpkit.StudyError(f"The covariate {name!r} must have one value for each subject.")
+        found[:, index] = numbers.to_numpy()[first]
+    return found
+
+
+def one_column(name: Any) -> Any:
+    """Let a list of one column stand for that column."""
+    if not isinstance(name, list | tuple):
+        return name
+    if len(name) != 1:
+        raise ValueError(
+            "This test takes one column. For several factors, use rm-anova or mixed-model."
+        )
+    return name[0]
+
+
 def labels(column: pd.Series) -> np.ndarray:
     """Return a column as text: 2.0 is ``"2"`` and a missing value is ``""``."""
     texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in column.tolist()]
@@ -80,18 +111,29 @@ def labels(column: pd.Series) -> np.ndarray:
 
 
 def check_roles(
-    within: Sequence[str], between: Sequence[str], design: list[str], participants: list[str]
+    within: Sequence[str],
+    between: Sequence[str],
+    design: list[str],
+    participants: list[str],
+    numbers: Sequence[str] = (),
 ) -> None:
     """Refuse a participants' column as a within factor, and any other as a between factor."""
     for name in within:
         if name == "subject" or (name in participants and name not in design):
             raise erpkit.StudyError(
-                f"{name!r} does not vary within a subject. To compare groups, use t-test's between."
+                f"{name!r} does not vary within a subject. To compare groups, use between in "
+                "t-test, mixed-model or cluster-test."
             )
     for name in between:
         if name == "subject" or name in design or name not in participants:
             raise erpkit.StudyError(
                 f"between takes a column of the participants table that holds groups, not {name!r}."
+            )
+    for name in numbers:
+        if name in ("subject", *design, *between) or name not in participants:
+            raise erpkit.StudyError(
+                "covariates takes columns of the participants table that hold numbers and are not "
+                f"in between, not {name!r}."
             )
 
 

@@ -63,6 +63,53 @@ def welch(a: np.ndarray, b: np.ndarray, mu: float = 0.0, floor: float = 0.0) -> 
     return row | _student(a.mean() - b.mean(), mu, np.sqrt(errors.sum()), df, pooled)
 
 
+def adjusted(
+    values: np.ndarray,
+    numbers: np.ndarray,
+    first: np.ndarray | None = None,
+    mu: float = 0.0,
+    floor: float = 0.0,
+) -> list[dict[str, Any]]:
+    """Test a mean at the covariates' means, and then each slope. `numbers` has a column for each.
+
+    With the mask `first`, test that group less the other, without assuming equal variances.
+    """
+    n, lead = len(values), 1 if first is None else 2
+    row: dict[str, Any] = {"n": n}
+    if first is not None:
+        row |= {"n_of": first.sum(), "n_minus": (~first).sum()}
+        if min(first.sum(), (~first).sum()) < 2:
+            return [row | {"note": "Too few subjects: each group needs 2."}]
+    if n < (least := lead + numbers.shape[1] + 2):
+        return [row | {"note": too_few(n, least)}]
+    spans = np.where(np.ptp(numbers, axis=0) > 0, np.ptp(numbers, axis=0), np.inf)
+    groups = [] if first is None else [first]
+    x = np.column_stack([np.ones(n), *groups, (numbers - numbers.mean(axis=0)) / spans])
+    if np.linalg.matrix_rank(x, 1e-7) < x.shape[1]:
+        return [
+            row | {"note": "A covariate is constant, or follows from the groups or the others."}
+        ]
+    solver = np.linalg.pinv(x)
+    maker = np.eye(n) - x @ solver
+    residuals, free = maker @ values, np.diag(maker)
+    df = float(n - x.shape[1])
+    sd = np.sqrt(residuals @ residuals / df)
+    if sd <= floor:
+        return [row | {"note": NO_VARIANCE}]
+    if first is not None and free.min() < 1e-9:
+        return [row | {"note": "One subject alone determines a covariate's slope."}]
+    rows = []
+    for index, weights in enumerate(solver[lead - 1 :] / np.r_[1, spans][:, None]):
+        se = sd * np.linalg.norm(weights)
+        if first is not None:
+            # HC2, with Bell and McCaffrey's (2002) degrees of freedom.
+            shares = weights**2 / free
+            se = np.sqrt(shares @ residuals**2)
+            df = (shares @ free) ** 2 / (shares @ maker**2 @ shares)
+        rows.append(row | _student(weights @ values, 0 if index else mu, se, df, sd))
+    return rows
+
+
 def normality(values: np.ndarray, floor: float = 0.0) -> dict[str, Any]:
     """Return Shapiro and Wilk's test."""
     from scipy.stats import shapiro

@@ -11,14 +11,24 @@ from pydantic import field_validator, model_validator
 
 import erpkit
 from erpkit_group import wording
-from erpkit_group.layout import Cells, arrange, as_table, check_roles, groups, noted
+from erpkit_group.layout import (
+    Cells,
+    arrange,
+    as_table,
+    check_roles,
+    covariates,
+    groups,
+    noted,
+    one_column,
+)
 from erpkit_group.rounding import resolution
-from erpkit_group.samples import one_sample, welch
+from erpkit_group.samples import adjusted, one_sample, welch
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("t", "df", "p", "mean", "ci_low", "ci_high", "d", "n", "unit")
+SLOPES = ("covariate", "slope", "se", "ci_low", "ci_high", "t", "df", "p", "n", "unit")
 
 
 class TTest(erpkit.Statistic):
@@ -41,17 +51,12 @@ class TTest(erpkit.Statistic):
     """Make a paired test of each pair of this column's levels."""
     between: str | None = None
     """Make Welch's test of each pair of groups in this column of the participants table."""
+    covariates: erpkit.Names = []
+    """Columns of the participants table that hold numbers. The test is adjusted for them."""
     mu: float = 0.0
     """The mean, or mean difference, under the null hypothesis, in the measure's unit."""
 
-    @field_validator("within", "between", mode="before")
-    @classmethod
-    def _one_column(cls, name: Any) -> Any:
-        if not isinstance(name, list | tuple):
-            return name
-        if len(name) != 1:
-            raise ValueError("A t-test takes one column. For several factors, use rm-anova.")
-        return name[0]
+    _one_column = field_validator("within", "between", mode="before")(one_column)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -60,53 +65,84 @@ class TTest(erpkit.Statistic):
         return self
 
     def factors(self) -> list[str]:
-        """Name the column whose levels are compared, if there is one."""
-        return [name for name in (self.within, self.between) if name is not None]
+        """Name the column whose levels are compared, if there is one, and the covariates."""
+        return [name for name in (self.within, self.between, *self.covariates) if name is not None]
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
-        """Check that `within` varies within subjects and `between` does not."""
+        """Check that `within` varies within subjects, and that the others do not."""
         super().check_columns(design, participants)
-        within, between = ([], self.factors()) if self.between else (self.factors(), [])
-        check_roles(within, between, design, participants)
+        within, between = ([name] if name else [] for name in (self.within, self.between))
+        check_roles(within, between, design, participants, self.covariates)
 
-    def test(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return one row, or one for each pair of levels: ``of`` less ``minus``."""
+    def check_participants(self, participants: pd.DataFrame) -> None:
+        """Check that the covariates are numbers."""
+        super().check_participants(participants)
+        covariates(participants, [name for name in self.covariates if name in participants])
+
+    def test(self, table: pd.DataFrame) -> pd.DataFrame | erpkit.Outcome:
+        """Return one row, or one for each pair of levels: ``of`` less ``minus``.
+
+        With covariates, add the table ``slopes``.
+        """
         cells = arrange(table, [self.within] if self.within else [], self.where)
-        columns: tuple[str, ...]
+        numbers = covariates(table, self.covariates)
+        pair = ("of", "minus") if self.within or self.between else ()
         if self.within:
-            rows, columns = list(self._paired(cells)), ("of", "minus", *COLUMNS)
+            rows = list(self._paired(cells, numbers))
         elif self.between:
-            rows = list(self._welch(cells, *groups(table, self.between, self.where)))
-            columns = ("of", "minus", *COLUMNS, "n_of", "n_minus")
+            rows = list(self._welch(cells, numbers, *groups(table, self.between, self.where)))
         else:
-            rows, columns = [self._one_sample(cells, cells.values, cells.values)], COLUMNS
+            rows = [self._one_sample(cells, numbers, cells.values, cells.values)]
         rows = rows or [{"note": f"{self.within or self.between} has fewer than two levels."}]
-        return as_table([row | {"unit": cells.unit} for row in rows], columns)
+        rows = [row | {"unit": cells.unit} for row in rows]
+        main = as_table(rows, [*pair, *COLUMNS, *("n_of", "n_minus") * bool(self.between)])
+        if not self.covariates:
+            return main
+        slopes = [
+            row | slope | {"covariate": name, "slope": slope["mean"]}
+            for row in rows
+            for name, slope in zip(self.covariates, row.get("slopes", []), strict=False)
+        ]
+        return erpkit.Outcome(main, {"slopes": as_table(slopes, [*pair, *SLOPES])})
 
-    def _one_sample(self, cells: Cells, sample: np.ndarray, source: np.ndarray) -> dict[str, Any]:
-        missing = np.isnan(sample)
-        row = one_sample(sample[~missing], self.mu, resolution(source[~missing], cells.unit))
-        return noted(row, cells.left_out(missing))
+    def _one_sample(
+        self, cells: Cells, numbers: np.ndarray, sample: np.ndarray, source: np.ndarray
+    ) -> dict[str, Any]:
+        missing, unknown = np.isnan(sample), np.isnan(numbers).any(axis=1)
+        used = ~missing & ~unknown
+        floor = resolution(source[used], cells.unit)
+        if self.covariates:
+            row, *slopes = adjusted(sample[used], numbers[used], None, self.mu, floor)
+        else:
+            row, slopes = one_sample(sample[used], self.mu, floor), []
+        notes = cells.left_out(missing), cells.left_out(unknown, "a missing covariate")
+        return noted(row, *notes) | {"slopes": slopes}
 
-    def _paired(self, cells: Cells) -> Iterator[dict[str, Any]]:
+    def _paired(self, cells: Cells, numbers: np.ndarray) -> Iterator[dict[str, Any]]:
         for (i, of), (j, minus) in combinations(enumerate(cells.levels[0]), 2):
             pair = cells.values[:, [i, j]]
-            yield self._one_sample(cells, pair[:, 0] - pair[:, 1], pair) | {
-                "of": of,
-                "minus": minus,
-            }
+            row = self._one_sample(cells, numbers, pair[:, 0] - pair[:, 1], pair)
+            yield row | {"of": of, "minus": minus}
 
     def _welch(
-        self, cells: Cells, names: list[str], member: np.ndarray
+        self, cells: Cells, numbers: np.ndarray, names: list[str], member: np.ndarray
     ) -> Iterator[dict[str, Any]]:
-        missing = np.isnan(cells.values)
+        missing, unknown = np.isnan(cells.values), np.isnan(numbers).any(axis=1)
         for of, minus in combinations(names, 2):
-            a, b = (cells.values[(member == name) & ~missing] for name in (of, minus))
+            inside = (member == of) | (member == minus)
+            used = inside & ~missing & ~unknown
+            values, first = cells.values[used], member[used] == of
+            floor = resolution(values, cells.unit)
+            if self.covariates:
+                row, *slopes = adjusted(values, numbers[used], first, self.mu, floor)
+            else:
+                row, slopes = welch(values[first], values[~first], self.mu, floor), []
             yield noted(
-                welch(a, b, self.mu, resolution(np.concatenate([a, b]), cells.unit)),
-                cells.left_out(missing & ((member == of) | (member == minus))),
+                row,
+                cells.left_out(missing & inside),
                 cells.left_out(member == "", f"a missing {self.between}"),
-            ) | {"of": of, "minus": minus}
+                cells.left_out(unknown & inside, "a missing covariate"),
+            ) | {"of": of, "minus": minus, "slopes": slopes}
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
         """Count each pair as a separate test."""
@@ -121,7 +157,8 @@ class TTest(erpkit.Statistic):
         against = f" against {wording.amount(self.mu, unit)}" if self.mu else ""
         df = wording.decimal(row["df"], 2 if self.between else 0)
         return (
-            f"{pair}M = {wording.amount(row['mean'], unit)}, {wording.interval(row)}, "
+            f"{pair}{'adjusted ' * bool(self.covariates)}M = {wording.amount(row['mean'], unit)}, "
+            f"{wording.interval(row)}, "
             f"t({df}) = {wording.decimal(row['t'])}{against}, {wording.p_values(row, 'p')}, "
             f"{'dz' if self.within else 'd'} = {wording.decimal(row['d'])}"
         )
@@ -137,5 +174,10 @@ class TTest(erpkit.Statistic):
             size = "d with the pooled SD"
         else:
             test, size = f"with {self.mu:g} by two-sided one-sample t-tests", "d"
+        if self.covariates:
+            test = test.replace("Welch's ", "")
+            test += f", adjusted by regression for {wording.series(self.covariates)}"
+            test += " (HC2 errors, Bell–McCaffrey degrees of freedom)" * bool(self.between)
+            size = f"{'dz' if self.within else 'd'} with the residual SD"
         correction = wording.correction_sentence(self.correction)
         return f"Measures were compared {test}. The effect size is Cohen's {size}.{correction}"

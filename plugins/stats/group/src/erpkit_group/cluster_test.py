@@ -1,0 +1,296 @@
+"""The statistic ``cluster-test``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+import erpkit
+from erpkit_group import wording
+from erpkit_group.clusters import Clusters, permute, smallest_p
+from erpkit_group.layout import arrange, as_table, check_roles, groups, noted, one_column
+from erpkit_group.neighbours import neighbours
+from erpkit_group.rounding import resolution
+from erpkit_group.samples import NO_VARIANCE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_FIGURES = 4
+
+
+class ClusterTest(erpkit.Statistic):
+    """A two-sided cluster permutation test of waveforms, over time or channels and time.
+
+    For `apply`, each ``value`` of your table is an ``mne.Evoked``, or None if it is missing.
+    """
+
+    name = "cluster-test"
+    columns = (
+        *("sensors", "of", "minus", "cluster", "mass", "p", "start", "end", "channels"),
+        *("peak_t", "peak_time", "peak_channel", "n", "n_clusters", "threshold_t", "permutations"),
+    )
+    citations = (
+        erpkit.Citation(
+            "Maris, E. and Oostenveld, R.",
+            2007,
+            "Nonparametric statistical testing of EEG- and MEG-data",
+            "Journal of Neuroscience Methods",
+            "10.1016/j.jneumeth.2007.03.024",
+        ),
+    )
+
+    within: str | None = None
+    """Make a paired test of this column's two levels, such as ``waveform`` or ``session``."""
+    between: str | None = None
+    """Compare the two groups in this column of the participants table."""
+    channels: erpkit.Names | None = Field(default=None, min_length=1)
+    """The channels to search. By default all EEG, MEG and source channels."""
+    pool: bool = False
+    """Average the channels of each sensor type, and search over time only."""
+    window: erpkit.Window | None = None
+    """The times to search. By default from 0 to the end of the epoch."""
+    threshold: float = Field(default=0.05, gt=0, lt=1)
+    """The two-sided p below which a point can join a cluster."""
+    permutations: int = Field(default=2000, ge=20)
+    """How many relabellings to draw."""
+    alpha: float = Field(default=0.05, gt=0, lt=1)
+    """A cluster is significant if its p is at most this."""
+
+    _one_column = field_validator("within", "between", mode="before")(one_column)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.within is not None and self.between is not None:
+            raise ValueError(
+                "Set within or between, not both. To compare a difference between groups, make "
+                "it a contrast."
+            )
+        if self.feature or self.measure or self.average_over:
+            raise ValueError(
+                "cluster-test works on waveforms, and takes no feature, measure or average_over. "
+                "Choose with channels, window and where = { waveform = [...] }."
+            )
+        if self.permutations * self.alpha < 1:
+            raise ValueError(f"No p can reach {self.alpha:g}. Raise permutations.")
+        return self
+
+    def factors(self) -> list[str]:
+        """Name the column whose levels are compared, if there is one."""
+        return [name for name in (self.within, self.between) if name is not None]
+
+    def check_columns(self, design: list[str], participants: list[str]) -> None:
+        """Check that `within` varies within subjects and `between` does not."""
+        design = [name for name in design if name not in ("feature", "measure", "channel")]
+        super().check_columns(design, participants)
+        within, between = ([], self.factors()) if self.between else (self.factors(), [])
+        check_roles(within, between, design, participants)
+
+    def design(self, results: erpkit.Results) -> list[str]:
+        """Name the columns that, with ``subject``, identify a waveform."""
+        return [*results.keys[1:], *(self.split_waveform or ["waveform"])]
+
+    def compute(self, results: erpkit.Results) -> erpkit.Outcome:
+        """Test the waveforms that `where` names, or else the contrasts, or else the conditions."""
+        table, study = results.waveforms, results.study
+        if "waveform" not in self.where:
+            table = table[table["waveform"].isin(list(study.contrasts or study.conditions))]
+        table = self.narrow(table, results)
+        stages = list(study.compared)
+        variants = {tuple(v.labels[stage] for stage in stages): v for v in results.variants}
+        readers = [
+            partial(
+                results.evoked,
+                row["subject"],
+                row["waveform"],
+                variants[tuple(row[stage] for stage in stages)],
+                row.get("session", ""),
+            )
+            if row["included"] and row["file"]
+            else None
+            for row in table.to_dict("records")
+        ]
+        return self.apply(table.assign(value=readers), self.design(results))
+
+    def tests(
+        self, table: pd.DataFrame, design: list[str]
+    ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+        """Give each test the number that ends the names of its arrays."""
+        for number, (levels, part) in enumerate(super().tests(table, design)):
+            yield levels | {"test": number}, part
+
+    def test(self, table: pd.DataFrame) -> erpkit.Outcome:
+        """Test each sensor type. The table ``clusters`` adds those that are not significant."""
+        group, samples, shared = self._samples(table)
+        info, times = group.info, group.times
+        span = erpkit.window_slice(times, self.window or (max(times[0], 0), max(times[-1], 0)))
+        kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+        unmarked = info.copy()
+        unmarked["bads"] = []
+        wanted = erpkit.find_channels(
+            info.ch_names, self.channels or erpkit.good_channels(unmarked)
+        )
+        rows, arrays = [], {}
+        for kind in sorted({kinds[name] for name in wanted}):
+            names = sorted({name for name in wanted if kinds[name] == kind})
+            unit, scale = erpkit.unit_of(info, names[0])
+            data = scale * group.data[:, [info.ch_names.index(name) for name in names], span]
+            whole = np.isfinite(data).all(axis=(0, 2))
+            gone = ", ".join(np.array(names)[~whole])
+            own = noted(
+                shared | {"sensors": kind},
+                f"Left out for being bad or absent in a subject: {gone}." * bool(gone),
+            )
+            if not whole.any():
+                rows.append(noted(own, "No channel is left. Interpolate the bad ones."))
+                continue
+            names, data = np.array(names)[whole].tolist(), data[:, whole]
+            floor = resolution(data, unit)
+            if self.pool:
+                names, data = ["+".join(names)], data.mean(axis=1, keepdims=True)
+            parts = [data[at[:, 0]] - data[at[:, 1]] if at.ndim > 1 else data[at] for at in samples]
+            varies = np.max([part.std(axis=0, ddof=1) for part in parts], axis=0) > floor
+            if not varies.any():
+                rows.append(noted(own, NO_VARIANCE))
+                continue
+            linked, remark = neighbours(info, kind, names)
+            seed = int(self.rng().integers(2**32))
+            found = permute(parts, varies, linked, self.threshold, self.permutations, seed)
+            flat = f"Points without variance, which join no cluster: {np.sum(~varies)}."
+            own = noted(own, remark, flat * (not varies.all()))
+            rows += [own | row for row in _rows(found, names, times[span])]
+            mean = parts[0].mean(axis=0) - (parts[1].mean(axis=0) if self.between else 0)
+            kept = {"t": found.t, "cluster": found.labels, "mean": mean, "times": times[span]}
+            kept |= {"channels": np.array(names), "unit": np.array(unit)}
+            arrays |= {f"{kind}_{key}": array for key, array in kept.items()}
+        if not rows:
+            raise erpkit.NotMeasurable("There is no EEG, MEG or source channel. Set channels.")
+        every = as_table(rows, self.columns)
+        main = every[~(every["cluster"] > 1) | (every["p"] <= self.alpha)]
+        return erpkit.Outcome(main, {"clusters": every}, arrays=arrays)
+
+    def _samples(
+        self, table: pd.DataFrame
+    ) -> tuple[erpkit.Group, list[np.ndarray], dict[str, Any]]:
+        """Return the stacked waveforms, each sample's indices in them, and what all rows share.
+
+        A paired sample has two indices for each subject.
+        """
+        sources = list(table["value"])
+        numbered = table.assign(value=np.where(table["value"].isna(), np.nan, range(len(table))))
+        cells = arrange(numbered, [self.within] if self.within else [], self.where)
+        missing = np.isnan(cells.values).reshape(len(cells.subjects), -1).any(axis=1)
+        notes = [cells.left_out(missing, "a missing waveform")]
+        levels, masks = cells.levels[0] if self.within else [], [~missing]
+        if self.between:
+            levels, member = groups(table, self.between, self.where)
+            masks = [~missing & (member == level) for level in levels]
+            notes.append(cells.left_out(member == "", f"a missing {self.between}"))
+        for factor in self.factors():
+            if len(levels) < 2:
+                raise erpkit.NotMeasurable(f"{factor} has fewer than two levels.")
+            if len(levels) > 2:
+                raise erpkit.StudyError(
+                    f"{factor} has {len(levels)} levels, and cluster-test compares two. Choose "
+                    f'them: where = {{ {factor} = ["{levels[0]}", "{levels[1]}"] }}.'
+                )
+        sizes = [int(mask.sum()) for mask in masks]
+        if smallest_p(sizes) > self.alpha:
+            count = wording.series([str(size) for size in sizes])
+            reason = f"Too few subjects: with {count}, no permutation p can reach {self.alpha:g}."
+            raise erpkit.NotMeasurable(" ".join(filter(None, [reason, *notes])))
+        samples = [cells.values[mask].astype(int) for mask in masks]
+        used = np.concatenate(samples).ravel()
+        group = erpkit.Group.of(
+            {str(i): sources[i]() if callable(sources[i]) else sources[i] for i in used}
+        )
+        place = np.zeros(len(table), dtype=int)
+        place[used] = range(len(used))
+        # The group's note on bad channels is about averaging, and here they are left out.
+        notes += [note for note in group.notes if "bad or absent" not in note]
+        shared = dict(zip(("of", "minus"), levels, strict=False)) | {"n": sum(sizes)}
+        return group, [place[sample] for sample in samples], noted(shared, *notes)
+
+    def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Count each sensor type as a test, and adjust the p of each test's largest cluster."""
+        first = ~(table["cluster"] > 1)
+        table = table.assign(n_tests=int(first.sum()))
+        if self.correction:
+            table["p_adjusted"] = erpkit.adjust_p(table["p"].where(first), self.correction)
+        return table
+
+    def prose(self, row: Mapping[str, Any]) -> str:
+        """Write a cluster's p, and its extent as a description only."""
+        sensors = [row["sensors"].upper()] if isinstance(row.get("sensors"), str) else []
+        pair = [f"{row['of']} − {row['minus']}"] if isinstance(row.get("of"), str) else []
+        lead = ", ".join(sensors + pair) + ": " if sensors else ""
+        if not wording.has(row, "p"):
+            return lead + wording.reason(row)
+        if not row["cluster"]:
+            return f"{lead}no point passed the cluster-forming threshold, n = {row['n']:.0f}"
+        start, end = (wording.decimal(row[edge], 0) for edge in ("start", "end"))
+        return (
+            f"{lead}{'positive' if row['mass'] > 0 else 'negative'} cluster, summed t = "
+            f"{wording.decimal(row['mass'], 1)}, {wording.p_values(row, 'p')}, n = {row['n']:.0f} "
+            f"(about {start} to {end} ms, largest at {row['peak_channel']})"
+        )
+
+    def sentence(self) -> str:
+        """Describe the test for a methods section."""
+        kind = "paired" if self.within else "Welch's" if self.between else "one-sample"
+        what = f"between levels of {self.factors()[0]}" if self.factors() else "with zero"
+        one = self.pool or len(self.channels or []) == 1
+        at = f" at {'the mean of ' * self.pool}{wording.series(self.channels or ['all channels'])}"
+        start, end = (f"{1000 * edge:g}" for edge in self.window or (0, 0))
+        during = f"from {start} to {end} ms" if self.window else "from 0 ms onward"
+        return (
+            f"Waveforms{at} were compared {what} {during} by a two-sided cluster permutation test "
+            f"over {'time' if one else 'channels and time'} (MNE-Python, up to "
+            f"{self.permutations:,} permutations), for each sensor type apart. Clusters joined "
+            f"points with p < {self.threshold:g} in a {kind} t-test, and were scored by their "
+            f"summed t.{wording.correction_sentence(self.correction)}"
+        )
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
+        """Draw the first tests' t, with their significant clusters."""
+        from erpkit_group.cluster_figure import cluster_figure
+
+        outcome = results.outcomes[name]
+        tested = outcome.table[outcome.table["p"].notna()]
+        tests = list(tested.groupby(["test", "sensors"], sort=False))
+        for (number, kind), rows in tests[:MOST_FIGURES]:
+            keys = ("t", "cluster", "mean", "times", "channels", "unit")
+            arrays = {key: outcome.arrays[f"{kind}_{key}_{number}"] for key in keys}
+            first = rows.iloc[0]
+            words = [str(first[column]) for column in self.design(results) if column in rows]
+            words += [f"{first['of']} − {first['minus']}"] * bool(self.factors())
+            more = f" Only the first {MOST_FIGURES} of {len(tests)} tests are drawn."
+            title = ", ".join([*words, str(kind).upper()])
+            yield cluster_figure(
+                arrays, rows, self.alpha, title, more * (len(tests) > MOST_FIGURES)
+            )
+
+
+def _rows(found: Clusters, names: list[str], times: np.ndarray) -> Iterator[dict[str, Any]]:
+    shared = {"n_clusters": len(found.p), "threshold_t": found.threshold}
+    if not len(found.p):
+        yield shared | {"cluster": 0, "mass": 0.0, "p": 1.0}
+    for number, (mass, p) in enumerate(zip(found.mass, found.p, strict=True), 1):
+        channel, time = np.nonzero(found.labels == number)
+        peak = np.argmax(abs(found.t[channel, time]))
+        yield shared | {
+            "cluster": number,
+            "mass": mass,
+            "p": p,
+            "start": 1000 * times[time.min()],
+            "end": 1000 * times[time.max()],
+            "channels": ", ".join(names[i] for i in np.unique(channel)),
+            "peak_t": found.t[channel[peak], time[peak]],
+            "peak_time": 1000 * times[time[peak]],
+            "peak_channel": names[channel[peak]],
+            "permutations": found.permutations,
+        }
