@@ -51,7 +51,7 @@ class Meg(erpkit.Recipe):
         ),
     )
 
-    subjects: Annotated[int, Field(ge=1, le=99)] = 8
+    subjects: Annotated[int, Field(ge=1, le=99)] = 6
     """How many subjects to simulate. The paper has 14."""
     changes: Annotated[int, Field(ge=5, le=200)] = 20
     """The pitch changes, and the vowel changes, of the acoustic-change task. The paper has 96."""

@@ -95,7 +95,11 @@ def _paradigms(outline: erpkit.Outline) -> list[_Paradigm]:
         raise erpkit.DataError(
             f"The recipe measures changes of sound, and found only {standard}. Leave out --recipe."
         )
-    return found
+    # As in the paper, a change that only one paradigm has is not analysed.
+    shared = [name for name in found[0].measured if name in found[-1].measured]
+    if len(shared) < 2:
+        return found
+    return [replace(p, measured={name: p.measured[name] for name in shared}) for p in found]
 
 
 def _words(name: str) -> list[str]:
@@ -131,6 +135,10 @@ def _conditions(
     titles = {"acc": "acoustic-change", "mmf": "mismatch"}
     if len(paradigms) == 1:
         yield departure(f"only the {titles[paradigms[0].name]} paradigm is analysed.")
+    used = {event for paradigm in paradigms for event in _named(paradigm).values()}
+    if unused := [event for event in outline.events if event not in used]:
+        erpkit.warn(text := f"Left out, as not both paradigms have them: {', '.join(unused)}.")
+        yield comment(text)
     for paradigm in paradigms:
         tasks = f", in task {' and '.join(paradigm.tasks)}" * bool(paradigm.tasks)
         yield comment(
