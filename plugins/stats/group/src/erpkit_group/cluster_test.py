@@ -134,7 +134,8 @@ class ClusterTest(erpkit.Statistic):
         wanted = erpkit.find_channels(
             info.ch_names, self.channels or erpkit.good_channels(unmarked)
         )
-        rows, arrays = [], {}
+        rows: list[dict[str, Any]] = []
+        arrays: dict[str, Any] = {}
         for kind in sorted({kinds[name] for name in wanted}):
             names = sorted({name for name in wanted if kinds[name] == kind})
             unit, scale = erpkit.unit_of(info, names[0])
