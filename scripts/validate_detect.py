@@ -1,6 +1,6 @@
-"""Validate detect: python scripts/validate_detect.py [simulated] [hubs] [hard] [real].
+"""Validate detect: python scripts/validate_detect.py [simulated] [precise] [hubs] [hard] [real].
 
-By default it runs all four. `real` needs the test data (docs/testing.md). Set OMP_NUM_THREADS=1.
+By default it runs all five. `real` needs the test data (docs/testing.md). Set OMP_NUM_THREADS=1.
 The exit status is 1 if false alarms pass 7% outside `hard`, or the real P300 is missed.
 """
 
@@ -47,6 +47,9 @@ def person(rng: np.random.Generator, amplitude: float, design: str, **settings: 
         sets = [people.noise(rng, 30) + amplitude * people.RESPONSE]
         return verdicts([sets[0][:, people.TESTED]], rng)
     trials, deviant = people.oddball(rng, amplitude=amplitude, **settings)
+    if design == "random":
+        deviant = rng.permutation(deviant)
+        trials = people.noise(rng, len(trials)) + amplitude * np.outer(deviant, people.RESPONSE)
     sets = [trials[deviant], trials[~deviant]]
     if design == "paired":
         sets = [trials[deviant] - trials[np.flatnonzero(deviant) - 1]]
@@ -63,7 +66,7 @@ def person(rng: np.random.Generator, amplitude: float, design: str, **settings: 
 
 def row(label: str, design: str = "labels", power: bool = True, **settings: float) -> bool:
     """Print false alarms and power, and tell whether the three tests stay within 7%."""
-    rng = np.random.default_rng(list(label.encode()))
+    rng = np.random.default_rng(list(label.split(";")[0].encode()))
     alarms = np.mean([person(rng, 0, design, **settings) for _ in range(NULLS)], axis=0)
     cells = [f"{rate:.1%}" for rate in alarms]
     if power:
@@ -76,12 +79,20 @@ def row(label: str, design: str = "labels", power: bool = True, **settings: floa
 def simulated() -> bool:
     """Measure each design that the tests accept."""
     return all([
-        row("100 deviants, 100 standards", share=0.5),
+        row("100 deviants, 100 standards; in random order", "random", share=0.5),
         row("30 deviants, 170 standards"),
         row("30 and 170, blinks in 5% of trials", blinks=0.05),
         row("30 pairs", "paired"),
         row("30 trials of one condition", "single"),
     ])  # fmt: skip
+
+
+def precise() -> bool:
+    """Measure the usual oddball's false alarms in more people, for a standard error of 0.4%."""
+    rng = np.random.default_rng(0)
+    alarms = np.mean([person(rng, 0, "labels") for _ in range(3 * NULLS)], axis=0)
+    print(f"30 deviants, 170 standards, {3 * NULLS} more people:", alarms.round(4))
+    return bool(alarms[:3].max() <= 0.07)
 
 
 def hubs() -> bool:
@@ -92,6 +103,7 @@ def hubs() -> bool:
 
 def hard() -> bool:
     """Measure what the tests do not promise."""
+    row("100 deviants, 100 standards; strictly alternating", share=0.5)
     row("30 and 170, deviants' noise 1.5 times as large", power=False, louder=1.5)
     row("30 and 170, deviants' noise half as large", power=False, louder=0.5)
     return True
@@ -148,7 +160,7 @@ def guess_number() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (simulated, hubs, hard, real)}
+    parts = {part.__name__: part for part in (simulated, precise, hubs, hard, real)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     print("| false alarms / power | max-t | fdr | cluster | uncorrected |")
