@@ -1,7 +1,15 @@
 from .cli.run import run_command
 from .context import Context, Note, current, note, scope, warn
 from .data.events import BREAK, segments
-from .data.names import channel_key, find_channels, good_channels, is_numbered_cap, unit_of
+from .data.names import (
+    axial_gradiometers,
+    channel_key,
+    channels_by_type,
+    find_channels,
+    good_channels,
+    is_numbered_cap,
+    unit_of,
+)
 from .data.positions import fit_sphere, montage_positions, positions
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
@@ -38,7 +46,8 @@ __all__ = [
     "Preprocessor", "Reader", "Recipe", "Recording",
     "Reference", "Results", "Saved", "Seconds", "Selector", "Settings", "Signal", "Statistic",
     "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
-    "annotate_triggers", "channel_key", "collect", "current", "file_name", "find_channels",
+    "annotate_triggers", "axial_gradiometers", "channel_key", "channels_by_type",
+    "collect", "current", "file_name", "find_channels",
     "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
     "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note",
     "parameters", "positions",

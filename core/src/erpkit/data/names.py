@@ -63,6 +63,34 @@ def good_channels(info: mne.Info) -> list[str]:
     return [name for name, kind in kinds if kind in _BRAIN_TYPES and name not in info["bads"]]
 
 
+@functools.cache
+def _gradiometer_coils() -> set[int]:
+    constants = mne.io.constants.FIFF.items()
+    return {int(code) for name, code in constants if "_COIL_" in name and "GRAD" in name}
+
+
+def axial_gradiometers(info: mne.Info) -> set[str]:
+    """Name the axial gradiometers, such as KIT's, which MNE types as ``mag``."""
+    channels = zip(info["chs"], info.get_channel_types(), strict=True)
+    # CTF keeps the grade of compensation in the upper bits.
+    coils = {c["ch_name"]: int(c["coil_type"]) & 0xFFFF for c, kind in channels if kind == "mag"}
+    return {name for name, coil in coils.items() if coil in _gradiometer_coils()}
+
+
+def channels_by_type(info: mne.Info, names: Iterable[str]) -> dict[str, list[str]]:
+    """Sort channels by MNE's type. Axial gradiometers are its "mag", but "axial" beside those."""
+    groups: dict[str, list[str]] = {}
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    for name in names:
+        groups.setdefault(types[name], []).append(name)
+    mag = groups.get("mag", [])
+    axial = axial_gradiometers(info) if mag else set()
+    if set(mag) & axial and set(mag) - axial:
+        groups["mag"] = [name for name in mag if name not in axial]
+        groups["axial"] = [name for name in mag if name in axial]
+    return groups
+
+
 def is_numbered_cap(names: Iterable[str]) -> bool:
     """Tell whether channels are numbered A1, A2, A3…, so that A1 is no earlobe and C3 no site."""
     return len({channel_key(name) for name in names} & {f"a{n}" for n in range(3, 33)}) > 0

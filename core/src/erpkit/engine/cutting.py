@@ -18,6 +18,10 @@ from erpkit.engine.trials import MEMBER, Trials, joined_info
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.study.model import Study
 
+FARTHEST_HEADS_MM = 10
+# Left, right, front and top of a brain in head coordinates, so that a turn counts as movement.
+_HEAD_POINTS = np.array([[-0.07, 0, 0.04], [0.07, 0, 0.04], [0, 0.07, 0.04], [0, 0, 0.11]])
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -99,6 +103,21 @@ def _losses(
     return lost
 
 
+def _compare_head_positions(infos: list[mne.Info]) -> None:
+    """Say how far apart the head lay in MEG recordings, whose sensors are joined by name."""
+    helmets = [info for info in infos if {"mag", "grad"} & set(info.get_channel_types())]
+    moves = [np.linalg.inv(i["dev_head_t"]["trans"]) for i in helmets if i["dev_head_t"]]
+    if len(moves) < 2:
+        return
+    places = np.array([mne.transforms.apply_trans(move, _HEAD_POINTS) for move in moves])
+    apart = 1000 * np.linalg.norm(places[:, None] - places, axis=-1).max()
+    if apart >= 1:
+        (warn if apart > FARTHEST_HEADS_MM else note)(
+            f"The head's position differs by up to {apart:.0f} mm between the recordings. "
+            "Waveforms at the MEG sensors are not corrected for that."
+        )
+
+
 def pool(cuts: list[Cut]) -> Cut:
     """Join recordings by channel name. A channel that one lacks or has bad is bad in all."""
     if len(cuts) == 1:
@@ -117,6 +136,7 @@ def pool(cuts: list[Cut]) -> Cut:
         raise DataError("The recordings' epochs differ in their times. Set [epochs] window.")
     if len({trials.averaged for trials in sets}) > 1:
         raise DataError("Some files hold averages and others trials. Narrow [data] path.")
+    _compare_head_positions([trials.info for trials in sets])
     info = joined_info([trials.info for trials in sets])
     names = info.ch_names
     good = [set(trials.info.ch_names) - set(trials.info["bads"]) for trials in sets]

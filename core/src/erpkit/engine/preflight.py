@@ -10,12 +10,12 @@ import numpy as np
 
 from erpkit.context import Note, library_warnings, scope
 from erpkit.data.events import Events, natural_key
-from erpkit.data.names import channel_key, missing_channel
+from erpkit.data.names import channel_key, eeg_names, missing_channel
 from erpkit.engine.conditions import column_of, find_trials, named_events
 from erpkit.engine.opening import named_channels, open_source, set_up_channels
 from erpkit.engine.tree import at
 from erpkit.errors import DataError, StudyError, listing, suggest
-from erpkit.methods.stages import Preprocessor
+from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
 from erpkit.study.model import Study
 from erpkit.study.subjects import Subject
 
@@ -31,6 +31,7 @@ class Survey:
         self.unfound = set(study.conditions)
         self.unmatched = dict.fromkeys(named_events(study.conditions))
         self.lacking: set[str] | None = None
+        self.has_eeg = False
         added = [
             n for _, m in study.methods() if isinstance(m, Preprocessor) for n in m.new_channels()
         ]
@@ -44,6 +45,7 @@ class Survey:
         self.lacking = absent if self.lacking is None else self.lacking & absent
         self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
         self.usable |= {channel_key(name): name for name in stub.ch_names}
+        self.has_eeg |= bool(eeg_names(stub.info))
         self.events += events.described()
         self.columns |= {str(name) for row in events.columns for name in row}
         self.unmatched = {
@@ -59,6 +61,12 @@ class Survey:
         """Return the first name that no recording so far has, as a message, or ``""``."""
         for name in sorted((self.lacking or set()) & set(self.study.channels.named)):
             return f"channels: no recording has {name!r}. {suggest(name, self.channels.values())}"
+        for place, method in () if self.has_eeg else self.study.methods():
+            if isinstance(method, Reference) and not isinstance(method, AsRecorded):
+                return (
+                    f"{'.'.join(place)}: the data has no EEG channels to re-reference. Remove "
+                    f"the reference {method.name}."
+                )
         for key, name in named_channels(self.study):
             if channel_key(name) not in self.usable:
                 return f"{key}: {missing_channel(name, self.usable.values())}"

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from pydantic import Field
 
-from erpkit.data.names import channel_key, good_channels, unit_of
+from erpkit.data.names import channel_key, channels_by_type, good_channels, unit_of
 from erpkit.data.windows import check_inside, window_slice
 from erpkit.errors import NotMeasurable, StudyError, suggest
 from erpkit.methods.base import Method
@@ -88,7 +88,7 @@ class Feature(Method):
             return self.channels or good_channels(info)
         if self.channels:
             return ["+".join(self.channels)]
-        types = list(dict.fromkeys(info.get_channel_types(good_channels(info))))
+        types = list(channels_by_type(info, good_channels(info)))
         return ["all"] if len(types) == 1 else types
 
     def usable_channels(self, info: mne.Info) -> list[str]:
@@ -106,11 +106,12 @@ class Feature(Method):
             return []
         groups = {name: [name] for name in names}
         if self.pool:
-            types = dict(zip(names, inst.get_channel_types(names), strict=True))
-            by_type = [[n for n in names if types[n] == t] for t in dict.fromkeys(types.values())]
+            by_type = channels_by_type(inst.info, names)
             if self.channels and len({unit_of(inst.info, name) for name in names}) > 1:
                 raise StudyError("Channels with different units cannot be pooled. Name one type.")
-            pools = [names] if self.channels else by_type
+            if self.channels and len(by_type.keys() & {"mag", "axial", "ref_meg"}) > 1:
+                raise StudyError("Different kinds of MEG sensor cannot be pooled. Name one kind.")
+            pools = [names] if self.channels else list(by_type.values())
             groups = dict(zip(self.channel_labels(inst.info), pools, strict=True))
         data = inst.data if isinstance(inst, mne.Evoked) else inst.get_data(copy=False)
         signals = []

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import mne
 import numpy as np
 
@@ -13,29 +11,9 @@ import erpkit
 _REFERENCED = ("eeg", "seeg", "ecog", "dbs")
 
 
-@functools.cache
-def _gradiometer_coils() -> set[int]:
-    constants = mne.io.constants.FIFF.items()
-    return {int(code) for name, code in constants if "_COIL_" in name and "GRAD" in name}
-
-
-def by_type(info: mne.Info, names: list[str]) -> dict[str, list[str]]:
-    """Sort channels by MNE's type. Axial gradiometers are its "mag", but "axial" beside those."""
-    groups: dict[str, list[str]] = {}
-    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    for name in names:
-        groups.setdefault(types[name], []).append(name)
-    axial = {c["ch_name"] for c in info["chs"] if c["coil_type"] in _gradiometer_coils()}
-    mag = groups.get("mag", [])
-    if set(mag) & axial and set(mag) - axial:
-        groups["mag"] = [name for name in mag if name not in axial]
-        groups["axial"] = [name for name in mag if name in axial]
-    return groups
-
-
 def sensors(info: mne.Info) -> dict[str, list[str]]:
     """Return the good sensors by type. Source channels are no sensors."""
-    groups = by_type(info, erpkit.good_channels(info))
+    groups = erpkit.channels_by_type(info, erpkit.good_channels(info))
     return {kind: names for kind, names in groups.items() if kind != "dipole"}
 
 

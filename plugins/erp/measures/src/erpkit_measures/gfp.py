@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
 import erpkit
-from erpkit_measures.field_power import by_type, field_power, sensors
+from erpkit_measures.field_power import field_power, sensors
 from erpkit_measures.peak import locate_peak
 from erpkit_measures.signal_feature import milliseconds
 from erpkit_measures.waves import NO_PEAK
@@ -30,7 +30,9 @@ class Gfp(erpkit.Feature):
     """It cannot be set, since the power is taken over the channels."""
 
     def _groups(self, info: mne.Info) -> dict[str, list[str]]:
-        return by_type(info, self.usable_channels(info)) if self.channels else sensors(info)
+        if not self.channels:
+            return sensors(info)
+        return erpkit.channels_by_type(info, self.usable_channels(info))
 
     def channel_labels(self, info: mne.Info) -> list[str]:
         """Name the sensor types."""

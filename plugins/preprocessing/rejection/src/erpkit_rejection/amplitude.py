@@ -16,8 +16,8 @@ from erpkit_rejection.ranges import largest_range
 # For each unit of the results: what its channels are called, and the parameters that judge them.
 _RULES = {
     "uV": ("EEG or other voltage channel", ("limit", "peak_to_peak")),
-    "fT": ("magnetometer", ("mag_limit",)),
-    "fT/cm": ("gradiometer", ("grad_limit",)),
+    "fT": ("magnetometer or axial gradiometer", ("mag_limit",)),
+    "fT/cm": ("planar gradiometer", ("grad_limit",)),
 }
 
 
@@ -49,9 +49,9 @@ class Amplitude(erpkit.Selector):
     moving: Annotated[erpkit.Seconds, Field(gt=0)] | None = None
     """Take ``peak_to_peak`` within a sliding window of this many seconds."""
     mag_limit: Femtotesla | None = None
-    """Drop a trial with a magnetometer beyond ± this many fT."""
+    """Drop a trial with a magnetometer or axial gradiometer (KIT, CTF) beyond ± this many fT."""
     grad_limit: Femtotesla | None = None
-    """Drop a trial with a gradiometer beyond ± this many fT/cm."""
+    """Drop a trial with a planar gradiometer beyond ± this many fT/cm."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,7 +105,8 @@ class Amplitude(erpkit.Selector):
                 raise erpkit.DataError(
                     f"{self._given(unit)[0]} applies to no channel: there is no good {called} to "
                     "judge. Remove it, or name such a channel in channels. EEG takes limit and "
-                    "peak_to_peak, and MEG takes mag_limit and grad_limit."
+                    "peak_to_peak, and MEG takes mag_limit (fT, also for KIT's axial "
+                    "gradiometers) and grad_limit (fT/cm)."
                 )
             if present and not self._given(unit) and not self.channels:
                 erpkit.note(f"Amplitude rejection judged no {called}, as {keys[0]} is not set.")
@@ -131,8 +132,8 @@ class Amplitude(erpkit.Selector):
             voltage.append(f"{self.peak_to_peak:g} µV peak to peak{within}")
         rules = [
             ("EEG channel", " or ".join(voltage)),
-            ("magnetometer", f"±{self.mag_limit:g} fT" if self.mag_limit else ""),
-            ("gradiometer", f"±{self.grad_limit:g} fT/cm" if self.grad_limit else ""),
+            (_RULES["fT"][0], f"±{self.mag_limit:g} fT" if self.mag_limit else ""),
+            (_RULES["fT/cm"][0], f"±{self.grad_limit:g} fT/cm" if self.grad_limit else ""),
         ]
         if self.channels:
             who = judging.who(self.channels, "")

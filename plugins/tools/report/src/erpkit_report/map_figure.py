@@ -63,9 +63,8 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
         f"The first {len(places)} of {len(every)} are shown." if len(every) > len(places) else "",
     ]
     data = pd.concat(tables, ignore_index=True)
-    return erpkit.Figure(
-        f"Scalp maps, {_SENSORS[kind]}", figure, " ".join(filter(None, caption)), data
-    )
+    sensors = "axial gradiometers" if erpkit.axial_gradiometers(found.info) else _SENSORS[kind]
+    return erpkit.Figure(f"Scalp maps, {sensors}", figure, " ".join(filter(None, caption)), data)
 
 
 def _columns(n_maps: int, averages: Averages) -> int:
