@@ -5,12 +5,13 @@ from erpkit_cleaning.filter import Filter
 from erpkit_cleaning.ica import ICA
 from erpkit_cleaning.interpolate import Interpolate
 from erpkit_cleaning.notch import Notch
+from erpkit_cleaning.reference_sensors import ReferenceSensors
 from erpkit_cleaning.resample import Resample
 
-__all__ = ["ICA", "Filter", "Interpolate", "Notch", "Resample"]
+__all__ = ["ICA", "Filter", "Interpolate", "Notch", "ReferenceSensors", "Resample"]
 
 
 @erpkit.hookimpl
 def erpkit_preprocessors() -> list[type[erpkit.Preprocessor]]:
     """Register the preprocessors."""
-    return [Filter, Notch, Resample, Interpolate, ICA]
+    return [Filter, Notch, Resample, Interpolate, ICA, ReferenceSensors]
