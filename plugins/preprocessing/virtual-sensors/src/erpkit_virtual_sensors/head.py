@@ -14,7 +14,6 @@ from erpkit_virtual_sensors.sphere import Coils, lead_field
 
 KINDS = {"grad": "planar gradiometers", "axial": "axial gradiometers", "mag": "magnetometers"}
 FEWEST_SENSORS = 20
-_AXIAL_CLASSES = (2, 4)
 _KIT_FIX = "For KIT files, set the reader's markers, fiducials and head_shape."
 
 
@@ -26,17 +25,17 @@ def choose_sensors(info: mne.Info, wanted: str) -> tuple[str, list[str]]:
             "The data has no good MEG sensors. Remove virtual-sensors, and measure electrodes."
         )
     groups: dict[str, list[str]] = {kind: [] for kind in KINDS}
-    for index, coil in zip(picks, _definitions(info, list(picks)), strict=True):
-        # MNE's type "mag" includes axial gradiometers.
-        axial = coil["coil_class"] in _AXIAL_CLASSES
-        groups["axial" if axial else mne.channel_type(info, index)].append(info.ch_names[index])
+    axial = erpkit.axial_gradiometers(info)
+    for index in picks:
+        name = info.ch_names[index]
+        groups["axial" if name in axial else mne.channel_type(info, index)].append(name)
     enough = [kind for kind, names in groups.items() if len(names) >= FEWEST_SENSORS]
     kind = next(iter(enough), "") if wanted == "auto" else wanted
     if kind not in enough:
         counts = ", ".join(f"{len(v)} {KINDS[k]} ({k})" for k, v in groups.items() if v)
         raise erpkit.DataError(
-            f"Two dipoles need at least {FEWEST_SENSORS} good {KINDS.get(kind, 'sensors of a kind')}"
-            f", and the data has {counts}. Change sensors, or keep more channels."
+            f"Two dipoles need at least {FEWEST_SENSORS} good {KINDS.get(kind, 'sensors')} of "
+            f"one kind, and the data has {counts}. Change sensors, or keep more channels."
         )
     return kind, groups[kind]
 

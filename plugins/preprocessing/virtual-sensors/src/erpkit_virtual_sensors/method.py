@@ -13,6 +13,7 @@ import erpkit
 from erpkit_virtual_sensors import head
 from erpkit_virtual_sensors.channels import SIDES, as_epochs, with_sources
 from erpkit_virtual_sensors.dipoles import fit_dipoles, goodness, spatial_filter
+from erpkit_virtual_sensors.noise import deviations, whitener
 from erpkit_virtual_sensors.verdict import announce
 
 FEWEST_BASELINE_SAMPLES = 5
@@ -34,10 +35,10 @@ class VirtualSensors(erpkit.Preprocessor):
     )
 
     condition: str | dict[str, str] | None = None
-    """The condition to fit, or a table of task to condition for a fit each. By default all trials."""
+    """The condition to fit, or a table that gives each task its own. By default all trials."""
     window: erpkit.Window = (0.052, 0.152)
     """Where to find the peak of the global field power, in seconds."""
-    estimator: erpkit.Estimator = Field(default="mean", validate_default=True)  # type: ignore[assignment]
+    estimator: erpkit.Estimator = Field(default="mean", validate_default=True)
     """How to average the condition for the fit."""
     keep_sensors: bool = False
     """Keep the recorded channels beside `left` and `right`."""
@@ -128,7 +129,7 @@ class VirtualSensors(erpkit.Preprocessor):
         """Fit the trials `rows`. Return each recording's filter, and the arrays to keep."""
         times, info = epochs.times, mne.pick_info(epochs.info, picks)
         window = erpkit.window_slice(times, self.window)
-        trials = epochs.get_data(copy=False)[np.ix_(rows, picks)]
+        trials = epochs.get_data(copy=False)[np.ix_(rows, np.array(picks))]
         for trial, number in zip(trials, numbers, strict=True):
             trial[:] = placements[number].project(trial)
         if not np.isfinite(trials).all():
@@ -136,7 +137,7 @@ class VirtualSensors(erpkit.Preprocessor):
         counts = _column(epochs, "n_averaged")
         weights = np.ones(len(trials)) if counts is None else counts[rows].astype(float)
         n_trials, weights = int(weights.sum()), weights / weights.sum()
-        noise = _noise(trials, times, weights, info.ch_names)
+        noise, white = _noise(trials, times, weights, info.ch_names)
         average = self._average(trials, None if counts is None else weights, info, times)
         power = np.sqrt(np.mean(average**2, axis=0))
         peak = window.start + int(power[window].argmax())
@@ -147,15 +148,15 @@ class VirtualSensors(erpkit.Preprocessor):
             return np.sum([w * placements[n].gain(position) for n, w in shares.items()], axis=0)
 
         priors = head.priors_in_head(self.prior)
-        dipoles = fit_dipoles(average[:, peak], noise, gain, priors, self.prior_sd / 1000)
-        # Each orientation is that of the moment at the peak, which makes both sources positive there.
+        dipoles = fit_dipoles(average[:, peak], white, gain, priors, self.prior_sd / 1000)
+        # Each orientation is the moment's at the peak, which makes both sources positive there.
         pairs = list(zip(dipoles.positions, dipoles.orientations, strict=True))
         filters = {}
         for number, placement in placements.items():
             own = np.column_stack([placement.gain(place) @ along for place, along in pairs])
-            filters[number] = placement.project(spatial_filter(own, noise).T).T
+            filters[number] = placement.project(spatial_filter(own, white).T).T
         lead = np.column_stack([gain(place) @ along for place, along in pairs])
-        inverse, first = spatial_filter(lead, noise), next(iter(placements.values()))
+        inverse, first = spatial_filter(lead, white), next(iter(placements.values()))
         unit, factor = erpkit.unit_of(info, info.ch_names[0])
         return filters, {
             "n_trials": n_trials,
@@ -163,7 +164,7 @@ class VirtualSensors(erpkit.Preprocessor):
             "at_edge": window.stop - window.start > 2 and peak in (window.start, window.stop - 1),
             "positions": dipoles.positions,
             "moments": dipoles.moments,
-            "moment_errors": np.linalg.norm(inverse * noise, axis=1),
+            "moment_errors": np.linalg.norm(np.linalg.pinv(white @ lead), axis=1),
             "priors": priors,
             "goodness": goodness(average[:, peak], dipoles.model, noise),
             "centre": first.centre,
@@ -215,10 +216,10 @@ class VirtualSensors(erpkit.Preprocessor):
             f"Two dipoles were fitted together to the {self.estimator.name} estimate of the "
             f"response to {what} at its peak of global field power between "
             f"{self.window[0] * 1000:g} and {self.window[1] * 1000:g} ms, in a sphere fitted to "
-            f"the head shape, with the {kind} scaled by their baseline noise. Orientations were "
+            f"the head shape, with the {kind} whitened by their baseline noise. Orientations were "
             f"free, and positions had Gaussian priors (SD {self.prior_sd:g} mm) about MNI "
-            f"(±{abs(x):g}, {y:g}, {z:g}). The pseudo-inverse of their lead field gave left and "
-            "right source waveforms, signed to be positive at that peak."
+            f"(±{abs(x):g}, {y:g}, {z:g}). The pseudo-inverse of their whitened lead field gave "
+            "left and right source waveforms, signed to be positive at that peak."
         )
 
 
@@ -229,19 +230,17 @@ def _column(epochs: mne.BaseEpochs, name: str) -> np.ndarray | None:
 
 def _noise(
     trials: np.ndarray, times: np.ndarray, weights: np.ndarray, names: list[str]
-) -> np.ndarray:
-    """Return each sensor's standard deviation in the weighted average, from the time up to 0."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sensor's SD in the weighted average, and the whitener, from the time up to 0."""
     if (count := int(np.sum(times < 1e-9))) < FEWEST_BASELINE_SAMPLES:
         raise erpkit.DataError(
             f"The sensors' noise is measured up to time 0, where the epoch has {count} samples and "
             f"needs {FEWEST_BASELINE_SAMPLES}. Start the epoch earlier."
         )
-    variances = trials[..., :count].var(axis=-1, ddof=1) * weights[:, None]
-    # The median keeps a few artefacts from deciding a sensor's weight.
-    noise = np.sqrt(np.median(variances, axis=0))
+    noise = deviations(trials[..., :count], weights)
     if (silent := np.flatnonzero(noise <= 1e-6 * np.median(noise))).size:
         raise erpkit.DataError(
             f"The baseline is flat on {silent.size} of the sensors, such as {names[silent[0]]}, so "
             "their noise is unknown. List them as [channels] bad."
         )
-    return noise
+    return noise, whitener(trials[..., :count], noise)
