@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import erpkit
-from erpkit.cli import init, inspection, plugins, run
+from erpkit.cli import check, init, inspection, new_plugin, plugins, run
 from erpkit.discovery import collect, discover
 from erpkit.errors import ErpkitError, explain
 
@@ -67,7 +67,14 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    own: list[Any] = [run.run, inspection.inspect, init.init, plugins.plugins]
+    own: list[Any] = [
+        run.run,
+        inspection.inspect,
+        init.init,
+        plugins.plugins,
+        check.check_plugin,
+        new_plugin.new_plugin,
+    ]
     for command in own:
         app.command()(_guarded(command))
     for command in collect("erpkit_commands"):
