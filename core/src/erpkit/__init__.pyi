@@ -1,3 +1,4 @@
+from .checks.contract import check_method
 from .cli.run import run_command
 from .context import Context, Note, current, note, scope, warn
 from .data.events import BREAK, segments
@@ -47,7 +48,7 @@ __all__ = [
     "Reference", "Results", "Saved", "Seconds", "Selector", "Settings", "Signal", "Statistic",
     "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
     "annotate_triggers", "axial_gradiometers", "channel_key", "channels_by_type",
-    "collect", "current", "file_name", "find_channels",
+    "check_method", "collect", "current", "file_name", "find_channels",
     "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
     "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note",
     "parameters", "positions",

@@ -19,6 +19,7 @@ from erpkit.methods.parameters import Settings
 
 if TYPE_CHECKING:
     import matplotlib.figure
+    import mne
     import pandas as pd
 
     from erpkit.results.results import Results
@@ -63,6 +64,8 @@ class Method(Settings):
     citations: ClassVar[tuple[Citation, ...]] = ()
     example: ClassVar[dict[str, Any]] = {}
     """Parameters that work on ordinary 10-20 EEG epochs from -0.2 to 0.8 s."""
+    example_study: ClassVar[dict[str, Any]] = {}
+    """Tables that replace those of the study on which a statistic or writer is checked."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -99,6 +102,13 @@ class Method(Settings):
 
     def check(self, study: Study) -> None:
         """Raise ``erpkit.StudyError`` if the parameters do not fit the study, before any work."""
+
+    def example_data(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Return the recording to be checked on, if the simulated EEG in `raw` will not do.
+
+        Keep its annotations, which mark the events ``standard`` and ``target``.
+        """
+        return raw
 
     def figures(self, results: Results, name: str) -> Iterable[Figure]:
         """Draw figures for the report, once the study has run.

@@ -63,6 +63,10 @@ class Reader(Method):
         the recording is an annotation named ``erpkit.BREAK``. Leave the signal on disk if you can.
         """
 
+    def example_file(self, raw: Any, folder: Path) -> Path | None:
+        """Write a simulated Raw into `folder` in this format, for the checks; return its path."""
+        return None
+
     def load(self, path: Path | str) -> Any:
         """Check that the file has content, read it, and apply `scale`."""
         path = Path(path)

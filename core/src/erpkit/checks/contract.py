@@ -1,0 +1,215 @@
+"""The checks, and `check_method`, which runs them."""
+
+from __future__ import annotations
+
+import json
+import pickle
+import tempfile
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import mne
+import numpy as np
+from pydantic import ValidationError
+
+from erpkit.checks.contents import Contents, contents, differences
+from erpkit.checks.probes import PROBES, Failed, Probe, Skipped, require
+from erpkit.checks.simulated import Change, named_channels
+from erpkit.context import library_warnings, scope
+from erpkit.engine.envelope import Envelope
+from erpkit.engine.waveform import Waveform
+from erpkit.errors import ErpkitError, explain, listing
+from erpkit.methods.base import Method, offers
+
+# Sums in another order round differently, and iterative fits stop within their own tolerance.
+ROUNDING, CONVERGENCE = 1e-9, 1e-4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How one check ended. `detail` is what to fix, or why the check does not apply."""
+
+    check: str
+    status: Literal["passed", "failed", "skipped"]
+    detail: str = ""
+
+
+def _agree(first: Contents, second: Contents, tolerance: float, message: str) -> None:
+    changed = differences(first, second, tolerance)
+    require(not changed, message.format(listing(changed, 3)))
+
+
+def _input_unchanged(probe: Probe) -> None:
+    if probe.method.kind == "recipe":
+        raise Skipped("a recipe is given no data")
+    for form, (before, data, _) in probe.runs.items():
+        _agree(before, contents(data), 0, f"It changed the {form}: {{}}. Work on a copy.")
+
+
+def _shapes_and_units(probe: Probe) -> None:
+    for form, (_, data, output) in probe.runs.items():
+        probe.examine(data if output is data else probe.input(form), output)
+
+
+def _same_seed(probe: Probe) -> None:
+    for form, (_, _, output) in probe.runs.items():
+        _agree(
+            contents(output),
+            contents(probe.call(probe.input(form))),
+            ROUNDING,
+            "A second call changed {}. Draw random numbers from self.rng(), read no clock, and "
+            "keep nothing between calls.",
+        )
+
+
+def _result(probe: Probe, form: str, change: Change, bad: list[str] | None = None) -> Contents:
+    data = probe.input(form, change, bad)
+    try:
+        return probe.result(probe.call(data))
+    except ErpkitError:
+        return {"whether it refuses the data": True}
+
+
+def _channel_order(probe: Probe) -> None:
+    for form, (_, _, output) in probe.runs.items():
+        _agree(
+            _result(probe, form, "reordered"),
+            probe.result(output),
+            CONVERGENCE,
+            "Shuffling the channels changed {}. Find channels by name, and sort them by name "
+            "before any step that depends on their order.",
+        )
+
+
+def _bad_channels(probe: Probe) -> None:
+    message = (
+        'Junk in a bad channel changed {}. Leave out the channels in info["bads"], as '
+        "erpkit.good_channels does, and keep their mark unless you rebuild them."
+    )
+    for form, (_, _, output) in probe.runs.items():
+        _agree(_result(probe, form, "spoiled"), probe.result(output), CONVERGENCE, message)
+        if form != "study" and (bad := named_channels(probe.method, probe.raw.info)[:1]):
+            clean, spoiled = _result(probe, form, "", bad), _result(probe, form, "spoiled", bad)
+            _agree(clean, spoiled, CONVERGENCE, message)
+
+
+def _round_trip(probe: Probe) -> None:
+    method, fix = probe.method, "Use numbers, text, lists and tables that validate to themselves."
+    try:
+        again = type(method).model_validate(json.loads(json.dumps(method.settings())))
+    except ValidationError as error:
+        raise Failed(f"It refuses its own settings(): {_problems(error)}. {fix}") from error
+    changed = [name for name, value in method if value != getattr(again, name)]
+    require(not changed, f"Writing and reading its settings changed {listing(changed)}. {fix}")
+
+
+def _worker(probe: Probe) -> None:
+    cls = type(probe.method)
+    require(
+        cls.__module__ != "__main__" and "<locals>" not in cls.__qualname__,
+        f"Another process cannot import {cls.__name__}. Define it at the top level of a module.",
+    )
+    try:
+        # These bytes never leave this process: pickle is how Python hands objects to a worker.
+        pickle.loads(pickle.dumps(probe.method))  # noqa: S301
+    except Exception as error:
+        raise Failed(
+            f"It cannot be pickled ({explain(error)}). Hold no lambda, lock or open file in it."
+        ) from error
+
+
+def _shortcut(probe: Probe) -> None:
+    method = probe.method
+    if method.kind not in ("preprocessor", "selector"):
+        raise Skipped(f"no {method.kind} has a shortcut")
+    name = "apply_in_place" if method.kind == "preprocessor" else "select_by_envelope"
+    inherited = getattr(type(method), name).__module__ == "erpkit.methods.stages"
+    if inherited or not offers(method, name, probe.verb):
+        raise Skipped(f"it has no {name} of its own")
+    message = f"{name} and {probe.verb} disagree on {{}}. Make them agree, or remove {name}."
+    if method.kind == "preprocessor":
+        for form, (_, _, output) in probe.runs.items():
+            quick = method.apply_in_place(probe.input(form))
+            _agree(contents(output), contents(quick), ROUNDING, message)
+        return
+    # Trials from far below to far above the usual size, so that any limit falls among them.
+    epochs = probe.input("epochs", "spoiled")
+    for sign in 1, -1:
+        gains = sign * np.geomspace(0.1, 30, len(epochs))[:, None, None]
+        scaled = epochs.copy().apply_function(lambda x, g=gains: x * g, "all", channel_wise=False)
+        envelope = Envelope.of(Waveform.from_mne(scaled)._trials)
+        if envelope is None or (quick := method.select_by_envelope(envelope)) is None:
+            raise Skipped(f"{name} leaves these parameters to select")
+        _agree(probe.result(method.select(scaled)), probe.result(quick), 0, message)
+
+
+CHECKS: dict[str, Callable[[Probe], None]] = {
+    "input unchanged": _input_unchanged,
+    "shapes and units": _shapes_and_units,
+    "same seed": _same_seed,
+    "channel order": _channel_order,
+    "bad channels": _bad_channels,
+    "shortcut": _shortcut,
+    "round trip": _round_trip,
+    "worker": _worker,
+}
+
+
+def _problems(error: ValidationError) -> str:
+    return "; ".join(" ".join([*map(str, e["loc"]), e["msg"]]).rstrip(".") for e in error.errors())
+
+
+def _judge(name: str, probe: Probe, debug: bool) -> Verdict:
+    try:
+        CHECKS[name](probe)
+    except Skipped as reason:
+        return Verdict(name, "skipped", str(reason))
+    except Failed as failure:
+        return Verdict(name, "failed", str(failure))
+    except Exception as error:
+        if debug:
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [f for f in frames if Path(f.filename).stem in type(probe.method).__module__]
+        frame = (own or frames)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        return Verdict(name, "failed", f"Fix the error at {where}: {explain(error)}")
+    return Verdict(name, "passed")
+
+
+def verdicts(
+    method: type[Method] | Method, file: Path | str | None = None, debug: bool = False
+) -> list[Verdict]:
+    """Run every check. With `debug`, an error inside the method is let through."""
+    cls = method if isinstance(method, type) else type(method)
+    if not issubclass(cls, Method) or cls.kind not in PROBES:
+        raise TypeError(f"{cls.__name__} is no method. Subclass erpkit.Feature or another kind.")
+    try:
+        instance = cls.model_validate(cls.example) if method is cls else method
+    except (ValidationError, TypeError) as error:
+        why = _problems(error) if isinstance(error, ValidationError) else error
+        fix = "Set example to parameters that work, and define every abstract method."
+        return [Verdict("example", "failed", f"It cannot be made from its example: {why}. {fix}")]
+    with (
+        tempfile.TemporaryDirectory(prefix="erpkit-check-", ignore_cleanup_errors=True) as folder,
+        scope(seed=1, notes=[]),
+        library_warnings(),
+        mne.use_log_level("error"),
+    ):
+        probe = PROBES[cls.kind](instance, Path(folder), Path(file) if file else None)
+        return [_judge(name, probe, debug) for name in CHECKS]
+
+
+def check_method(method: type[Method] | Method, *, file: Path | str | None = None) -> list[Verdict]:
+    """Check a method on simulated data, and raise ``AssertionError`` with all there is to fix.
+
+    A class is given its ``example`` parameters. `file` is a recording for a reader to read.
+    Return each check's ``check``, ``status`` (passed or skipped) and ``detail``.
+    """
+    found = verdicts(method, file)
+    if failures := [f"  {v.check}: {v.detail}" for v in found if v.status == "failed"]:
+        raise AssertionError("\n".join([f"The {method.kind} {method.name} fails:", *failures]))
+    return found

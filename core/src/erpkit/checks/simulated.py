@@ -1,0 +1,137 @@
+"""The small simulated oddball on which methods are checked."""
+
+from __future__ import annotations
+
+import functools
+import json
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import mne
+import numpy as np
+
+from erpkit.data.names import good_channels
+from erpkit.data.positions import montage_positions, place_electrodes
+from erpkit.engine.runner import run
+from erpkit.methods.base import Method
+from erpkit.methods.feature import Feature, Measurement
+from erpkit.methods.reader import Reader
+from erpkit.study.model import Study
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from erpkit.engine.waveform import Waveform
+    from erpkit.results.results import Results
+
+CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2 M1 M2".split()  # noqa: SIM905
+SFREQ, TRIALS, SUBJECTS, WINDOW = 200, 40, 5, (-0.2, 0.8)
+Change = Literal["", "reordered", "spoiled"]
+
+
+def recording(subject: int = 0) -> mne.io.BaseRaw:
+    """Return an N100 in every trial and a P300 in the targets, in noise and with three blinks."""
+    rng, places = np.random.default_rng(subject), montage_positions("standard_1005")
+    points = np.array([places[name] for name in CHANNELS])
+    onsets = 1 + 1.2 * np.arange(TRIALS)
+    labels = rng.permutation(["standard", "target"] * (TRIALS // 2))
+    times = np.arange(round((onsets[-1] + 2) * SFREQ)) / SFREQ
+    near = np.exp(-((np.linalg.norm(points[:, None] - points, axis=2) / 0.08) ** 2))
+
+    def wave(channel: str, peaks: np.ndarray, width: float, size: float) -> np.ndarray:
+        peaks = rng.normal(peaks, 0.01)
+        bumps = np.exp(-0.5 * ((times - peaks[:, None]) / width) ** 2)
+        return np.outer(near[CHANNELS.index(channel)], rng.normal(size, 1, len(peaks)) @ bumps)
+
+    data = (near + np.eye(len(near))) @ rng.laplace(0, 1.2, (len(near), len(times)))
+    data += wave("Cz", onsets + 0.1, 0.025, -6) + wave("Fz", onsets + 0.2, 0.03, 4)
+    data += wave("Pz", onsets[labels == "target"] + 0.35, 0.06, 12)
+    blinks = wave("Fp1", onsets[3::14] + 0.65, 0.05, 150)
+    eye = blinks[0] + rng.normal(0, 3, len(times))
+    info = mne.create_info([*CHANNELS, "EOG"], SFREQ, [*["eeg"] * len(CHANNELS), "eog"])
+    place_electrodes(info, None)
+    raw = mne.io.RawArray(1e-6 * np.vstack([data + blinks, eye]), info)
+    return raw.set_annotations(mne.Annotations(onsets, 0, labels))
+
+
+def cut(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
+    """Return the trials of a recording, with their baseline subtracted."""
+    events, names = mne.events_from_annotations(raw)
+    return mne.Epochs(raw, events, names, *WINDOW, preload=True)
+
+
+def named_channels(method: Method, info: mne.Info) -> list[str]:
+    """Return the good channels that a method's parameters mention."""
+    text = json.dumps(method.settings()).casefold()
+    return [name for name in good_channels(info) if json.dumps(name).casefold() in text]
+
+
+def altered(raw: mne.io.BaseRaw, bad: list[str], change: Change) -> mne.io.BaseRaw:
+    """Mark channels bad in a copy, and then shuffle the channels or put junk in the bad ones."""
+    raw, rng = raw.copy().load_data(), np.random.default_rng(0)
+    raw.info["bads"] = list(dict.fromkeys(raw.info["bads"] + bad))
+    if change == "reordered":
+        raw.reorder_channels(rng.permutation(raw.ch_names).tolist())
+    if change == "spoiled":
+        # In bursts, so that some trials stand out from the others.
+        junk = rng.normal(size=raw.n_times) * (np.sin(raw.times) > 0.5)
+        raw.apply_function(lambda signal: 300 * signal.std() * junk, raw.info["bads"])
+    return raw
+
+
+def spare_channel(method: Method, info: mne.Info) -> list[str]:
+    """Choose a channel to mark bad, among those that the parameters do not mention."""
+    named = named_channels(method, info)
+    return [name for name in good_channels(info) if name not in named][6:7]
+
+
+class _Source(Reader):
+    name = "simulated"
+
+    def read(self, path: Path) -> Any:
+        return mne.io.read_raw_fif(path, verbose="error")
+
+
+class _Amplitude(Feature):
+    name = "simulated"
+    measures = ("amplitude",)
+
+    def measure(self, waveform: Waveform) -> Iterator[Measurement]:
+        for signal in self.signals(waveform.evoked):
+            value = signal.data[signal.window].mean()
+            yield Measurement("amplitude", signal.channel, value, signal.unit)
+
+
+def results(method: Method, change: Change) -> Results:
+    """Run a study of simulated subjects. Methods that ask for nothing special share one run."""
+    own = type(method).example_data is not Method.example_data
+    bad = spare_channel(method, method.example_data(recording()).info)
+    key = json.dumps([method.example_study, bad, method.settings() if own else None])
+    return _run(key, type(method) if own else None, change)[0]
+
+
+@functools.lru_cache(maxsize=24)
+def _run(key: str, supplier: type[Method] | None, change: Change) -> tuple[Results, object]:
+    """Return the results, and the owner of their folder, which lasts as long as it does."""
+    tables, bad, settings = json.loads(key)
+    owner = tempfile.TemporaryDirectory(prefix="erpkit-check-")
+    folder = Path(owner.name)
+    for number in range(SUBJECTS):
+        raw = recording(number)
+        raw = supplier.model_validate(settings).example_data(raw) if supplier else raw
+        altered(raw, bad, change).save(folder / f"sub-{number + 1}_raw.fif", fmt="double")
+    measured = {"channels": ["Cz", "Pz"], "waveforms": ["standard", "target"], "window": (0.3, 0.5)}
+    study = {
+        "simulated": True,
+        "data": {"path": "sub-{subject}_raw.fif", "reader": _Source()},
+        "conditions": {"standard": "standard", "target": "target"},
+        "contrasts": {"difference": "target - standard"},
+        "epochs": {"window": WINDOW},
+        "features": {"amplitude": _Amplitude.model_validate(measured)},
+    }
+    model = Study.model_validate(study | tables, context={"folder": folder})
+    model._file = folder / "study.toml"
+    model.file.touch()
+    model.check()
+    return run(model, report=False, debug=True), owner
