@@ -1,12 +1,14 @@
-"""Simulated studies and recipes for erpkit."""
+"""Simulated studies, recipes and the benchmark for erpkit."""
 
 from collections.abc import Callable
 
 import erpkit
-from erpkit_benchmark import recipes
+from erpkit_benchmark import hookspecs, recipes
+from erpkit_benchmark.bench.command import bench
+from erpkit_benchmark.bench.scenario import Case, Metric, Scenario, Scored
 from erpkit_benchmark.commands import demo, simulate
 
-__all__ = ["recipes"]
+__all__ = ["Case", "Metric", "Scenario", "Scored", "recipes"]
 
 
 @erpkit.hookimpl
@@ -18,4 +20,10 @@ def erpkit_recipes() -> list[type[erpkit.Recipe]]:
 @erpkit.hookimpl
 def erpkit_commands() -> list[Callable[..., None]]:
     """Register the commands."""
-    return [simulate, demo]
+    return [simulate, demo, bench]
+
+
+@erpkit.hookimpl
+def erpkit_hookspecs() -> list[object]:
+    """Declare the hook ``erpkit_scenarios``."""
+    return [hookspecs]

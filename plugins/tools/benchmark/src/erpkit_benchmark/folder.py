@@ -1,4 +1,4 @@
-"""Put a simulated study in a folder, replacing only the unchanged files of an earlier one."""
+"""Put a simulation's files in a folder, replacing only the unchanged files of an earlier one."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -20,10 +20,21 @@ _USUAL = "study.toml", "bids", "truth"
 
 def simulate_into(folder: Path, recipe: erpkit.Recipe) -> Path:
     """Simulate aside, move the files into `folder` when all are done, and return the study file."""
-    private = folder / _PRIVATE
+    with staged(folder, _PRIVATE, _USUAL) as staging:
+        study = recipe.simulate(staging).relative_to(staging)
+    return folder / study
+
+
+@contextmanager
+def staged(folder: Path, keeper: str, usual: Collection[str]) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the earlier ones in `folder` if the block ends.
+
+    The subfolder `keeper` holds the record. The `usual` names are checked before any work.
+    """
+    private = folder / keeper
     record, staging = private / "files.json", private / "staging"
     if not private.exists():
-        _refuse_foreign(folder, _USUAL, [])  # Before anything is made in someone else's folder.
+        _refuse_foreign(folder, usual, [])  # Before anything is made in someone else's folder.
     try:
         private.mkdir(parents=True, exist_ok=True)
         held = filelock.FileLock(private / "lock").acquire()
@@ -32,15 +43,14 @@ def simulate_into(folder: Path, recipe: erpkit.Recipe) -> Path:
             f"Cannot write to {folder}: {error.strerror}. Choose another folder."
         ) from error
     with held:
-        _refuse_foreign(folder, _USUAL, _own_files(folder, record))
+        _refuse_foreign(folder, usual, _own_files(folder, record))
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         try:
-            study = recipe.simulate(staging).relative_to(staging)
+            yield staging
             _move_in(staging, folder, record)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
-    return folder / study
 
 
 def _move_in(staging: Path, folder: Path, record: Path) -> None:
