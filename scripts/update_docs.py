@@ -1,13 +1,15 @@
-"""Fill the manual's tables of parameters and methods from the classes.
+"""Fill the manual's tables of parameters and methods, and its hook reference, from the source.
 
-A page marks a place with ``<!-- parameters: KIND NAME -->`` or ``<!-- methods -->``, and then
-``<!-- end -->``. The kind ``table`` is a table of the study file. Name pages to update only those.
-With ``--check``, nothing is written, and a stale page fails.
+A page marks a place with ``<!-- parameters: KIND NAME -->``, ``<!-- methods -->`` or
+``<!-- hooks -->``, and then ``<!-- end -->``. The kind ``table`` is a table of the study file. Name
+pages to update only those. With ``--check``, nothing is written, and a stale page fails.
 """
 
 import re
 import sys
 from pathlib import Path
+
+from hook_reference import reference
 
 import erpkit
 from erpkit.discovery import KINDS, discover
@@ -24,6 +26,7 @@ TABLES: dict[str, type[erpkit.Settings]] = {
     "statistics": erpkit.Statistic,
 }
 INDEX = re.compile(r"<!-- methods -->\n.*?<!-- end -->", re.DOTALL)
+HOOKS = re.compile(r"<!-- hooks -->\n.*?<!-- end -->", re.DOTALL)
 BLOCK = re.compile(r"(<!-- parameters: (\S+) (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -51,13 +54,18 @@ def index(_: re.Match[str]) -> str:
     return "\n".join(["<!-- methods -->", "", *lines, "", "<!-- end -->"])
 
 
+def hooks(_: re.Match[str]) -> str:
+    """Return the reference of hooks and base classes."""
+    return f"<!-- hooks -->\n\n{reference()}\n\n<!-- end -->"
+
+
 def main(arguments: list[str]) -> int:
     """Update or check the pages, and return the exit status."""
     named = [Path(argument) for argument in arguments if argument != "--check"]
     stale = []
     for page in named or sorted(DOCS.rglob("*.md")):
         text = page.read_text("utf-8")
-        if (fresh := INDEX.sub(index, BLOCK.sub(table, text))) == text:
+        if (fresh := HOOKS.sub(hooks, INDEX.sub(index, BLOCK.sub(table, text)))) == text:
             continue
         if "--check" in arguments:
             stale.append(page)

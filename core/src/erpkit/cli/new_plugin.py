@@ -20,9 +20,9 @@ from erpkit.errors import StudyError, suggest
 KINDS = {
     "reader": (["mne", "numpy"], '[data]\npath = "sub-{subject}.$name.npz"'),
     "preprocessor": ([], '[pipeline]\npreprocess = [{ use = "$name", channels = ["Cz"] }]'),
-    "reference": (["numpy"], '[pipeline]\nreference = ["$name", "average"]'),
-    "selector": (["numpy", "pydantic"], '[pipeline]\nselect = ["$name", "all"]'),
-    "estimator": (["numpy", "pydantic"], '[pipeline]\nestimator = ["$name", "mean"]'),
+    "reference": (["numpy"], '[compare]\nreference = ["$name", "average"]'),
+    "selector": (["numpy", "pydantic"], '[compare]\nselect = ["$name", "all"]'),
+    "estimator": (["numpy", "pydantic"], '[compare]\nestimator = ["$name", "mean"]'),
     "feature": (["numpy"], '[features.size]\nuse = "$name"\nwindow = [0.1, 0.3]'),
     "statistic": (["pandas"], '[statistics.signs]\nuse = "$name"'),
     "writer": ([], "# Nothing: every installed writer adds its files to every run."),
