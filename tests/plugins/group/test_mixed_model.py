@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.stats import ttest_ind
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 import erpkit
 from erpkit_group import Describe, MixedModel, RmAnova, TTest
+from erpkit_group.samples import adjusted
 
 
 def simulated(n=14, a=2, b=1, slopes=0.0, offsets=2.0, seed=0):
@@ -113,9 +115,11 @@ def test_t_tests_with_a_covariate_match_regression():
     assert_allclose([ours.table.p[0], ours.more["slopes"].p[0]], theirs.pvalues)
 
 
-def test_adjusted_groups_of_equal_leverage_have_the_residual_degrees_of_freedom():
-    table = simulated(12, a=1).assign(age=[20, 40] * 6)
-    assert_allclose(TTest(between="group", covariates="age").apply(table).table.df, 9)
+def test_adjusting_for_nothing_is_welchs_test():
+    values, first = simulated(a=1).value.to_numpy(), np.arange(14) < 4
+    (ours,) = adjusted(values, np.empty((14, 0)), first)
+    theirs = ttest_ind(values[first], values[~first], equal_var=False)
+    assert_allclose([ours["df"], ours["p"]], [theirs.df, theirs.pvalue])
 
 
 def test_describe_summarises_a_covariate_in_each_group():

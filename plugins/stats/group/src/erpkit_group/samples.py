@@ -102,10 +102,12 @@ def adjusted(
     for index, weights in enumerate(solver[lead - 1 :] / np.r_[1, spans][:, None]):
         se = sd * np.linalg.norm(weights)
         if first is not None:
-            # HC2, with Bell and McCaffrey's (2002) degrees of freedom.
+            # HC2, with Satterthwaite's df from each group's variance. Without covariates, Welch's.
             shares = weights**2 / free
             se = np.sqrt(shares @ residuals**2)
-            df = (shares @ free) ** 2 / (shares @ maker**2 @ shares)
+            own = [np.sum(residuals[g] ** 2) / free[g].sum() for g in (first, ~first)]
+            spread = maker * np.where(first, *own) @ maker
+            df = (shares @ np.diag(spread)) ** 2 / (shares @ spread**2 @ shares)
         rows.append(row | _student(weights @ values, 0 if index else mu, se, df, sd))
     return rows
 

@@ -177,7 +177,7 @@ class TTest(erpkit.Statistic):
         if self.covariates:
             test = test.replace("Welch's ", "")
             test += f", adjusted by regression for {wording.series(self.covariates)}"
-            test += " (HC2 errors, Bell–McCaffrey degrees of freedom)" * bool(self.between)
+            test += " (HC2 errors, Satterthwaite's degrees of freedom)" * bool(self.between)
             size = f"{'dz' if self.within else 'd'} with the residual SD"
         correction = wording.correction_sentence(self.correction)
         return f"Measures were compared {test}. The effect size is Cohen's {size}.{correction}"
