@@ -42,6 +42,10 @@ def _agree(first: Contents, second: Contents, tolerance: float, message: str) ->
     require(not changed, message.format(listing(changed, 3)))
 
 
+def _runs(probe: Probe) -> None:
+    _ = probe.runs
+
+
 def _input_unchanged(probe: Probe) -> None:
     if probe.method.kind == "recipe":
         raise Skipped("a recipe is given no data")
@@ -147,6 +151,7 @@ def _shortcut(probe: Probe) -> None:
 
 
 CHECKS: dict[str, Callable[[Probe], None]] = {
+    "runs": _runs,
     "input unchanged": _input_unchanged,
     "shapes and units": _shapes_and_units,
     "same seed": _same_seed,
@@ -192,7 +197,7 @@ def verdicts(
     except (ValidationError, TypeError) as error:
         why = _problems(error) if isinstance(error, ValidationError) else error
         fix = "Set example to parameters that work, and define every abstract method."
-        return [Verdict("example", "failed", f"It cannot be made from its example: {why}. {fix}")]
+        return [Verdict("runs", "failed", f"It cannot be made from its example: {why}. {fix}")]
     with (
         tempfile.TemporaryDirectory(prefix="erpkit-check-", ignore_cleanup_errors=True) as folder,
         scope(seed=1, notes=[]),
@@ -200,7 +205,13 @@ def verdicts(
         mne.use_log_level("error"),
     ):
         probe = PROBES[cls.kind](instance, Path(folder), Path(file) if file else None)
-        return [_judge(name, probe, debug) for name in CHECKS]
+        found: list[Verdict] = []
+        for name in CHECKS:
+            if found and found[0].status != "passed" and name not in ("round trip", "worker"):
+                found.append(Verdict(name, "skipped", "the method did not run"))
+            else:
+                found.append(_judge(name, probe, debug))
+        return found
 
 
 def check_method(method: type[Method] | Method, *, file: Path | str | None = None) -> list[Verdict]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any, ClassVar
@@ -175,7 +176,10 @@ class _Feature(Probe):
         return output
 
     def result(self, output: Any) -> Contents:
-        return {f"{row.measure} at {row.channel}": row.value for row in output.measurements}
+        values: Contents = {}
+        for row in output.measurements:
+            values.setdefault(f"{row.measure} at {row.channel}", []).append(row.value)
+        return values
 
     def examine(self, data: Any, output: Any) -> None:
         table, declared = pd.DataFrame(output.measurements), self.method.measure_names()
@@ -239,7 +243,10 @@ class _Writer(_Statistic):
     def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
         if change or bad:
             raise Skipped("a writer may show every channel, in the order of the results")
-        return super().input(form)
+        results = super().input(form)
+        # The run is shared, and a faulty writer may damage its folder.
+        own = shutil.copytree(results.folder, Path(tempfile.mkdtemp(dir=self.folder), "results"))
+        return dataclasses.replace(results, folder=own)
 
     def call(self, data: Any) -> Any:
         self.method.write(data, folder := Path(tempfile.mkdtemp(dir=self.folder)))

@@ -26,12 +26,17 @@ if TYPE_CHECKING:
     from erpkit.results.results import Results
 
 CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2 M1 M2".split()  # noqa: SIM905
-SFREQ, TRIALS, SUBJECTS, WINDOW = 200, 40, 5, (-0.2, 0.8)
+SFREQ, TRIALS, SUBJECTS, WINDOW = 125, 40, 6, (-0.2, 0.8)
 Change = Literal["", "reordered", "spoiled"]
 
 
 def recording(subject: int = 0) -> mne.io.BaseRaw:
     """Return an N100 in every trial and a P300 in the targets, in noise and with three blinks."""
+    return _recording(subject).copy()
+
+
+@functools.cache
+def _recording(subject: int) -> mne.io.BaseRaw:
     rng, places = np.random.default_rng(subject), montage_positions("standard_1005")
     points = np.array([places[name] for name in CHANNELS])
     onsets = 1 + 1.2 * np.arange(TRIALS)

@@ -40,6 +40,11 @@ class Fif(erpkit.Reader):
         except OSError:
             return True
 
+    def example_file(self, raw: Any, folder: Path) -> Path:
+        """Save a recording for the checks."""
+        raw.save(path := folder / "example_raw.fif")
+        return path
+
     def files(self, path: Path) -> list[Path]:
         """List the parts of a split file."""
         return [path, *(part for part in parts(path)[1:] if part.is_file())]

@@ -18,6 +18,7 @@ from erpkit_files.clock import Clock, fit_clock, nearest_samples, report_breaks,
 from erpkit_files.csv_columns import role
 from erpkit_files.units import Unit, assume_microvolts, volts
 from erpkit_files.xdf_chunks import check_chunks
+from erpkit_files.xdf_example import write_xdf
 
 Stream = dict[str, Any]
 _TYPES = {
@@ -48,6 +49,10 @@ class Xdf(erpkit.Reader):
     """The sampling rate. By default, the nominal rate if the time stamps agree, and else theirs."""
     unit: Unit | None = None
     """The unit of the signals. By default, the one that the stream states, or else µV."""
+
+    def example_file(self, raw: Any, folder: Path) -> Path:
+        """Save a recording for the checks."""
+        return write_xdf(raw, folder / "example.xdf")
 
     def read(self, path: Path) -> mne.io.BaseRaw:
         """Return the recording, with its markers and gaps as annotations."""

@@ -29,6 +29,7 @@ class ICA(erpkit.Preprocessor):
     """Remove eye, heart and muscle artefacts by independent component analysis."""
 
     name = "ica"
+    example = {"components": 5}
     needs_trials = True
     citations = (
         erpkit.Citation(

@@ -22,6 +22,12 @@ class ReferenceSensors(erpkit.Preprocessor):
     name = "reference-sensors"
     needs_trials = True
 
+    def example_data(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Return simulated MEG for the checks, whose first three channels are reference sensors."""
+        types = ["ref_meg"] * 3 + ["mag"] * (len(raw.ch_names) - 3)
+        info = mne.create_info(len(types), raw.info["sfreq"], types)
+        return mne.io.RawArray(raw.get_data() * 1e-8, info).set_annotations(raw.annotations)
+
     def apply(self, inst: Any) -> Any:
         """Return a new Raw or Epochs, without what the good reference sensors predict."""
         return self.apply_in_place(loaded_copy(inst))

@@ -59,6 +59,12 @@ class VirtualSensors(erpkit.Preprocessor):
             )
         return prior
 
+    def example_data(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Return simulated MEG for the checks."""
+        from erpkit_virtual_sensors.example import auditory_fields
+
+        return auditory_fields(raw, self.prior)
+
     def new_channels(self) -> list[str]:
         """Name the two sources."""
         return list(SIDES)

@@ -22,6 +22,9 @@ class DetectionRate(erpkit.Statistic):
     """Count the people who show a response, and list who does."""
 
     name = "detection-rate"
+    example_study = {
+        "features": {"p3": {"use": "detect", "channels": ["Pz"], "window": [0.3, 0.4]}}
+    }
     columns = ("n_detected", "n", "rate", "ci_low", "ci_high")
     p_columns = ()
     citations = (YAU,)

@@ -28,6 +28,8 @@ class BestVariant(erpkit.Statistic):
     """For each subject, the variant that wins most waveforms and channels (Dimitriadis 2018)."""
 
     name = "best-variant"
+    example = {"goal": "highest"}
+    example_study = {"compare": {"reference": ["as-recorded", "average"]}}
     columns = ("variant", "wins", "n_cells", "share", "goal")
     citations = (
         erpkit.Citation(

@@ -50,6 +50,17 @@ class Distatis(erpkit.Statistic):
     """Find the regions that subjects' MMR_TF maps share, and each condition's centroid in them."""
 
     name = "distatis"
+    example_study: ClassVar[dict[str, Any]] = {
+        "features": {
+            "tf": {
+                "use": "mmr-tf",
+                "channels": ["Pz"],
+                "frequencies": [3, 12],
+                "n_frequencies": 8,
+                "permutations": 99,
+            }
+        }
+    }
     citations = (GILLEY, BOTEV)
     columns = ("region", "waveform", "n", "frequency_Hz", "latency_ms", "relative_probability")
     example: ClassVar[dict[str, Any]] = {"regions": {"theta": {"frequency": [3, 7]}}}

@@ -25,6 +25,9 @@ class VelocityCorrelation(erpkit.Statistic):
     """Correlate two waveforms' group-mean center-of-mass velocities over time."""
 
     name = "velocity-correlation"
+    example_study = {
+        "features": {"cm": {"use": "center-of-mass", "waveforms": ["target", "standard"]}}
+    }
     citations = (QIN,)
     columns = ("r", "df", "p", "slope", "intercept", "lag_ms", "n_samples", "n")
     example = {"waveforms": ["target", "standard"], "windows": [[0.25, 0.35], [0.21, 0.31]]}

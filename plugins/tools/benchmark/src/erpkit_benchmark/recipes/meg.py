@@ -40,6 +40,7 @@ class Meg(erpkit.Recipe):
     """The acoustic change complex and the mismatch field at virtual sensors (Yau et al. 2017)."""
 
     name = "meg"
+    example = {"subjects": 1, "changes": 5, "deviants": 5}
     citations = (
         erpkit.Citation(
             "Yau, S. H. and Bardy, F. and Sowman, P. F. and Brock, J.",

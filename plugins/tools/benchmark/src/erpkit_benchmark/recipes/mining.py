@@ -38,6 +38,7 @@ class Mining(erpkit.Recipe):
     """Gabriel-graph hubs beside a random control and other estimators (Dimitriadis et al. 2018)."""
 
     name = "mining"
+    example = {"subjects": 1, "deviants": 1, "trials": 10}
     citations = (
         erpkit.Citation(
             "Dimitriadis, S. I. and Brindley, L. and Evans, L. H. and Linden, D. E. and "

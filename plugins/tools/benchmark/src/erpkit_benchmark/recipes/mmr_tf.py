@@ -39,6 +39,7 @@ class MmrTf(erpkit.Recipe):
     """Time-frequency mismatch responses of infants to three contrasts (Gilley et al. 2017)."""
 
     name = "mmr-tf"
+    example = {"subjects": 1, "unresponsive": 0, "deviants": 10}
     citations = (
         erpkit.Citation(
             "Gilley, P. M. and Uhler, K. and Watson, K. and Yoshinaga-Itano, C.",

@@ -32,6 +32,7 @@ class References(erpkit.Recipe):
     """The mismatch negativity under three references and three caps (Mahajan et al. 2017)."""
 
     name = "references"
+    example = {"subjects": 1, "deviants": 5}
     citations = (
         erpkit.Citation(
             "Mahajan, Y. and Peter, V. and Sharma, M.",

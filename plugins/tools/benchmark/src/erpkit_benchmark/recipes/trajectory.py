@@ -36,6 +36,7 @@ class Trajectory(erpkit.Recipe):
     """The center of mass of a visual oddball under three references (Qin et al. 2017)."""
 
     name = "trajectory"
+    example = {"subjects": 1, "targets": 3}
     citations = (
         erpkit.Citation(
             "Qin, Y. and Xin, X. and Zhu, H. and Li, F. and Xiong, H. and Zhang, T. and Lai, Y.",
