@@ -1,9 +1,12 @@
 from __future__ import annotations
 
 import json
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
+import pluggy
 import pytest
 from scipy import stats
 from typer.testing import CliRunner
@@ -11,7 +14,7 @@ from typer.testing import CliRunner
 import erpkit
 from erpkit.cli.app import build_app
 from erpkit.discovery import Installed, discover
-from erpkit_benchmark import Case, Metric, Scenario
+from erpkit_benchmark import Case, Metric, Scenario, erpkit_hookspecs
 from erpkit_benchmark.bench import intervals
 from erpkit_benchmark.bench.contest import hold
 from erpkit_benchmark.bench.reference_maps import slice_figures
@@ -198,3 +201,16 @@ def test_the_interval_of_a_difference_in_rates_covers_the_truth():
         [intervals.difference(1.0 * (u < 0.5), 1.0 * (u < 0.3), "rate") for u in draws]
     )
     assert 0.93 < np.mean((found[:, 1] < 0.2) & (found[:, 2] > 0.2)) < 0.99
+
+
+def test_the_guides_scenario_runs_through_the_hook(monkeypatch):
+    page = (Path(__file__).parents[3] / "docs" / "benchmark.md").read_text("utf-8")
+    module = ModuleType("loose")
+    exec(page.split("```python")[1].split("```")[0], vars(module))
+    manager = pluggy.PluginManager("erpkit")
+    manager.add_hookspecs(*erpkit_hookspecs())
+    manager.register(module)
+    manager.check_pending()
+    monkeypatch.setitem(discover().offers, "erpkit_scenarios", *manager.hook.erpkit_scenarios())
+    found = rows(contest("loose-electrode", quick=True, methods=("average",)))
+    assert found["average", "leak"].value == pytest.approx(100 / 32, rel=0.1)

@@ -29,7 +29,7 @@ POTENTIAL = Metric(
 CM = Metric(
     "cm_error",
     "The distance from the true center of mass, divided by that center's distance from the "
-    "middle of the head (Qin et al. 2017, eq. 8).",
+    "middle of the head (Qin et al. 2017, eq. 8). It leaves out the maps in cm_missing.",
 )
 BY_DIRECTION = tuple(
     Metric(f"cm_error_{axis}", f"cm_error of the dipoles along {axis}.", leaderboard=False)
@@ -38,7 +38,7 @@ BY_DIRECTION = tuple(
 MASSLESS = Metric(
     "cm_missing",
     "The share of maps with a true center of mass that lost it, and so are not in cm_error.",
-    leaderboard=False,
+    better=None,
 )
 
 
