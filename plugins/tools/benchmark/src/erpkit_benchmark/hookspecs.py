@@ -7,7 +7,7 @@ from erpkit_benchmark.bench.scenario import Scenario
 
 
 @erpkit.hookspec
-def erpkit_scenarios() -> list[Scenario]:  # type: ignore[empty-body]
+def erpkit_scenarios() -> list[Scenario]:
     """Return instances of ``erpkit_benchmark.Scenario``, each of which names its suite.
 
     Implement it with ``@erpkit.hookimpl(optionalhook=True)`` if your plugin is also of use

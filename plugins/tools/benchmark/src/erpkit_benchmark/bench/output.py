@@ -28,7 +28,7 @@ def write(name: str, suite: Suite, contest: Contest, folder: Path) -> None:
     columns = [column.name for column in fields(Row)]
     erpkit.write_table(pd.DataFrame(map(astuple, contest.rows), columns=columns), folder / FILES[0])
     saved: list[tuple[erpkit.Figure, str, bytes]] = []
-    with mpl.rc_context(figures.STYLE):  # type: ignore[arg-type]
+    with mpl.rc_context(figures.STYLE):
         for draw in figures.metric_figures, suite.figures:
             try:
                 for figure in draw(contest):

@@ -55,7 +55,7 @@ def slice_figures(contest: Contest) -> Iterator[erpkit.Figure]:
         f"The error of the center of mass by the dipole's place and direction, in {name}. The "
         "slices pass through the middle of the head: the horizontal one, and one raised by 40° at "
         "the front, of which only the front half has dipoles. The nose is up and the circle is the "
-        "scalp. A blank cell was not simulated or has no center."
+        "scalp. A blank cell was not simulated or has no center for one of the signs."
     )
     yield erpkit.Figure("cm_error by dipole place", figure, caption, pd.concat(tables))
 
@@ -64,8 +64,9 @@ def _by_place(results: list[Scored]) -> np.ndarray:
     """Return the mean over repeats and signs, shape (3, n_places), with NaN for no value."""
     total, count = np.zeros((2, 3, len(dipole_grid.grid())))
     for details in (result.details for result in results if "places" in result.details):
-        total[:, details["places"]] += np.nansum(details["errors"], axis=0)
-        count[:, details["places"]] += np.isfinite(details["errors"]).sum(axis=0)
+        # A lost center stays NaN: the other sign alone would draw the worst places as good ones.
+        total[:, details["places"]] += details["errors"].mean(axis=0)
+        count[:, details["places"]] += 1
     return total / np.where(count, count, np.nan)
 
 
