@@ -1,7 +1,7 @@
 """Install erpkit in each supported way, into fresh environments, and run a study in each.
 
 The study uses the real test recordings where they exist, and simulated averages otherwise. Name
-ways on the command line to try only those.
+ways on the command line to try only those. One way also takes new plugins to the leaderboard.
 """
 
 import csv
@@ -105,6 +105,20 @@ def libraries(way: str) -> list[str]:
     return [name for p in projects for name in p["dependencies"] if not name.startswith("erpkit")]
 
 
+def contest(folder: Path, kind: str, name: str, suite: str, *options: str) -> None:
+    """Take a new plugin from its template to the leaderboard, as its author would."""
+    erpkit = folder / "env/bin/erpkit"
+    call(erpkit, "new-plugin", kind, name, name, cwd=folder)
+    call(folder / "env/bin/pip", "install", "--no-build-isolation", f"./{name}", cwd=folder)
+    call(erpkit, "check-plugin", name, cwd=folder)
+    call(erpkit, "bench", suite, "--quick", "--method", name, "--out", suite, *options, cwd=folder)
+    with (folder / suite / "scores.tsv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["method"] == name]
+    if all(row["value"] == "n/a" for row in rows):
+        raise SystemExit(f"The new {kind} has no score in bench {suite}: {rows[:1]}")
+    print(f"a new {kind} installs, passes its checks and is scored by bench {suite}")
+
+
 def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
     """Install in one way, and hold the study's values to those of the development install."""
     folder = scratch / way
@@ -127,6 +141,9 @@ def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
         raise SystemExit(f"{way}: the methods differ from the checkout's:\n{listed}")
     elif not (folder / "results" / "report.html").exists():
         raise SystemExit(f"{way}: there is no report.")
+    if way == "wheels":
+        contest(folder, "reference", "mine", "references", "--scenario", "dipoles/32/*")
+        contest(folder, "selector", "my-selector", "miners", "--repeats", "2")
     shutil.rmtree(folder)
     print(f"{way}: installs and runs a study")
 

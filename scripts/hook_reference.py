@@ -23,6 +23,7 @@ SHARED = (
 def reference() -> str:
     """Return the hooks of the core and of each plugin, and then the classes that they use."""
     lines, classes = ["## Hooks"], {}
+    shared = {f"erpkit.{name}": getattr(erpkit, name) for name in SHARED}
     for module in [hookspecs, *erpkit.collect("erpkit_hookspecs")]:
         package = importlib.import_module(module.__name__.partition(".")[0])
         for name, hook in vars(module).items():
@@ -34,7 +35,10 @@ def reference() -> str:
             for word in re.findall(r"\w+", ast.unparse(node.returns) if node.returns else ""):
                 if word in package.__all__ and inspect.isclass(found := getattr(package, word)):
                     classes[f"{package.__name__}.{word}"] = found
-    shared = {f"erpkit.{name}": getattr(erpkit, name) for name in SHARED}
+        for word in [] if package is erpkit else package.__all__:
+            name = f"{package.__name__}.{word}"
+            if name not in classes and inspect.isclass(found := getattr(package, word)):
+                shared[name] = found
     for title, group in ("Base classes", classes), ("Shared classes", shared):
         lines.append(f"## {title}")
         for name, cls in group.items():
@@ -52,7 +56,7 @@ def _text(docstring: str | None) -> str:
 
 
 def _signature(node: ast.FunctionDef) -> str:
-    arguments = re.sub(r"^(self|cls)\b,? ?", "", ast.unparse(node.args))
+    arguments = re.sub(r"^(self|cls)\b,? ?", "", ast.unparse(node.args)).replace("=", " = ")
     result = f" -> {ast.unparse(node.returns)}" if node.returns else ""
     return f"{node.name}({arguments}){result}"
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 import re
 import runpy
 import shlex
@@ -38,7 +39,8 @@ def call(*arguments):
 
 def tool(*arguments, cwd):
     command = [sys.executable, "-m", *map(str, arguments)]
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    env = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "MNE_USE_NUMBA": "false"}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -138,6 +140,7 @@ def test_nothing_is_written_if_a_file_is_in_the_way(obstacle, tmp_path):
 
 def test_the_guide_leads_from_a_template_to_the_leaderboard(install, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MNE_USE_NUMBA", "false")  # As bench does, but undone afterwards.
     for language, code in blocks(GUIDE):
         title, _, body = code.partition("\n")
         if language == "sh":
