@@ -63,7 +63,11 @@ def _recording(subject: int) -> mne.io.BaseRaw:
 def cut(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
     """Return the trials of a recording, with their baseline subtracted."""
     events, names = mne.events_from_annotations(raw)
-    return mne.Epochs(raw, events, names, *WINDOW, preload=True)
+    sfreq = raw.info["sfreq"]
+    lags = np.arange(round(WINDOW[0] * sfreq), round(WINDOW[1] * sfreq) + 1)
+    # One slice of the array is several times faster than mne.Epochs.
+    trials = raw.get_data()[:, events[:, :1] - raw.first_samp + lags].swapaxes(0, 1).copy()
+    return mne.EpochsArray(trials, raw.info, events, lags[0] / sfreq, names, baseline=(None, 0))
 
 
 def named_channels(method: Method, info: mne.Info) -> list[str]:
