@@ -25,7 +25,7 @@ def test_a_rerun_removes_its_stale_files_and_no_others(tmp_path):
     assert not (out / "statistics").exists() and not (out / "sub-02").exists()
 
 
-@pytest.mark.parametrize("step", ["Subject 02", "Statistics", "Writing the results"])
+@pytest.mark.parametrize("step", ["1 of 2 subjects done", "Statistics", "Writing the results"])
 def test_an_interrupted_run_leaves_the_earlier_results_whole(tmp_path, step):
     def interrupt(name, *_):
         if name == step:

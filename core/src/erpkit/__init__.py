@@ -4,7 +4,11 @@ The public names are listed in ``__init__.pyi`` and imported on first use. Every
 submodules is internal.
 """
 
+import time
+
 import lazy_loader
 
+# The cache does not trust source files that changed after this.
+_IMPORTED = time.time()
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

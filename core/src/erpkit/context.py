@@ -1,7 +1,7 @@
 """Where in a study the running code is, and where its remarks go."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -37,7 +37,7 @@ class Context:
     """The labels of the compared stages, up to the running one."""
     waveform: str = ""
     resample: int | None = None
-    infos: tuple[Any, ...] = ()
+    infos: Sequence[Any] = ()
     """Each recording's ``mne.Info``, indexed by the ``recording`` column of epochs' metadata."""
     notes: list[Note] | None = None
     kept: list[tuple[str, "Context", dict[str, Any]]] | None = None

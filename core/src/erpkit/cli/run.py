@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from erpkit.discovery import discover
-from erpkit.errors import listing
+from erpkit.errors import StudyError, listing
 
 
 def run(
@@ -15,10 +15,32 @@ def run(
         Path | None,
         typer.Option(help="The results folder. By default, results beside the study file."),
     ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Subjects to run side by side. By default, what suits the machine."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the subjects on this Dask cluster.")
+    ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    no_cache: Annotated[
+        bool, typer.Option("--no-cache", help="Neither read nor write the cache.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the subjects, variants and what is cached.")
+    ] = False,
     debug: bool = False,
 ) -> None:
     """Run a study, and write its measures, statistics and report."""
+    if jobs and scheduler:
+        raise StudyError("The cluster's workers set how many subjects run at once. Remove --jobs.")
+    if dry_run:
+        from erpkit.cli.dry_run import show_plan
+
+        return show_plan(study, out, cache=not no_cache)
+
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -34,7 +56,16 @@ def run(
         def show(step: str, done: int, total: int) -> None:
             bar.update(task, description=step, completed=done, total=total)
 
-        results = run_study(study, out, report=not no_report, progress=show, debug=debug)
+        results = run_study(
+            study,
+            out,
+            report=not no_report,
+            cache=not no_cache,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=show,
+            debug=debug,
+        )
     warned: dict[str, dict[str, None]] = {}
     for note in results.notes:
         if note.warning and note.text not in discover().problems:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -35,11 +36,10 @@ def set_up(
     The channels in `named` get that spelling, and those in `eeg` are electrodes by any name.
     """
     lists = {key: getattr(settings, key) for key in ("eog", "ecg", "misc", "bad", "drop")}
-    listed = [name for names in lists.values() for name in names]
     before = list(inst.ch_names)
     renames = {old: new for key, new in settings.rename.items() if (old := _find(before, key))}
     absent = [key for key in settings.rename if not _find(before, key)]
-    after = _new_names(before, renames, settings, [*named, *settings.rename.values(), *listed])
+    after = _new_names(before, renames, settings, named)
     inst.rename_channels({old: new for old, new in zip(before, after, strict=True) if old != new})
 
     def present(names: list[str]) -> list[str]:
@@ -79,16 +79,29 @@ def _find(present: Sequence[str], name: str) -> str:
 
 
 def _new_names(
-    names: list[str], renames: dict[str, str], settings: Channels, spellings: list[str]
+    names: list[str], renames: dict[str, str], settings: Channels, named: Sequence[str]
 ) -> list[str]:
     sockets = _biosemi_names(names, settings.montage)
     names = [renames.get(name) or sockets.get(name, name) for name in names]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"After renaming, two channels are called {twice[0]!r}. Change rename.")
-    # The 10-05 list also holds the old names, such as T3, after the new ones.
-    spelled = {channel_key(n): n for n in reversed([*spellings, *montage_positions(TEMPLATE)])}
+    spelled = _usual_spellings() | own_spellings(settings, named)
     keys = Counter(map(channel_key, names))
     return [spelled.get(channel_key(n), n) if keys[channel_key(n)] == 1 else n for n in names]
+
+
+@functools.cache
+def _usual_spellings() -> dict[str, str]:
+    # The 10-05 list also holds the old names, such as T3, after the new ones.
+    return {channel_key(name): name for name in reversed(montage_positions(TEMPLATE))}
+
+
+def own_spellings(settings: Channels, named: Sequence[str]) -> dict[str, str]:
+    """Return the study's spelling of each channel that it does not spell as the 10-05 list does."""
+    lists = settings.eog, settings.ecg, settings.misc, settings.bad, settings.drop
+    given = [*named, *settings.rename.values(), *(name for names in lists for name in names)]
+    first = {channel_key(name): name for name in reversed(given)}
+    return {key: first[key] for key in sorted(first) if _usual_spellings().get(key) != first[key]}
 
 
 def _biosemi_names(names: list[str], montage: object) -> dict[str, str]:

@@ -38,6 +38,18 @@ class Cut:
     baseline: tuple[float, float] | None
     infos: tuple[mne.Info, ...]
     readings: set[tuple[str, str]]
+    blank: tuple[str, ...] = ()
+    """The channels that held only NaN in some recording."""
+
+    def packed(self) -> dict[str, Any]:
+        """Return the cut as values that the cache can hold."""
+        trials = self.trials.stored, self.trials.table, self.trials.info, self.trials.times
+        return vars(self) | {"trials": trials, "readings": sorted(self.readings)}
+
+    @classmethod
+    def unpacked(cls, trials: Any, readings: Any, **others: Any) -> Cut:
+        """Undo `packed`."""
+        return cls(trials=Trials.of(*trials), readings=set(readings), **others)
 
 
 def cut(inst: Any, study: Study, number: int) -> Cut:

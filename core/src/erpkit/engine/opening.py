@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from erpkit.context import note, warn
+from erpkit.context import note, scope, warn
 from erpkit.data.channels import set_up, settle_projectors
 from erpkit.data.events import Events
 from erpkit.data.screening import screen
 from erpkit.data.triggers import annotate_triggers
 from erpkit.engine.trials import on_times
 from erpkit.errors import DataError, StudyError, listing
+from erpkit.methods.base import blame
 from erpkit.methods.parameters import as_list
 from erpkit.methods.stages import Reference
 from erpkit.study.model import Study
 from erpkit.study.subjects import Source, unreadable
+
+
+@contextmanager
+def at(source: Source) -> Iterator[None]:
+    """Make notes and errors in the block name a recording."""
+    recording = source.recording
+    name = recording.path.name
+    with scope(task=recording.task, run=recording.run, file=name), blame(name):
+        yield
 
 
 def open_source(source: Source) -> Any:
@@ -99,12 +111,16 @@ def named_channels(study: Study) -> list[tuple[str, str]]:
     ]
 
 
+def reference_channels(study: Study) -> list[str]:
+    """List the channels that references name, which are electrodes whatever they are called."""
+    references = [method for _, method in study.methods() if isinstance(method, Reference)]
+    return [name for method in references for name in getattr(method, "channels", None) or []]
+
+
 def set_up_channels(inst: Any, study: Study) -> list[str]:
     """Apply ``[channels]`` in place, and return the names in it that the recording lacks."""
-    references = [method for _, method in study.methods() if isinstance(method, Reference)]
-    eeg = [name for method in references for name in getattr(method, "channels", None) or []]
     named = [name for _, name in named_channels(study)]
-    return set_up(inst, study.channels, named, eeg)
+    return set_up(inst, study.channels, named, reference_channels(study))
 
 
 def prepare(inst: Any, source: Source, study: Study) -> list[str]:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from typing import Any
 
 import mne
 import numpy as np
 
-from erpkit.context import Note, library_warnings, scope
+from erpkit.cache.inputs import Inputs
+from erpkit.cache.store import Store
+from erpkit.context import library_warnings, scope
 from erpkit.data.events import Events, natural_key
 from erpkit.data.names import channel_key, eeg_names, missing_channel
 from erpkit.engine.conditions import column_of, find_trials, named_events
-from erpkit.engine.opening import named_channels, open_source, set_up_channels
-from erpkit.engine.tree import at
+from erpkit.engine.keys import Keys, key_of
+from erpkit.engine.opening import at, named_channels, open_source, set_up_channels
+from erpkit.engine.record import recorded
+from erpkit.engine.tree import Opened
 from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
 from erpkit.study.model import Study
@@ -90,30 +95,51 @@ class Survey:
         return ""
 
 
-def preflight(
-    subjects: list[Subject], study: Study, notes: list[Note]
-) -> tuple[dict[int, Any], list[str]]:
-    """Open recordings until each name has been seen. Return the first subject's, and warnings.
+def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Opened, list[str], Any]:
+    """Open recordings until each name has been seen, unless the same ones passed before.
 
-    What opening the first subject's recordings has to say goes into `notes`.
+    Return the first subject's opened recordings, warnings, and a key and value for the cache.
     """
+    inputs, added = Inputs(store), Survey(study).usable
+    everyone = [(s.name, s.session, s.study is study or s.study.channels) for s in subjects]
+    key = key_of("checks", inputs, everyone, named_channels(study), added)
+
+    def content(numbers: list[int]) -> list[str]:
+        found = []
+        for subject in (subjects[number] for number in numbers if store.folder):
+            try:
+                with scope(subject=subject.name, session=subject.session, notes=[]):
+                    found.append(Keys(subject, inputs).reading)
+            except DataError as error:
+                found.append(str(error))
+        return found
+
+    if (entry := store.get(key)) and content(entry[0]) == entry[1]:
+        return {}, entry[2], (key, entry)
+    opened, remarks, numbers = _survey(subjects, study)
+    return opened, remarks, (key, (numbers, content(numbers), remarks))
+
+
+def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], list[int]]:
+    """Return the first subject's recordings, warnings, and the numbers of the subjects opened."""
     survey = Survey(study)
-    opened: dict[int, Any] = {}
-    for subject in subjects:
+    opened: Opened = {}
+    numbers = []
+    for index, subject in enumerate(subjects):
         settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
         if settled and subject.study is study:
             continue
-        own, first = Survey(subject.study), subject is subjects[0]
+        own = Survey(subject.study)
+        numbers.append(index)
         for number, source in enumerate(subject.sources):
             place = {"subject": subject.name, "session": subject.session}
             try:
-                with scope(**place, notes=notes if first else []), library_warnings(), at(source):
-                    inst = open_source(source)
-                    opened |= {number: inst} if first else {}
-                    with scope(notes=[]):
-                        survey.add(inst, subject.study)
-                        if subject.study is not study:
-                            own.add(inst, subject.study)
+                with scope(**place, notes=[], kept=[]), library_warnings(), at(source):
+                    inst, record = recorded(functools.partial(open_source, source))
+                    opened |= {} if index else {number: (inst, record)}
+                    survey.add(inst, subject.study)
+                    if subject.study is not study:
+                        own.add(inst, subject.study)
             except DataError:
                 continue  # The subject's own run meets this again, and reports it.
         for name in sorted((own.lacking or set()) - set(study.channels.named)):
@@ -122,9 +148,8 @@ def preflight(
                 f"subjects.{subject.name}.channels: there is no channel {name!r}. {hint}"
             )
     if survey.lacking is None:
-        return opened, []
+        return opened, [], numbers
     if problem := survey.problem():
         raise StudyError(problem)
-    return opened, [
-        f"No recording has the event {event!r}." for event in sorted(survey.unmatched, key=str)
-    ]
+    unmatched = sorted(survey.unmatched, key=str)
+    return opened, [f"No recording has the event {event!r}." for event in unmatched], numbers

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from erpkit.context import Note, library_warnings, scope, warn
+from erpkit.cache.inputs import Inputs
+from erpkit.context import Note, library_warnings, scope
 from erpkit.discovery import discover, installed_methods
-from erpkit.engine.preflight import preflight
-from erpkit.engine.subject import Output, content_hash, run_subject, warn_of_mixed_readings
+from erpkit.engine.cluster import run_on_cluster
+from erpkit.engine.plan import Plan
+from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
+from erpkit.engine.workers import run_locally
 from erpkit.errors import DataError, StudyError, explain
 from erpkit.results import files
-from erpkit.results.folder import Folder
 from erpkit.results.names import Names
 from erpkit.results.results import Results
-from erpkit.study.file import load_study, located
+from erpkit.study.file import load_study
 from erpkit.study.model import Study
-from erpkit.study.participants import read_participants
-from erpkit.study.subjects import Subject, find_subjects
+from erpkit.study.subjects import Subject
 
 _COLUMNS = {
     "features": ["waveform", "feature", "measure", "channel", "value", "unit", "n_trials", "note"],
@@ -34,49 +36,64 @@ def run(
     out: Path | str | None = None,
     *,
     report: bool = True,
+    cache: bool = True,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
     debug: bool = False,
 ) -> Results:
     """Run a study, write its results to `out`, and return them.
 
-    `out` defaults to ``results`` beside the study file. A subject who fails is listed in the
-    results' ``failures``, unless `debug` lets the error through. `progress` is called with the
-    coming step, the steps done and their total. Raise ``erpkit.StudyError`` if the study is wrong,
-    and ``erpkit.DataError`` if no subject could run.
+    `out` defaults to ``results`` beside the study file. `jobs` subjects run side by side, or with
+    None, as many as suit the machine. `scheduler` is the address of a Dask cluster to run them on
+    instead. A subject who fails is listed in the results' ``failures``, unless `debug` lets the
+    error through. `progress` is called with the coming step, the steps done and their total. Raise
+    ``erpkit.StudyError`` if the study is wrong, and ``erpkit.DataError`` if no subject could run.
     """
+    if jobs is not None and jobs < 1:
+        raise StudyError(f"jobs is {jobs}. Set it to 1 or more, or leave it out.")
     study = study if isinstance(study, Study) else load_study(study)
-    folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
     notes = [Note(problem, warning=True) for problem in discover().problems]
-    step = progress or (lambda *_: None)
     with scope(seed=study.seed, notes=notes), library_warnings():
-        with located(study.file.name):
-            subjects, table = find_subjects(study, [folder.path / n for n in folder.own_files()])
-            keys = ["subject", *["session"] * any(s.session for s in subjects), *study.compared]
-            with located("data.participants"):
-                people = read_participants(table, [subject.name for subject in subjects], study)
-            for name, statistic in study.statistics.items():
-                with located(f"statistics.{name}"):
-                    design = [*keys[1:], "waveform", "feature", "measure", "channel"]
-                    statistic.check_columns(design, list(people.columns))
-                    statistic.check_participants(people)
-            step("Checking the data", 0, len(subjects) + 2)
-            opened, remarks = preflight(subjects, study, notes)
-        for remark in remarks:
-            warn(remark)
+        plan = Plan.of(study, out)
+        folder, subjects, keys, store = plan.folder, plan.subjects, plan.keys, plan.store(cache)
+
+        def step(text: str, done: int) -> None:
+            if progress:
+                progress(text, done, len(subjects) + 2)
+
+        step("Checking the data", 0)
+        # Nothing is written before the folder is known to be ours.
+        opened, checked = plan.check_data(plan.store(cache, read_only=True))
         with folder.opened(files.FIXED_FILES) as staging:
-            outputs, failures = _run_subjects(study, subjects, staging, notes, opened, step, debug)
+            store.put(*checked)
+            names = Names(study, [s.name for s in subjects], [s.session for s in subjects])
+            workplace = Workplace(names, staging, store, debug)
+            if scheduler:
+                step(f"Waiting for the workers at {scheduler}", 0)
+                work = run_on_cluster(subjects, workplace, scheduler)
+            else:
+                step("Running the subjects", 0)
+                work = run_locally(subjects, workplace, jobs, opened, fresh=bool(opened))
+            try:
+                outputs, failures = _gather(work, subjects, workplace, notes, step)
+                named = Inputs(store)
+                inputs = {p: named.digest(p) for p in _named_files(subjects, plan.people_file)}
+            finally:
+                store.trim()
             warn_of_mixed_readings(outputs)
             tables = {name: _table(outputs, name, keys) for name in _COLUMNS}
             saved = [item for output in outputs for item in output.saved]
-            results = Results(study, staging, keys, **tables, participants=people, _saved=saved)
+            results = Results(
+                study, staging, keys, **tables, participants=plan.people, _saved=saved
+            )
             results.notes, results.failures = notes, failures
-            step("Statistics", len(subjects), len(subjects) + 2)
+            step("Statistics", len(subjects))
             wrong = _run_statistics(results, debug)
-            inputs = {path: content_hash(path) for path in _named_files(subjects, table)}
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
             results.provenance = files.provenance(results, subjects, inputs)
             files.write_tables(results, staging)
-            step("Writing the results", len(subjects) + 1, len(subjects) + 2)
+            step("Writing the results", len(subjects) + 1)
             _run_writers(results, report, debug)
             results.provenance = files.write_records(results, staging)
             folder.commit(results.provenance)
@@ -88,31 +105,29 @@ def run(
     return results
 
 
-def _run_subjects(
-    study: Study,
+def _gather(
+    work: Generator[tuple[int, Output], None, None],
     subjects: list[Subject],
-    staging: Path,
+    workplace: Workplace,
     notes: list[Note],
-    opened: dict[int, Any],
-    step: Callable[[str, int, int], None],
-    debug: bool,
+    step: Callable[[str, int], None],
 ) -> tuple[list[Output], list[Note]]:
-    names = Names(study, [s.name for s in subjects], [s.session for s in subjects])
+    """Return the outputs and the failures in the subjects' order, however the work finishes."""
+    done: dict[int, Output] = {}
+    with closing(work):
+        for number, output in work:
+            done[number] = output
+            step(f"{len(done)} of {len(subjects)} subjects done", len(done))
     outputs, failures = [], []
     for number, subject in enumerate(subjects):
-        step(f"Subject {subject.name} {subject.session}".strip(), number, len(subjects) + 2)
-        try:
-            outputs.append(run_subject(subject, names, staging, notes, None if number else opened))
-        except StudyError as error:
-            raise StudyError(f"{study.file.name}: subject {subject.name}: {error}") from error
-        except Exception as error:
-            # Errors in reading arrive as DataError, so an OSError means that nothing can be saved.
-            if debug or isinstance(error, OSError):
-                raise
-            failures.append(Note(explain(error), subject.name, subject.session, warning=True))
-            stem = staging / names.stem(subject.name, subject.session)
+        notes += done[number].notes
+        if cause := done[number].failure:
+            failures.append(Note(cause, subject.name, subject.session, warning=True))
+            stem = workplace.folder / workplace.names.stem(subject.name, subject.session)
             for path in stem.parent.glob(f"{stem.name}_*"):
                 path.unlink()
+        else:
+            outputs.append(done[number])
     if not outputs:
         more = [f"and {len(failures) - 10} more"] * (len(failures) > 10)
         raise DataError("\n  ".join(["No subject could run.", *map(str, failures[:10]), *more]))

@@ -2,29 +2,48 @@
 
 from __future__ import annotations
 
-import hashlib
-from dataclasses import dataclass, field
+import contextvars
+import functools
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from erpkit.context import Note, library_warnings, scope, warn
+from erpkit.cache.inputs import Inputs
+from erpkit.cache.store import Store
+from erpkit.context import Context, Note, library_warnings, scope, warn
 from erpkit.engine.contrasts import account, build_waveforms
-from erpkit.engine.tree import Tree, in_tree_order
+from erpkit.engine.keys import Keys
+from erpkit.engine.record import Record, as_arrays, recorded
+from erpkit.engine.remembered import Deferred, Remembered, summarize
+from erpkit.engine.tree import Opened, Tree, in_tree_order
 from erpkit.engine.waveform import Waveform
-from erpkit.errors import listing
+from erpkit.errors import StudyError, explain, listing
 from erpkit.methods.base import blame
+from erpkit.methods.feature import Measurement
 from erpkit.results.names import Names
 from erpkit.results.saved import Saved, save
 from erpkit.study.subjects import Subject
 from erpkit.study.variants import Variant
 
 
+@dataclass(frozen=True)
+class Workplace:
+    """Where subjects' files and cache entries go. With `debug`, a subject's error gets through."""
+
+    names: Names
+    folder: Path
+    store: Store
+    debug: bool = False
+
+
 @dataclass
 class Output:
-    """One subject's rows of the result tables. Each row has its ``variant`` number."""
+    """One subject's rows of the result tables, or their `failure`. Rows have a ``variant``."""
 
     features: list[dict[str, Any]] = field(default_factory=list)
     trials: list[dict[str, Any]] = field(default_factory=list)
@@ -33,12 +52,7 @@ class Output:
     notes: list[Note] = field(default_factory=list)
     inputs: dict[Path, str] = field(default_factory=dict)
     readings: set[tuple[str, str]] = field(default_factory=set)
-
-
-def content_hash(path: Path) -> str:
-    """Return a file's SHA-256."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    failure: str = ""
 
 
 def warn_of_mixed_readings(outputs: list[Output]) -> None:
@@ -52,52 +66,68 @@ def warn_of_mixed_readings(outputs: list[Output]) -> None:
             )
 
 
-def run_subject(
-    subject: Subject,
-    names: Names,
-    folder: Path,
-    notes: list[Note],
-    opened: dict[int, Any] | None = None,
-) -> Output:
-    """Write the subject's files under `folder`. `opened` holds recordings that are open already."""
-    study, output, kept = subject.study, Output(notes=notes), []  # type: ignore[var-annotated]
+def run_subject(subject: Subject, workplace: Workplace, opened: Opened | None = None) -> Output:
+    """Write the subject's files. `opened` holds recordings that are open already."""
+    # SciPy has a BLAS of its own, which has to be loaded for the limit to reach it.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    study, work = subject.study, _Work(subject, workplace, opened)
     place = {"seed": study.seed, "subject": subject.name, "session": subject.session}
-    with scope(**place, notes=notes, kept=kept), library_warnings():
-        tree = Tree(subject, opened)
-        for variant in in_tree_order(study.variants(), study.compared):
-            _run_variant(tree, variant, names, folder, output)
-            for name, context, arrays in kept:
-                stem = names.saved(context, name, len(output.saved))
-                output.saved.append(save(folder, stem, name, context, arrays, {}))
-            kept.clear()
-        for source in subject.sources:
-            assert source.reader is not None
-            files = source.reader.files(source.recording.path)
-            output.inputs |= {path: content_hash(path) for path in files if path.is_file()}
-    return output
+    try:
+        # Sums are rounded differently on more threads, so every kind of run uses one.
+        with scope(**place, notes=work.output.notes), library_warnings(), threadpool_limits(1):
+            for variant in in_tree_order(study.variants(), study.compared):
+                with scope(variant=variant.labels, kept=[]):
+                    work.run(variant)
+    except StudyError as error:
+        raise StudyError(f"{study.file.name}: subject {subject.name}: {error}") from error
+    except Exception as error:
+        # Errors in reading arrive as DataError, so an OSError means that nothing can be saved.
+        if workplace.debug or isinstance(error, OSError):
+            raise
+        return Output(notes=work.output.notes, failure=explain(error))
+    return work.output
 
 
-def _run_variant(tree: Tree, variant: Variant, names: Names, folder: Path, output: Output) -> None:
-    study, subject = tree.study, tree.subject
-    whole, clean = tree.cut(variant), tree.clean(variant)
-    output.readings |= whole.readings
-    keys: dict[str, Any] = {
-        "subject": subject.name,
-        "session": subject.session,
-        "variant": variant.number,
-    }
-    keys |= variant.labels
-    with scope(variant=variant.labels, infos=whole.infos):
-        waveforms = build_waveforms(study, variant.pipeline, whole, clean)
-        for name in study.conditions:
-            output.trials.append(keys | account(waveforms[name], variant.pipeline, whole, clean))
-        remarks = {
-            name: _remark(waveform, study.epochs.min_trials) for name, waveform in waveforms.items()
-        }
-        file = names.averages(subject.name, subject.session, variant)
-        _write_averages([w for w in waveforms.values() if not w.missing], tree.blank, folder / file)
+class _Work:
+    """One subject's work. A variant's averages and each feature come from the cache if they can."""
+
+    def __init__(self, subject: Subject, workplace: Workplace, opened: Opened | None) -> None:
+        self.subject, self.study, self.workplace = subject, subject.study, workplace
+        self.store, self.keys = workplace.store, Keys(subject, Inputs(workplace.store))
+        self.tree = Tree(subject, self.keys, self.store, opened)
+        self.output = Output(inputs=self.keys.inputs.digests)
+        self._saved: set[tuple[str, int]] = set()
+
+    def run(self, variant: Variant) -> None:
+        """Add a variant's rows and files."""
+        subject, output, key = self.subject, self.output, self.keys.variant(variant)
+        file = self.workplace.names.averages(subject.name, subject.session, variant)
+        # A feature may be the first to need the trials. Its context must not reach their stages.
+        context = contextvars.copy_context()
+        built = functools.cache(lambda: context.run(recorded, lambda: self._build(variant)))
+        if (entry := self.store.get(key)) is None:
+            (waveforms, entry, _), record = built()
+            entry["file"] = _write_averages(waveforms, entry["blank"], self.workplace.folder / file)
+            entry |= {"waveforms": summarize(waveforms), "record": record.packed()}
+            self._put(key, entry)
+        else:
+            self.store.touch(self.keys.cut(variant))
+            if len(entry["file"]):
+                (self.workplace.folder / file).parent.mkdir(parents=True, exist_ok=True)
+                (self.workplace.folder / file).write_bytes(entry["file"])
+            shared, own = entry["waveforms"]
+            shared |= {"selector": variant.pipeline.select, "estimator": variant.pipeline.estimator}
+            waveforms = {w["name"]: Remembered(shared | w, lambda n: built()[0][0][n]) for w in own}
+        self._replay(entry["record"], once=True)
+        row = {"subject": subject.name, "session": subject.session, "variant": variant.number}
+        row |= variant.labels
+        output.readings.update(entry["readings"])
+        output.trials += [row | counts for counts in entry["trials"]]
+        remarks = {n: _remark(w, self.study.epochs.min_trials) for n, w in waveforms.items()}
         for name, waveform in waveforms.items():
-            output.waveforms.append(keys | {
+            output.waveforms.append(row | {
                 "waveform": name,
                 "n_trials": waveform.n_trials,
                 "included": not remarks[name],
@@ -105,20 +135,69 @@ def _run_variant(tree: Tree, variant: Variant, names: Names, folder: Path, outpu
                 "file": "" if waveform.missing else file,
                 "note": remarks[name],
             })  # fmt: skip
-        for label, feature in study.features.items():
-            for name in study.waveforms_of(feature):
-                waveform = waveforms[name]
-                with scope(waveform=name) as context, blame(f"features.{label}"):
-                    measured = feature.evaluate(waveform)
-                if measured.arrays or measured.tables:
-                    stem = names.saved(context, label, len(output.saved))
-                    output.saved.append(
-                        save(folder, stem, label, context, measured.arrays, measured.tables)
-                    )
-                shared = keys | {"waveform": name, "feature": label, "n_trials": waveform.n_trials}
-                for row in measured.measurements:
-                    note = "; ".join(dict.fromkeys(filter(None, [row.note, remarks[name]])))
-                    output.features.append(shared | vars(row) | {"note": note})
+        with scope(infos=Deferred(lambda: built()[0][2])):
+            for label in self.study.features:
+                for name, found in self._measure(label, waveforms, key):
+                    note = "; ".join(dict.fromkeys(filter(None, [found.note, remarks[name]])))
+                    cells = {"waveform": name, "feature": label, **vars(found), "note": note}
+                    output.features.append(row | cells | {"n_trials": waveforms[name].n_trials})
+
+    def _build(self, variant: Variant) -> tuple[dict[str, Waveform], dict[str, Any], Any]:
+        """Return the waveforms, what the cache holds beside them, and the recordings' infos."""
+        whole, clean = self.tree.clean(variant)
+        with scope(infos=whole.infos):
+            waveforms = build_waveforms(self.study, variant.pipeline, whole, clean)
+            counts = [
+                account(waveforms[name], variant.pipeline, whole, clean)
+                for name in self.study.conditions
+            ]
+            for waveform in waveforms.values():
+                waveform.missing  # noqa: B018  (select and estimator run now, in this record)
+        entry = {"trials": counts, "readings": sorted(whole.readings), "blank": whole.blank}
+        return waveforms, entry, whole.infos
+
+    def _measure(
+        self, label: str, waveforms: dict[str, Waveform], variant_key: str
+    ) -> list[tuple[str, Measurement]]:
+        feature = self.study.features[label]
+
+        def measure(name: str) -> tuple[str, list[Any], dict[str, Any], dict[str, Any]]:
+            with scope(waveform=name), blame(f"features.{label}"):
+                found = feature.evaluate(waveforms[name])
+                rows = list(map(astuple, found.measurements))
+                return name, rows, as_arrays(found.arrays), dict(found.tables)
+
+        key = self.keys.feature(variant_key, feature)
+        if (entry := self.store.get(key)) is None:
+            parts, record = recorded(lambda: list(map(measure, self.study.waveforms_of(feature))))
+            self._put(key, entry := (parts, record.packed()))
+        for name, _, arrays, tables in entry[0]:
+            if arrays or tables:
+                with scope(waveform=name) as place:
+                    self._save(label, place, arrays, tables)
+        self._replay(entry[1], once=False)
+        return [(name, Measurement(*row)) for name, rows, *_ in entry[0] for row in rows]
+
+    def _put(self, key: str, entry: Any) -> None:
+        self.keys.inputs.check_unchanged()
+        self.store.put(key, entry)
+
+    def _replay(self, packed: Any, once: bool) -> None:
+        """Note and save what a record holds. What variants share is saved `once`."""
+        record, counts = Record.unpacked(*packed), Counter[str]()
+        Record(record.notes).replay()
+        for name, place, arrays in record.kept:
+            counts[where := repr((name, place))] += 1
+            if not once or (where, counts[where]) not in self._saved:
+                self._save(name, place, arrays, {})
+            if once:
+                self._saved.add((where, counts[where]))
+
+    def _save(
+        self, name: str, place: Context, arrays: Mapping[str, Any], tables: Mapping[str, Any]
+    ) -> None:
+        stem = self.workplace.names.saved(place, name, len(self.output.saved))
+        self.output.saved.append(save(self.workplace.folder, stem, name, place, arrays, tables))
 
 
 def _remark(waveform: Waveform, min_trials: int) -> str:
@@ -132,12 +211,13 @@ def _remark(waveform: Waveform, min_trials: int) -> str:
     return ""
 
 
-def _write_averages(waveforms: list[Waveform], blank: set[str], path: Path) -> None:
-    averages = [waveform.evoked for waveform in waveforms]
+def _write_averages(waveforms: dict[str, Waveform], blank: list[str], path: Path) -> np.ndarray:
+    """Write the waveforms that exist, and return the file's bytes."""
+    averages = [waveform.evoked for waveform in waveforms.values() if not waveform.missing]
+    if not averages:
+        return np.zeros(0, np.uint8)
     for average in averages:
-        average.data[
-            [name in blank and name in average.info["bads"] for name in average.ch_names]
-        ] = np.nan
-    if averages:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        mne.write_evokeds(path, averages, overwrite=True, verbose="error")
+        average.data[np.isin(average.ch_names, list({*blank} & {*average.info["bads"]}))] = np.nan
+    path.parent.mkdir(parents=True, exist_ok=True)
+    mne.write_evokeds(path, averages, overwrite=True, verbose="error")
+    return np.fromfile(path, np.uint8)

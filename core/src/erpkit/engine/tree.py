@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from erpkit.context import scope
+from erpkit.cache.store import Store
+from erpkit.context import current, scope
 from erpkit.data.names import channel_key, eeg_names, find_channels
 from erpkit.data.positions import montage_positions
 from erpkit.data.screening import signals_of
 from erpkit.engine.cutting import Cut, cut, pool
-from erpkit.engine.opening import is_averaged, open_source, prepare
+from erpkit.engine.keys import Keys
+from erpkit.engine.opening import at, is_averaged, open_source, prepare
+from erpkit.engine.record import Record, recorded
 from erpkit.engine.trials import Trials, needs_trials
 from erpkit.engine.waveform import choose
 from erpkit.errors import DataError, listing
 from erpkit.methods.base import blame, offers
 from erpkit.methods.stages import Preprocessor, Reference
-from erpkit.study.subjects import Source, Subject
+from erpkit.study.subjects import Subject
 from erpkit.study.variants import STAGES, Variant
 
 T = TypeVar("T")
+Opened = dict[int, tuple[Any, Record]]
+"""A subject's recordings that are open already, by number, with what opening them noted."""
+_Prefix = tuple[list[Preprocessor], Any, list[Record]]
 
 
 @dataclass(frozen=True)
@@ -33,23 +38,25 @@ class Clean:
 
     trials: Trials
     lost: np.ndarray
-    masks: dict[tuple[str, str, int, bytes], np.ndarray] = field(default_factory=dict)
+    masks: dict[Any, tuple[np.ndarray, Record]] = field(default_factory=dict)
     """What ``select`` has chosen among them so far."""
-
-
-@contextmanager
-def at(source: Source) -> Iterator[None]:
-    """Make notes and errors in the block name a recording."""
-    recording = source.recording
-    name = recording.path.name
-    with scope(task=recording.task, run=recording.run, file=name), blame(name):
-        yield
 
 
 def _is_spare(inst: Any, held: list[Any]) -> bool:
     """Tell whether a method may overwrite the signals, as no other chain will start from them."""
     data = signals_of(inst)
     return data.flags.writeable and not any(np.may_share_memory(data, signals_of(x)) for x in held)
+
+
+def _applied(method: Preprocessor, inst: Any, spare: bool) -> Any:
+    if method.needs_trials and is_averaged(inst):
+        raise needs_trials(f"The preprocessor {method.name}")
+    with blame(method.name):
+        in_place = spare and offers(method, "apply_in_place", "apply")
+        changed = method.apply_in_place(inst) if in_place else method.apply(inst)
+        if not hasattr(changed, "load_data"):
+            raise DataError(f"It must return a new {type(inst).__name__}.")
+        return changed.load_data()
 
 
 def in_tree_order(variants: list[Variant], labels: dict[str, list[str]]) -> list[Variant]:
@@ -61,13 +68,13 @@ def in_tree_order(variants: list[Variant], labels: dict[str, list[str]]) -> list
 class Tree:
     """Computes a subject's clean trials. Each stage keeps its last result, so ask in tree order."""
 
-    def __init__(self, subject: Subject, opened: dict[int, Any] | None = None) -> None:
+    def __init__(self, subject: Subject, keys: Keys, store: Store, opened: Opened | None) -> None:
         self.subject, self.study = subject, subject.study
-        self.blank: set[str] = set()
-        self._opened = opened or {}
-        self._common: dict[str, np.ndarray] = {}
-        self._last: dict[str, tuple[Any, Any]] = {}
-        self._prefixes: dict[int, list[tuple[list[Preprocessor], Any]]] = {}
+        self._keys, self._store, self._opened = keys, store, {} if opened is None else opened
+        self._common: dict[str, tuple[np.ndarray, Record]] = {}
+        self._last: dict[str, tuple[Any, Any, Record]] = {}
+        self._prefixes: dict[int, list[_Prefix]] = {}
+        self._blank: dict[int, list[str]] = {}
 
     def _shared(self, stage: str, variant: Variant, compute: Callable[[], T]) -> T:
         upstream = STAGES[: STAGES.index(stage) + 1]
@@ -76,15 +83,24 @@ class Tree:
             for later in STAGES[STAGES.index(stage) :]:
                 self._last.pop(later, None)
             with scope(variant=labels):
-                self._last[stage] = labels, compute()
-        return self._last[stage][1]
+                self._last[stage] = labels, *recorded(compute)
+        _, result, record = self._last[stage]
+        record.replay()
+        return result
 
-    def cut(self, variant: Variant) -> Cut:
+    def _cached_cut(self, variant: Variant) -> Cut:
         """Return the trials after read, preprocess, cut and baseline."""
-        return self._shared("preprocess", variant, functools.partial(self._cut, variant))
+        self._common, key = {}, self._keys.cut(variant)
+        if (entry := self._store.get(key)) is None:
+            whole, record = recorded(lambda: self._cut(variant))
+            self._keys.inputs.check_unchanged()
+            self._store.put(key, (whole.packed(), record.packed()))
+        else:
+            whole, record = Cut.unpacked(**entry[0]), Record.unpacked(*entry[1])
+        record.replay()
+        return whole
 
     def _cut(self, variant: Variant) -> Cut:
-        self._common = {}
         labels = list(self.study.compare.preprocess)
         position = labels.index(variant.labels["preprocess"]) if labels else 0
         later = list(self.study.compare.preprocess.values())[position + 1 :]
@@ -94,38 +110,41 @@ class Tree:
                 inst = self._preprocessed(number, variant.pipeline.preprocess, later)
                 cuts.append(cut(inst, self.study, number))
                 del inst
-        return pool(cuts)
+        blank = {name for names in self._blank.values() for name in names}
+        return replace(pool(cuts), blank=tuple(sorted(blank)))
+
+    def _prepared(self, number: int) -> Any:
+        source = self.subject.sources[number]
+        inst, record = self._opened.pop(number, None) or (open_source(source), Record())
+        record.replay()
+        self._blank[number] = prepare(inst, source, self.study)
+        return inst
 
     def _preprocessed(
         self, number: int, chain: list[Preprocessor], later: list[list[Preprocessor]]
     ) -> Any:
         """Run a chain from its longest known prefix, keeping those that `later` chains share."""
         known = self._prefixes.pop(number, [])
-        usable = [entry for entry in known if entry[0] == chain[: len(entry[0])]]
-        if not usable:
-            source = self.subject.sources[number]
-            inst = self._opened.pop(number) if number in self._opened else open_source(source)
-            self.blank.update(prepare(inst, source, self.study))
-            known = usable = [([], inst)]
-        done, inst = max(usable, key=lambda entry: len(entry[0]))
+        if not any(prefix == chain[: len(prefix)] for prefix, _, _ in known):
+            inst, record = recorded(lambda: self._prepared(number))
+            known.append(([], inst, [record]))
+        usable = (entry for entry in known if entry[0] == chain[: len(entry[0])])
+        done, inst, records = max(usable, key=lambda entry: len(entry[0]))
 
         def needed(prefix: list[Preprocessor]) -> bool:
             return any(other[: len(prefix)] == prefix for other in later)
 
         known = self._prefixes[number] = [entry for entry in known if needed(entry[0])]
-        del usable
+        for record in records:
+            labelled = [(n, replace(p, variant=current().variant), a) for n, p, a in record.kept]
+            Record(record.notes, labelled).replay()
         for length, method in enumerate(chain[len(done) :], len(done) + 1):
-            if method.needs_trials and is_averaged(inst):
-                raise needs_trials(f"The preprocessor {method.name}")
-            with blame(method.name):
-                spare = _is_spare(inst, [held for _, held in known])
-                in_place = spare and offers(method, "apply_in_place", "apply")
-                kind, inst = type(inst), (method.apply_in_place if in_place else method.apply)(inst)
-                if not hasattr(inst, "load_data"):
-                    raise DataError(f"It must return a new {kind.__name__}.")
-                inst.load_data()
+            spare = _is_spare(inst, [held for _, held, _ in known])
+            inst, record = recorded(functools.partial(_applied, method, inst, spare))
+            record.replay()
+            records = [*records, record]
             if needed(chain[:length]):
-                known.append((chain[:length], inst))
+                known.append((chain[:length], inst, records))
         return inst
 
     def _referenced(self, whole: Cut, electrodes: str | list[str], reference: Reference) -> Trials:
@@ -165,16 +184,19 @@ class Tree:
             compare, pipeline = self.study.compare, variant.pipeline
             # What methods keep here belongs to other variants, which will keep it themselves.
             with scope(kept=None):
-                self._common[label] = np.all([
+                self._common[label] = recorded(lambda: np.all([
                     self._rejected(self._referenced(whole, electrodes, reference), variant) == ""
                     for electrodes in compare.electrodes.values() or [pipeline.electrodes]
                     for reference in compare.reference.values() or [pipeline.reference]
-                ], axis=0)  # fmt: skip
-        return self._common[label]
+                ], axis=0))  # fmt: skip
+        passes, record = self._common[label]
+        record.replay()
+        return passes
 
-    def clean(self, variant: Variant) -> Clean:
-        """Return the trials after electrodes, reference, reject and transform."""
-        whole, pipeline = self.cut(variant), variant.pipeline
+    def clean(self, variant: Variant) -> tuple[Cut, Clean]:
+        """Return the trials as cut, and after electrodes, reference, reject and transform."""
+        whole = self._shared("preprocess", variant, lambda: self._cached_cut(variant))
+        pipeline = variant.pipeline
 
         def reject() -> Clean:
             reasons = self._rejected(trials, variant)
@@ -209,4 +231,4 @@ class Tree:
             trials = self._shared("reference", variant, refer)
             clean = self._shared("reject", variant, reject)
             changed = self._shared("transform", variant, transform)
-            return self._shared("select", variant, lambda: replace(changed, masks={}))
+            return whole, self._shared("select", variant, lambda: replace(changed, masks={}))

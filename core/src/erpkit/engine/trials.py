@@ -81,7 +81,7 @@ class Trials:
     @classmethod
     def of(cls, data: np.ndarray, table: pd.DataFrame, info: mne.Info, times: np.ndarray) -> Trials:
         """Hold each row of `data` as one trial."""
-        stored = data.view()
+        stored = np.ascontiguousarray(data).view()
         stored.flags.writeable = False
         return cls(stored, table, info, times, np.arange(len(data))[:, None])
 

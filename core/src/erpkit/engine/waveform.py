@@ -13,6 +13,7 @@ import numpy as np
 from erpkit.context import current, scope
 from erpkit.data.names import good_channels
 from erpkit.engine.envelope import Envelope
+from erpkit.engine.record import Record, recorded
 from erpkit.engine.trials import Trials, needs_trials, on_times
 from erpkit.errors import DataError, NotMeasurable
 from erpkit.methods.base import blame, offers
@@ -69,7 +70,7 @@ class Waveform:
     _parts: tuple[tuple[float, Waveform], ...] = ()
     _absence: str = "no trial is left"
     _resample: int | None = None
-    _masks: dict[tuple[str, str, int, bytes], np.ndarray] = field(default_factory=dict)
+    _masks: dict[Any, tuple[np.ndarray, Record]] = field(default_factory=dict)
     """The selector's choices, which the variants that differ only in their estimator share."""
 
     @classmethod
@@ -150,6 +151,9 @@ class Waveform:
         parts = sorted(self._parts, key=lambda part: -part[0])
         if len(parts) != 2 or parts[0][0] != -parts[1][0]:
             raise NotMeasurable(f'{self.name} is not a contrast of the form "a - b"')
+        if self.paired:
+            # The engine does not average these, so each feature's record must hold that work.
+            return replace(parts[0][1]), replace(parts[1][1])
         return parts[0][1], parts[1][1]
 
     @property
@@ -176,11 +180,9 @@ class Waveform:
         """The average after ``select`` and ``estimator``, as a fresh object."""
         if self.missing:
             raise NotMeasurable(self.missing)
-        nave = 1 / (sum(weight**2 / term.n_trials for weight, term in self.terms) or 1)
         evoked = mne.EvokedArray(
-            self._result[1].copy(), self.info, self.times[0], self.name, max(round(nave), 1),
-            verbose="error",
-        )  # fmt: skip
+            self._average.copy(), self.info, self.times[0], self.name, self._nave, verbose="error"
+        )
         return on_times(evoked, self.times)
 
     def resample(self, draw: Callable[[int], np.ndarray], number: int) -> Waveform:
@@ -209,6 +211,15 @@ class Waveform:
     def _is_sum(self) -> bool:
         return bool(self._parts) and not self.paired
 
+    @property
+    def _average(self) -> Any:
+        return self._result[1]
+
+    @property
+    def _nave(self) -> int:
+        shares = [] if self.missing else [w**2 / term.n_trials for w, term in self.terms]
+        return max(round(1 / (sum(shares) or 1)), 1)
+
     def _choice(self) -> np.ndarray:
         if self._resample is not None:
             return choose(self.selector, self._trials)
@@ -216,8 +227,10 @@ class Waveform:
         if key not in self._masks:
             labels = {s: label for s, label in current().variant.items() if s != "estimator"}
             with scope(variant=labels):
-                self._masks[key] = choose(self.selector, self._trials)
-        return self._masks[key]
+                self._masks[key] = recorded(lambda: choose(self.selector, self._trials))
+        mask, record = self._masks[key]
+        record.replay()
+        return mask
 
     @functools.cached_property
     def _result(self) -> tuple[np.ndarray, Any, str]:

@@ -6,13 +6,13 @@ import datetime
 import json
 import platform
 import re
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import erpkit
+from erpkit.cache.code import libraries
 from erpkit.discovery import discover
 from erpkit.methods.base import plain
 from erpkit.results.results import Results
@@ -79,10 +79,7 @@ def provenance(
     study = results.study
     packages = {entry.distribution: entry.version for entry in discover().methods}
     for name in list(packages):
-        for requirement in (r for d in metadata.distributions(name=name) for r in d.requires or []):
-            if "extra" not in requirement.partition(";")[2]:
-                library = re.split(r"[^\w.-]", requirement)[0]
-                packages.setdefault(library, _version(library))
+        packages = libraries(name) | packages
 
     def short(path: Path) -> str:
         beside = path.is_relative_to(study.file.parent)
@@ -104,13 +101,6 @@ def provenance(
             {k: plain(v) for k, v in vars(item).items() if k != "folder"} for item in results._saved
         ],
     }
-
-
-def _version(distribution: str) -> str:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return "not installed"
 
 
 def write_records(results: Results, folder: Path) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import secrets
 import shutil
 import signal
 import threading
@@ -24,7 +25,8 @@ class Folder:
 
     def __init__(self, path: Path, study_file: Path) -> None:
         self.path, self.private = path, path / ".erpkit"
-        self.staging = self.private / "staging"
+        # Each run has its own, since a cluster's workers can outlive a run that was killed.
+        self.staging = self.private / "staging" / secrets.token_hex(4)
         self._journal = self.private / "journal.json"
         copy = path / "study.toml"
         self._spared = [copy.name] * (os.path.realpath(copy) == os.path.realpath(study_file))
@@ -45,11 +47,11 @@ class Folder:
         try:
             self._move_in()
             self._refuse_foreign(names)
-            self.staging.mkdir()
+            self.staging.mkdir(parents=True)
             yield self.staging
         finally:
             if not self._journal.exists():
-                shutil.rmtree(self.staging, ignore_errors=True)
+                shutil.rmtree(self.staging.parent, ignore_errors=True)
             lock.release()
 
     def commit(self, provenance: dict[str, Any]) -> None:
@@ -62,7 +64,8 @@ class Folder:
         text = json.dumps(provenance | {"files": new}, indent=2, ensure_ascii=False)
         (self.staging / MANIFEST).write_text(text + "\n", "utf-8", errors="backslashreplace")
         draft = self.private / "journal.tmp"
-        draft.write_text(json.dumps({"old": self.own_files(), "new": new}), "utf-8")
+        journal = {"old": self.own_files(), "new": new, "from": self.staging.name}
+        draft.write_text(json.dumps(journal), "utf-8")
         with _uninterrupted():
             draft.replace(self._journal)
             self._move_in()
@@ -72,20 +75,21 @@ class Folder:
         if self._journal.exists():
             journal = json.loads(self._journal.read_text("utf-8"))
             old, new = _inside(journal["old"]), _inside(journal["new"])
-            waiting = [name for name in new if (self.staging / name).exists()]
+            staging = self.staging.with_name(journal["from"])
+            waiting = [name for name in new if (staging / name).exists()]
             # The old files all go first, so that old and new numbers never lie side by side.
             for name in set(old) - (set(new) - set(waiting)):
                 (self.path / name).unlink(missing_ok=True)
             for name in waiting:
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                (self.staging / name).replace(self.path / name)
+                (staging / name).replace(self.path / name)
             for parent in sorted(
                 {p for name in old for p in Path(name).parents[:-1]}, reverse=True
             ):
                 with suppress(OSError):
                     (self.path / parent).rmdir()
             self._journal.unlink()
-        shutil.rmtree(self.staging, ignore_errors=True)
+        shutil.rmtree(self.staging.parent, ignore_errors=True)
 
     def own_files(self) -> list[str]:
         """List the files that the last run wrote, less a study file that is now the user's."""

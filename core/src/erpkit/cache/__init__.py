@@ -1,0 +1,1 @@
+"""What earlier runs computed, kept under the results folder."""

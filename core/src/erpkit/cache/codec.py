@@ -1,0 +1,90 @@
+"""Turn the engine's values into JSON and raw arrays, and back, exactly and without pickle."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+# An array with fewer items goes into the JSON.
+_SMALL = 32
+
+
+class UnsupportedError(Exception):
+    """A value would not come back as it was, so it is not cached."""
+
+
+def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """Return the value as JSON's types, in which every list starts with a tag.
+
+    Large arrays are appended to `arrays`, and `decode` takes them in the same order.
+    """
+
+    def each(items: Any) -> list[Any]:
+        return [encode(item, arrays) for item in items]
+
+    match value:
+        case np.generic():
+            return ["scalar", encode(np.asarray(value), arrays)]
+        case None | bool() | int() | float() | str():
+            return value
+        case np.ndarray() if type(value) is np.ndarray and value.dtype.kind in "biufcSUO":
+            if value.dtype.hasobject or (value.size < _SMALL and value.dtype.kind in "biuf"):
+                return ["items", value.dtype.str, list(value.shape), each(value.ravel().tolist())]
+            arrays.append(np.ascontiguousarray(value))
+            return ["array", value.dtype.str, list(value.shape)]
+        case mne.Info():
+            return ["info", encode(dict(value), arrays)]
+        case mne.Transform():
+            return ["transform", *each([value["from"], value["to"], value["trans"]])]
+        case dict():
+            return ["dict", *each(part for pair in value.items() for part in pair)]
+        case list():
+            return ["list", *each(value)]
+        case tuple():
+            return ["tuple", *each(value)]
+        case pd.DataFrame():
+            columns = [(name, str(cells.dtype), cells.to_numpy()) for name, cells in value.items()]
+            return ["table", len(value), *each(columns)]
+        case datetime.date() if type(value) in (datetime.date, datetime.datetime):
+            return [type(value).__name__, value.isoformat()]
+        case _ if value is pd.NA:
+            return ["na"]
+    raise UnsupportedError(type(value).__name__)
+
+
+def decode(value: Any, buffers: Iterator[np.ndarray]) -> Any:
+    """Undo `encode`. `buffers` yields each large array's bytes. A table's index is not kept."""
+    if not isinstance(value, list):
+        return value
+    tag, *parts = value
+    if tag == "array":
+        return next(buffers).view(parts[0]).reshape(parts[1])
+    if tag == "items":
+        items = (decode(item, buffers) for item in parts[2])
+        return np.fromiter(items, parts[0], len(parts[2])).reshape(parts[1])
+    return _MAKERS[tag](*[decode(part, buffers) for part in parts])
+
+
+def _table(length: int, *columns: tuple[Any, str, np.ndarray]) -> pd.DataFrame:
+    cells = {n: pd.Series(data, dtype=dtype) for n, (_, dtype, data) in enumerate(columns)}
+    return pd.DataFrame(cells, range(length)).set_axis([name for name, *_ in columns], axis=1)
+
+
+_MAKERS: dict[str, Callable[..., Any]] = {
+    "scalar": lambda array: array[()],
+    # Info restores the types of its own entries, as it does for MNE's HDF5 files.
+    "info": lambda entries: mne.Info(entries),
+    "transform": lambda *parts: mne.Transform(*parts),
+    "dict": lambda *parts: dict(zip(parts[::2], parts[1::2], strict=True)),
+    "list": lambda *items: list(items),
+    "tuple": lambda *items: items,
+    "table": _table,
+    "date": datetime.date.fromisoformat,
+    "datetime": datetime.datetime.fromisoformat,
+    "na": lambda: pd.NA,
+}

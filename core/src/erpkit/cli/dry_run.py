@@ -1,0 +1,42 @@
+"""``erpkit run --dry-run``."""
+
+from pathlib import Path
+
+import typer
+
+from erpkit.context import Note, library_warnings, scope
+from erpkit.engine.plan import Plan, cached
+from erpkit.study.file import load_study
+
+MOST_VARIANTS = 50
+
+
+def show_plan(file: Path, out: Path | None, cache: bool) -> None:
+    """Check a study, and list its variants and each subject's cached work. Write nothing."""
+    study = load_study(file)
+    notes: list[Note] = []
+    with scope(seed=study.seed, notes=notes), library_warnings():
+        plan = Plan.of(study, out)
+        plan.check_data(store := plan.store(cache, read_only=True))
+    for note in notes:
+        typer.echo(f"{'Warning' if note.warning else 'Note'}: {note}", err=True)
+    variants = study.variants()
+    typer.echo(f"Variants: {len(variants):,}")
+    for variant in variants[:MOST_VARIANTS]:
+        labels = ", ".join(f"{stage} = {label}" for stage, label in variant.labels.items())
+        typer.echo(f"  {labels or variant.name}")
+    if len(variants) > MOST_VARIANTS:
+        typer.echo(f"  and {len(variants) - MOST_VARIANTS:,} more")
+    typer.echo(f"Subjects: {len({subject.name for subject in plan.subjects})}")
+    for subject in plan.subjects:
+        held = cached(subject, store)
+        state = "cached" if held.measures == len(variants) else "nothing cached"
+        if held.measures < len(variants) and (held.trials or held.averages):
+            state = (
+                f"of {len(variants):,} variants, the cache has the trials of {held.trials:,}, the "
+                f"averages of {held.averages:,} and the measures of {held.measures:,}"
+            )
+        name = subject.name + (f", session {subject.session}" if subject.session else "")
+        files = ", ".join(source.recording.path.name for source in subject.sources)
+        typer.echo(f"  {name} ({files}): {held.problem or state}")
+    typer.echo(f"Results would go to {plan.folder.path}")

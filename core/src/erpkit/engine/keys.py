@@ -1,0 +1,110 @@
+"""The cache keys of a subject's work. Each covers all that its value depends on."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from erpkit.cache.code import code_of
+from erpkit.cache.inputs import Inputs
+from erpkit.cache.store import TRIALS
+from erpkit.data.channels import own_spellings
+from erpkit.discovery import installed_methods
+from erpkit.engine.opening import at, named_channels, open_source, reference_channels
+from erpkit.methods.base import Method
+from erpkit.methods.feature import Feature
+from erpkit.study.subjects import Source, Subject
+from erpkit.study.variants import Variant
+
+_PROCESS = secrets.token_hex(16)
+
+
+def _code(method: type) -> str:
+    """Return a fingerprint. Code that was edited after its import is known to this process only."""
+    code = code_of(method)
+    return code.digest if code.is_settled else f"{code.digest} {_PROCESS} {id(method)}"
+
+
+def key_of(shelf: str, inputs: Inputs, *parts: Any) -> str:
+    """Hash settings after their defaults, with their methods' code and their files' content."""
+
+    def described(value: Any) -> Any:
+        match value:
+            case Method():
+                return [value.kind, value.name, _code(type(value)), described(dict(value))]
+            case BaseModel() | dict():
+                return [described(pair) for pair in dict(value).items()]
+            case list() | tuple():
+                return [described(item) for item in value]
+            case np.ndarray():
+                return described(value.tolist())
+            case Path():
+                files = sorted(value.rglob("*")) if value.is_dir() else [value]
+                return [str(value), [[f.name, inputs.digest(f)] for f in files if f.is_file()]]
+        return repr(value)
+
+    text = json.dumps([_code(Method), described(parts)])
+    return f"{shelf}/{hashlib.sha256(text.encode()).hexdigest()}"
+
+
+class Keys:
+    """A subject's keys, from the recordings down to the features."""
+
+    def __init__(self, subject: Subject, inputs: Inputs) -> None:
+        self.inputs, self._subject, self._study = inputs, subject, subject.study
+
+    @functools.cached_property
+    def reading(self) -> str:
+        """The key of the recordings as they are opened, with their channels and conditions."""
+        subject, study = self._subject, self._study
+        named = [name for _, name in named_channels(study)]
+        return key_of(
+            "reading",
+            self.inputs,
+            [study.seed, subject.name, subject.session, *map(self._source, subject.sources)],
+            # A reader may hand a file on to any other, as that of BIDS does.
+            sorted(map(_code, installed_methods("reader"))),
+            [study.channels, own_spellings(study.channels, named), study.conditions],
+            sorted(set(reference_channels(study))),
+        )
+
+    def _source(self, source: Source) -> list[Any]:
+        path = source.recording.path
+        with at(source):
+            try:
+                files = source.reader.files(path) if source.reader else []
+            except Exception:
+                open_source(source)  # This names the cause better.
+                raise
+            digests = {str(file): self.inputs.digest(file) for file in files if file.is_file()}
+        labels = {**vars(source.recording), "path": str(path)}
+        return [labels, source.reader, source.bad_spans, digests]
+
+    def cut(self, variant: Variant) -> str:
+        """Return the key of the trials after preprocess, cut and baseline."""
+        epochs = self._study.epochs
+        return key_of(
+            TRIALS,
+            self.inputs,
+            self.reading,
+            [variant.labels.get("preprocess"), variant.pipeline.preprocess],
+            [epochs.window, epochs.baseline, epochs.shift],
+        )
+
+    def variant(self, variant: Variant) -> str:
+        """Return the key of a variant's averages and trial counts."""
+        study = self._study
+        rivals = study.epochs.common_trials and [study.compare.electrodes, study.compare.reference]
+        parts = self.cut(variant), dict(variant.labels), variant.pipeline, study.contrasts, rivals
+        return key_of("averages", self.inputs, *parts)
+
+    def feature(self, variant: str, feature: Feature) -> str:
+        """Return the key of a feature's measurements, given that of the variant."""
+        return key_of("measures", self.inputs, variant, feature)

@@ -1,0 +1,87 @@
+"""Check a study against its data before any work, and tell what a run would have to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from erpkit.cache.inputs import Inputs
+from erpkit.cache.store import Store, size_limit
+from erpkit.context import library_warnings, scope, warn
+from erpkit.engine.keys import Keys
+from erpkit.engine.preflight import preflight
+from erpkit.engine.tree import Opened
+from erpkit.errors import DataError
+from erpkit.results.folder import Folder
+from erpkit.study.file import located
+from erpkit.study.model import Study
+from erpkit.study.participants import read_participants
+from erpkit.study.subjects import Subject, find_subjects
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study's subjects and where their results go. `keys` start each result table."""
+
+    study: Study
+    folder: Folder
+    subjects: list[Subject]
+    keys: list[str]
+    people: pd.DataFrame
+    people_file: Path | None
+
+    @classmethod
+    def of(cls, study: Study, out: Path | str | None) -> Plan:
+        """Find the subjects, and check the statistics' columns against them."""
+        folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
+        with located(study.file.name):
+            subjects, table = find_subjects(study, [folder.path / n for n in folder.own_files()])
+            keys = ["subject", *["session"] * any(s.session for s in subjects), *study.compared]
+            with located("data.participants"):
+                people = read_participants(table, [subject.name for subject in subjects], study)
+            for name, statistic in study.statistics.items():
+                with located(f"statistics.{name}"):
+                    design = [*keys[1:], "waveform", "feature", "measure", "channel"]
+                    statistic.check_columns(design, list(people.columns))
+                    statistic.check_participants(people)
+        return cls(study, folder, subjects, keys, people, table)
+
+    def store(self, cache: bool, read_only: bool = False) -> Store:
+        """Return the folder's cache, or one that holds nothing."""
+        return Store(self.folder.private / "cache" if cache else None, size_limit(), read_only)
+
+    def check_data(self, store: Store) -> tuple[Opened, tuple[str, object]]:
+        """Check the study's names against the recordings. See `preflight` for what it returns."""
+        with located(self.study.file.name):
+            opened, remarks, entry = preflight(self.subjects, self.study, store)
+        for remark in remarks:
+            warn(remark)
+        return opened, entry
+
+
+@dataclass(frozen=True)
+class Cached:
+    """For how many variants the cache holds a subject's trials, averages and every measure."""
+
+    trials: int = 0
+    averages: int = 0
+    measures: int = 0
+    problem: str = ""
+
+
+def cached(subject: Subject, store: Store) -> Cached:
+    """Look up a subject's work, without doing any."""
+    keys, variants = Keys(subject, Inputs(store)), subject.study.variants()
+    features = subject.study.features.values()
+    try:
+        with scope(subject=subject.name, session=subject.session, notes=[]), library_warnings():
+            held = [key for key in map(keys.variant, variants) if store.has(key)]
+            return Cached(
+                sum(store.has(keys.cut(variant)) for variant in variants),
+                len(held),
+                sum(all(store.has(keys.feature(key, f)) for f in features) for key in held),
+            )
+    except DataError as error:
+        return Cached(problem=str(error))

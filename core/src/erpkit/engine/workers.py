@@ -1,0 +1,105 @@
+"""Run subjects one after another, or side by side in worker processes."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from erpkit.engine.subject import Output, Workplace, run_subject
+from erpkit.engine.tree import Opened
+from erpkit.errors import DataError
+from erpkit.study.subjects import Subject
+
+# A worker takes seconds to start, which pays only with this much work left, in bytes or seconds.
+_WORTH_BYTES, _WORTH_SECONDS = 300e6, 15
+# Samples of 16 bits take four times the room in float64, and the engine holds up to three copies.
+_MEMORY_PER_BYTE, _MEMORY_AT_REST = 12, 500e6
+
+
+def run_locally(
+    subjects: list[Subject], workplace: Workplace, jobs: int | None, opened: Opened, fresh: bool
+) -> Generator[tuple[int, Output], None, None]:
+    """Yield each subject's number and output as it is done.
+
+    Without `jobs`, workers start once the work proves long, or at once for large recordings that
+    are `fresh`, which means not in the cache. `opened` holds the first subject's recordings.
+    """
+    sizes = [] if jobs else list(map(_bytes, subjects))
+    count, start = jobs or suitable_jobs(max(sizes)), time.monotonic()
+    for done, subject in enumerate(subjects):
+        left = len(subjects) - done
+        expected = (time.monotonic() - start) / max(done, 1) * left
+        is_long = expected > _WORTH_SECONDS or (fresh and sum(sizes) > _WORTH_BYTES)
+        if min(count, left) > 1 and (jobs or is_long):
+            opened.clear()
+            yield from _in_processes(dict(list(enumerate(subjects))[done:]), workplace, count)
+            return
+        yield done, run_subject(subject, workplace, opened)
+        opened.clear()
+
+
+def _bytes(subject: Subject) -> int:
+    total = 0
+    for source in subject.sources:
+        # The subject's own run meets any error again, and reports it.
+        with suppress(Exception):
+            files = source.reader.files(source.recording.path) if source.reader else []
+            total += sum(file.stat().st_size for file in files)
+    return total
+
+
+def suitable_jobs(largest: int) -> int:
+    """Return how many subjects of this many bytes the free cores and memory can hold at once."""
+    import psutil
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = psutil.virtual_memory().available
+    # A container's limits are not in those figures.
+    with suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, quota // period)
+    return max(1, min(cores or 1, int(memory // (_MEMORY_PER_BYTE * largest + _MEMORY_AT_REST))))
+
+
+def _in_processes(
+    subjects: dict[int, Subject], workplace: Workplace, count: int
+) -> Generator[tuple[int, Output], None, None]:
+    # A forked copy of a process that has threads can hang.
+    context = multiprocessing.get_context("spawn")
+    listener, lifeline = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(min(count, len(subjects)), context, _start_worker, (listener,))
+    try:
+        numbers = {pool.submit(run_subject, s, workplace): n for n, s in subjects.items()}
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+    except BrokenProcessPool as error:
+        raise DataError(
+            "A worker process ended abruptly, most likely for lack of memory. Run again with fewer "
+            '--jobs. From a Python script, call erpkit.run under `if __name__ == "__main__":`.'
+        ) from error
+    finally:
+        lifeline.close()
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(listener: Connection) -> None:
+    """Leave Ctrl-C to the run, and end as soon as the run does, even if it is killed."""
+
+    def watch() -> None:
+        with suppress(OSError):
+            listener.poll(None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
