@@ -5,6 +5,8 @@ import hypothesis
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# dcor brings Numba, with which MNE compiles for longer than the tests that need it take.
+os.environ.setdefault("MNE_USE_NUMBA", "false")
 hypothesis.settings.register_profile(
     "quick", derandomize=True, max_examples=50, deadline=None, database=None
 )

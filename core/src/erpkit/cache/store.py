@@ -85,7 +85,7 @@ class Store:
                 encoded = encode(value, arrays)
                 sizes = [array.nbytes for array in arrays]
                 parts = [json.dumps([key, sizes, encoded]).encode() + b"\n"]
-                parts += [array.reshape(-1).view(np.uint8) for array in arrays]  # type: ignore[misc]
+                parts += [array.reshape(-1).view(np.uint8) for array in arrays]
                 path.parent.mkdir(parents=True, exist_ok=True)
                 if path.parent.name != TRIALS or self._make_room(path.parent, sum(sizes)):
                     with draft.open("wb") as file:

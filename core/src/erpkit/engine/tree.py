@@ -115,7 +115,8 @@ class Tree:
 
     def _prepared(self, number: int) -> Any:
         source = self.subject.sources[number]
-        inst, record = self._opened.pop(number, None) or (open_source(source), Record())
+        is_open = number in self._opened
+        inst, record = self._opened.pop(number) if is_open else (open_source(source), Record())
         record.replay()
         self._blank[number] = prepare(inst, source, self.study)
         return inst
