@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import os
 import re
 import sys
 from dataclasses import dataclass
@@ -57,10 +58,9 @@ def code_of(method: type) -> Code:
         files = _files(package)
         is_settled &= bool(files)
         for name, path in files.items():
-            digest.update(
-                name.encode(errors="replace") + hashlib.sha256(path.read_bytes()).digest()
-            )
-            is_settled &= path.stat().st_mtime < vars(erpkit)["_IMPORTED"]
+            status = os.stat(path)  # noqa: PTH116
+            digest.update(ascii((name, _hash(path, status.st_mtime_ns, status.st_size))).encode())
+            is_settled &= status.st_mtime < vars(erpkit)["_IMPORTED"]
     return Code(digest.hexdigest(), is_settled)
 
 
@@ -71,12 +71,19 @@ def _package(cls: type) -> str:
     return next((n for n in names if getattr(sys.modules.get(n), "__file__", None)), cls.__module__)
 
 
-def _files(package: str) -> dict[str, Path]:
-    """Return a package's files, or a lone module's one. A notebook's classes have none."""
+@functools.cache
+def _hash(path: str, *version: int) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _files(package: str) -> dict[str, str]:
+    """Return a package's files by name, or a lone module's one. A notebook's classes have none."""
     file = Path(getattr(sys.modules.get(package), "__file__", None) or "")
-    paths = sorted(file.parent.rglob("*")) if file.stem == "__init__" else [file]
-    return {
-        path.relative_to(file.parent).as_posix(): path
-        for path in paths
-        if "__pycache__" not in path.parts and path.is_file()
-    }
+    if file.stem != "__init__" or not file.is_file():
+        return {file.name: str(file)} if file.is_file() else {}
+    root, paths = str(file.parent), []
+    # Every class asks for this, and pathlib is slow.
+    for folder, inner, names in os.walk(root):
+        inner[:] = [name for name in inner if name != "__pycache__"]
+        paths += [f"{folder}{os.sep}{name}" for name in names if not name.startswith(".")]
+    return {path[len(root) :].replace(os.sep, "/"): path for path in sorted(paths)}
