@@ -8,6 +8,7 @@ from __future__ import annotations
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,10 +39,11 @@ def main(data: Path) -> None:
                 activity = rng.normal(size=(TRIALS, others.shape[1], len(meg.TIMES)))
                 epochs.get_data(copy=False)[:] += 1e-9 * background * others @ activity
                 start = time.process_time()
-                with erpkit.scope(kept=[], notes=[]) as context:
+                kept: list[Any] = []
+                with erpkit.scope(kept=kept, notes=[]):
                     waves = VirtualSensors(sensors=sensors).apply(epochs).get_data().mean(axis=0)
                 seconds.append(time.process_time() - start)
-                errors += list(np.linalg.norm(context.kept[0][2]["positions"] - truth, axis=1))
+                errors += list(np.linalg.norm(kept[0][2]["positions"] - truth, axis=1))
                 correlations += list(np.diag(np.corrcoef(waves, meg.WAVES), 2))
             mm = 1000 * np.array(errors)
             print(

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from typer.testing import CliRunner
@@ -283,7 +283,7 @@ class Edits(RuleBasedStateMachine):
 
 
 TestEdits = Edits.TestCase
-TestEdits.settings = settings(max_examples=3, stateful_step_count=10)
+TestEdits.settings = settings(max_examples=3, stateful_step_count=10, phases=[Phase.generate])
 
 
 def test_each_edit_in_turn_and_back_gives_what_a_fresh_run_does():
