@@ -52,13 +52,16 @@ def as_arrays(values: dict[str, Any]) -> dict[str, np.ndarray]:
 
 def recorded(work: Callable[[], T]) -> tuple[T, Record]:
     """Do the work, holding back what it notes and keeps unless it fails."""
-    context, record = current(), Record()
+    context, notes = current(), list[Note]()
+    # A method may look at what was kept before it, such as for the subject's earlier recordings.
+    kept = list(context.kept or [])
+    earlier = len(kept)
     try:
         with scope(
-            notes=None if context.notes is None else record.notes,
-            kept=None if context.kept is None else record.kept,
+            notes=None if context.notes is None else notes,
+            kept=None if context.kept is None else kept,
         ):
-            return work(), record
+            return work(), Record(notes, kept[earlier:])
     except Exception:
-        record.replay()
+        Record(notes, kept[earlier:]).replay()
         raise
