@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -59,6 +60,7 @@ class OwnNoise:
 
     pools: list[np.ndarray]
     remarks: list[str]
+    provenance: dict[str, Any]
 
     @property
     def typical(self) -> int:
@@ -123,7 +125,7 @@ def own_noise(file: Path, sites: Sequence[str]) -> OwnNoise:
         f"and sessions, at {SFREQ} Hz, with a median RMS of "
         f"{np.median([pool.std() for pool in pools]) * 1e6:.1f} µV."
     )
-    return OwnNoise(pools, list(dict.fromkeys(remarks)))
+    return OwnNoise(pools, list(dict.fromkeys(remarks)), results.provenance)
 
 
 def _run(study: erpkit.Study, out: Path, remarks: list[str]) -> erpkit.Results:

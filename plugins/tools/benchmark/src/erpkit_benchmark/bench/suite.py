@@ -14,6 +14,8 @@ from erpkit_benchmark.bench.scenario import Metric, Scenario, Scored
 # Each suite's class, within this package. It is imported only when the suite is run.
 SUITES = {
     "references": "references.References",
+    "miners": "miners.Miners",
+    "detection": "detection.Detection",
 }
 
 

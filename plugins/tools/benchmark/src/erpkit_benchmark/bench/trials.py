@@ -125,7 +125,5 @@ def _info(sites: tuple[str, ...]) -> mne.Info:
 
 
 def as_epochs(data: np.ndarray, sites: Sequence[str]) -> mne.EpochsArray:
-    """Return epochs whose data is read-only, so that all methods can share them."""
-    epochs = mne.EpochsArray(data, _info(tuple(sites)), tmin=TIMES[0], verbose="error")
-    epochs.get_data(copy=False).flags.writeable = False
-    return epochs
+    """Return epochs of data with shape (n_trials, len(sites), len(TIMES))."""
+    return mne.EpochsArray(data, _info(tuple(sites)), tmin=TIMES[0], verbose="error")
