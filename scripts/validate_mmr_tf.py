@@ -19,7 +19,7 @@ import erpkit
 from erpkit_mmr_tf import MmrTf
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import literal_mmr_tf as simulated
+import simulated_bursts as simulated
 import synthetic
 
 DATA = Path(os.environ.get("ERPKIT_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")

@@ -42,7 +42,7 @@ def literal(points, kind):
 def test_distances_match_values_from_the_dcor_package():
     t = np.arange(40.0)
     trials = np.array([np.sin(t / 3), np.cos(t**2), np.sqrt(t), 5 - 2 * np.sin(t / 3), 0 * t + 3])
-    # From dcor 0.7, which takes seconds to import. scripts/bench_hubs.py calls it live.
+    # From dcor 0.7, which takes seconds to import. erpkit bench speed calls it live.
     wanted = [
         0.3463337125193,
         0.3961338912819,

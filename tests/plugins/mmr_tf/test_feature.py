@@ -10,11 +10,12 @@ from scipy import stats
 
 import erpkit
 import synthetic
+from erpkit_benchmark.bench.speed.literal_map import literal_maps, transform
 from erpkit_mmr_tf import MmrTf
 from erpkit_mmr_tf.density import cumulative
 from erpkit_mmr_tf.permutation import maxima, null_maxima, p_value, standardized_map
 from erpkit_mmr_tf.wavelets import Morlet
-from literal_mmr_tf import burst, contrast, literal_maps, noise, transform
+from simulated_bursts import burst, contrast, noise
 
 TIMES = np.arange(-20, 81) / 100
 LEAN = {"n_frequencies": 24, "permutations": 99}

@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import mne
@@ -27,6 +28,8 @@ def hold(name: str, suite: Suite, progress: Callable[[str], None] = lambda _: No
     options = suite.options
     with _listening() as heard:
         entrants, baseline = find_entrants(suite)
+        if options.study:
+            progress(f"Taking the noise from {options.study}")
         contest = Contest(_scenarios(name, suite), entrants, baseline)
         if suite.kinds and not entrants:
             kinds = " or ".join(suite.kinds)
@@ -39,7 +42,9 @@ def hold(name: str, suite: Suite, progress: Callable[[str], None] = lambda _: No
                 for entrant, scored in zip(entrants, results, strict=True):
                     contest.scored.setdefault((scenario.name, entrant.label), []).append(scored)
         contest.rows = [*score_rows(contest, options.seed), *suite.rows(progress)]
-    contest.notes = heard
+    barred = suite.disqualified(contest)
+    contest.entrants = [replace(e, ranked=e.ranked and e.label not in barred) for e in entrants]
+    contest.notes = heard + [f"{label} is not ranked: {why}" for label, why in barred.items()]
     return contest
 
 
@@ -65,10 +70,11 @@ def _scenarios(name: str, suite: Suite) -> list[Scenario]:
             erpkit.warn(f"A second scenario named {item.name} was skipped. Rename it.")
         elif item.suite == name and not options.study:
             found[item.name] = item
+    names = [*found, *suite.parts]
     for pattern in options.scenarios:
-        if not any(_matches(known, pattern) for known in found):
+        if not any(_matches(known, pattern) for known in names):
             raise erpkit.StudyError(
-                f"No scenario matches {pattern!r}. {erpkit.suggest(pattern, found)}"
+                f"No scenario matches {pattern!r}. {erpkit.suggest(pattern, names)}"
             )
     if options.scenarios:
         return [s for s in found.values() if any(_matches(s.name, p) for p in options.scenarios)]
@@ -106,7 +112,8 @@ def _attempt(scenario: Scenario, entrant: Entrant, case: Case) -> Scored:
     except (Exception, SystemExit) as error:
         return Scored({}, note=reason(error))
     values = {name: value if math.isfinite(value) else math.nan for name, value in values.items()}
-    if values and TIME in scenario.metrics:
+    # A control's time would be mostly that of the method that it matches.
+    if values and entrant.ranked and TIME in scenario.metrics:
         values.setdefault(TIME.name, spent)
     return Scored(values, scored.details, scored.note or "".join(heard[:1]))
 

@@ -16,6 +16,7 @@ SUITES = {
     "references": "references.References",
     "miners": "miners.Miners",
     "detection": "detection.Detection",
+    "speed": "speed.suite.Speed",
 }
 
 
@@ -87,6 +88,8 @@ class Suite:
     """Whether ``--study`` is allowed. The suite then reads ``self.options.study``."""
     metrics: ClassVar[tuple[Metric, ...]] = ()
     """The metrics of `rows`, for the report to explain."""
+    parts: ClassVar[tuple[str, ...]] = ()
+    """The names that ``--scenario`` may choose among `rows`."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -110,6 +113,14 @@ class Suite:
     def entrants(self, found: list[Entrant]) -> list[Entrant]:
         """Return those that run, in order. Override it to add controls."""
         return found
+
+    def disqualified(self, contest: Contest) -> dict[str, str]:
+        """Return the reason, by label, for each entrant whose scores do not deserve a rank."""
+        return {}
+
+    def about_data(self) -> list[str]:
+        """Return paragraphs for the report on how the data was made."""
+        return []
 
     def rows(self, progress: Callable[[str], None]) -> Iterable[Row]:
         """Return scores that come from no scenario, and tell `progress` of each step."""

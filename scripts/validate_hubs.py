@@ -1,16 +1,13 @@
-"""Measure hub selection: python scripts/bench_hubs.py [speed] [memory] [truth] [bootstrap] [real].
+"""Score hub selection: python scripts/validate_hubs.py [truth] [bootstrap] [real].
 
-By default it runs `memory` and `speed`, which needs the dcor package. `real` needs the test data
-(docs/testing.md). Set OMP_NUM_THREADS=1. The exit status is 1 if a target is missed.
+By default it runs them all. `real` needs the test data (docs/testing.md).
 """
 
 from __future__ import annotations
 
 import itertools
 import os
-import resource
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +17,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import erpkit
-from erpkit_gabriel import GabrielHubs, Random, correlation_distances
+from erpkit_gabriel import GabrielHubs, Random
 
 DATA = Path(os.environ.get("ERPKIT_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 SFREQ = 512
@@ -69,38 +66,7 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def speed() -> bool:
-    """Time the whole selection for 128 trials of 205 samples, against distances alone by dcor."""
-    import dcor
-
-    trials = simulate(np.random.default_rng(0))[0]
-    epochs, pairs = as_epochs(trials), list(itertools.combinations(trials, 2))
-    GabrielHubs().select(epochs)
-    dcor.distance_correlation(*pairs[0])
-    start = time.process_time()
-    for _ in range(20):
-        GabrielHubs().select(epochs)
-    ours, start = (time.process_time() - start) / 20, time.process_time()
-    loop = np.array([1 - dcor.distance_correlation(*pair) for pair in pairs])
-    theirs = time.process_time() - start
-    gap = np.abs(correlation_distances(trials)[np.triu_indices(len(trials), 1)] - loop).max()
-    print(f"hubs {ours * 1000:.0f} ms, dcor loop {theirs:.2f} s: {theirs / ours:.0f} times as fast")
-    print(f"largest difference in distance: {gap:.1e}")
-    return theirs / ours >= 30 and gap < 1e-9
-
-
-def memory() -> bool:
-    """Measure the whole process's peak memory for 2,000 trials of 500 samples."""
-    epochs = as_epochs(simulate(np.random.default_rng(0), shape=(2000, 500))[0])
-    start = time.process_time()
-    kept = GabrielHubs().select(epochs).sum()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
-    print(f"{kept} hubs of 2,000 in {time.process_time() - start:.0f} s, peak {peak / 1e9:.2f} GB")
-    return peak < 2e9
-
-
-def truth() -> bool:
+def truth() -> None:
     """Score the three averages against simulated truth, over 42 sets of 128 trials a row."""
     rng = np.random.default_rng(1)
     print("scenario, SNR, kept, RMS error in µV (all, hubs, random), hubs - random ± 95%")
@@ -117,10 +83,9 @@ def truth() -> bool:
             f"| {scenario} | {snr} | {share.mean():.0%} | {plain.mean():.2f} | {hubs.mean():.2f} | "
             f"{random.mean():.2f} | {np.mean(hubs - random):+.2f} ± {margin:.2f} |"
         )
-    return True
 
 
-def bootstrap() -> bool:
+def bootstrap() -> None:
     """Compare the bootstrapped error of the hubs' mean amplitude with its true spread."""
     rng, hubs = np.random.default_rng(2), GabrielHubs()
 
@@ -139,7 +104,6 @@ def bootstrap() -> bool:
         ])  # fmt: skip
         error = np.sqrt(found[..., 0].var(axis=1, ddof=1).mean())
         print(f"{label}: bootstrapped {error:.3f} µV, {found[..., 1].mean():.0%} kept")
-    return True
 
 
 def _cut(raw: mne.io.BaseRaw, events: np.ndarray, channel: str) -> np.ndarray:
@@ -170,7 +134,7 @@ def recordings() -> Iterator[tuple[str, np.ndarray]]:
         yield f"guess the number, child {path.stem[-2:]}, all digits, Pz", _cut(raw, events, "Pz")
 
 
-def real() -> bool:
+def real() -> None:
     """Select within each random half, and measure how far the halves' averages differ."""
     rng = np.random.default_rng(3)
     print("data, trials, kept, RMS difference between halves in µV (all, hubs, random)")
@@ -185,13 +149,12 @@ def real() -> bool:
             rows.append([chosen[0][1].mean(), *map(rms, gaps)])
         share, *errors = np.mean(rows, axis=0)
         print(f"| {label} | {len(trials)} | {share:.0%} |", *(f"{e:.2f} |" for e in errors))
-    return True
 
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    parts = {part.__name__: part for part in (memory, speed, truth, bootstrap, real)}
+    parts = {part.__name__: part for part in (truth, bootstrap, real)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}. Choose among {', '.join(parts)}.")
-    passed = [parts[name]() for name in parts if name in (sys.argv[1:] or ["memory", "speed"])]
-    sys.exit(0 if all(passed) else 1)
+    for name in sys.argv[1:] or parts:
+        parts[name]()
