@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import erpkit
-from erpkit.cli import check, init, inspection, new_plugin, plugins, run
+from erpkit.cli import check, init, inspection, new_plugin, plugins, run, schema
 from erpkit.discovery import collect, discover
 from erpkit.errors import ErpkitError, explain
 
@@ -71,6 +71,7 @@ def build_app() -> typer.Typer:
         run.run,
         inspection.inspect,
         init.init,
+        schema.schema,
         plugins.plugins,
         check.check_plugin,
         new_plugin.new_plugin,

@@ -41,17 +41,19 @@ class Settings(BaseModel):
                 raise ValueError(f"{name!r} is set twice. Remove one of the two.")
             annotation = cls.model_fields[name].annotation
             if isinstance(value, str):
-                value = _choices(annotation).get(value.lower(), value)
+                choices = {x.lower(): x for x in literals(annotation) if isinstance(x, str)}
+                value = choices.get(value.lower(), value)
             elif isinstance(value, bool) and annotation in (int, float, int | None, float | None):
                 raise ValueError(f"{name} takes a number, not {str(value).lower()}.")
             matched[name] = value
         return matched
 
 
-def _choices(annotation: Any) -> dict[str, str]:
+def literals(annotation: Any) -> list[Any]:
+    """List the fixed choices anywhere in a type."""
     if get_origin(annotation) is Literal:
-        return {item.lower(): item for item in get_args(annotation) if isinstance(item, str)}
-    return {key: item for part in get_args(annotation) for key, item in _choices(part).items()}
+        return list(get_args(annotation))
+    return [item for part in get_args(annotation) for item in literals(part)]
 
 
 def _seconds(time: float) -> float:
@@ -112,8 +114,16 @@ Seconds = Annotated[float, Field(strict=True), AfterValidator(_seconds)]
 Hertz = Annotated[float, Field(gt=0, strict=True)]
 Microvolts = Annotated[float, Field(gt=0, strict=True), AfterValidator(_microvolts)]
 """A positive EEG amplitude. A value that looks like volts is refused."""
-Window = Annotated[tuple[Seconds, Seconds], BeforeValidator(_pair), AfterValidator(_ordered)]
-Names = Annotated[list[str], BeforeValidator(_names)]
+Window = Annotated[
+    tuple[Seconds, Seconds],
+    BeforeValidator(_pair, json_schema_input_type=tuple[Seconds, Seconds]),
+    AfterValidator(_ordered),
+]
+Names = Annotated[
+    list[str], BeforeValidator(_names, json_schema_input_type=list[str | float] | str | float)
+]
 """A name or a list of names."""
-File = Annotated[Path, BeforeValidator(path_text), AfterValidator(beside_study)]
+File = Annotated[
+    Path, BeforeValidator(path_text, json_schema_input_type=str), AfterValidator(beside_study)
+]
 """A path, relative to the study file."""

@@ -23,7 +23,15 @@ from erpkit.methods.base import Method, blame
 from erpkit.methods.feature import Feature
 from erpkit.methods.parameters import Settings, as_list
 from erpkit.methods.statistic import Statistic
-from erpkit.study.sections import Channels, Condition, Contrast, Data, Epochs, read_difference
+from erpkit.study.sections import (
+    Channels,
+    Condition,
+    Contrast,
+    Data,
+    Epochs,
+    EventList,
+    read_difference,
+)
 from erpkit.study.variants import STAGES, Compare, Pipeline, Variant
 
 MOST_VARIANTS = 10_000
@@ -53,14 +61,16 @@ class Study(Settings):
     _file: Path = PrivateAttr(default=Path("study.toml"))
     _text: str = PrivateAttr(default="")
 
-    @field_validator("conditions", mode="before")
+    @field_validator(
+        "conditions", mode="before", json_schema_input_type=dict[str, EventList | Condition]
+    )
     @classmethod
     def _as_tables(cls, conditions: Any) -> Any:
         if not isinstance(conditions, dict):
             return conditions
         return {n: c if isinstance(c, dict) else {"events": c} for n, c in conditions.items()}
 
-    @field_validator("contrasts", mode="before")
+    @field_validator("contrasts", mode="before", json_schema_input_type=dict[str, str | Contrast])
     @classmethod
     def _differences(cls, contrasts: Any, info: ValidationInfo) -> Any:
         if not isinstance(contrasts, dict):

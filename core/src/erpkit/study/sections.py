@@ -44,12 +44,18 @@ def _levels(value: Any) -> list[str]:
 
 
 EventList = Annotated[list[int | str], BeforeValidator(_events)]
+Levels = Annotated[
+    list[str],
+    BeforeValidator(_levels, json_schema_input_type=list[str | float | bool] | str | float | bool),
+]
 
 
 class Data(Settings):
     """Where the recordings are."""
 
-    path: Annotated[str, BeforeValidator(path_text), Field(min_length=1)]
+    path: Annotated[
+        str, BeforeValidator(path_text, json_schema_input_type=str), Field(min_length=1)
+    ]
     """A BIDS folder, or a pattern with ``*``, {subject}, {session}, {task} and {run}."""
     subjects: Names | None = None
     """Take only these subjects."""
@@ -84,7 +90,9 @@ class Channels(Settings):
     """The electrode that the amplifier left out, restored as zeros."""
     bipolar: dict[str, tuple[str, str]] = {}
     """Eye channels to add, each the first of two channels less the second."""
-    montage: Annotated[str | Path, PlainValidator(_montage)] | None = None
+    montage: Annotated[str | Path, PlainValidator(_montage, json_schema_input_type=str)] | None = (
+        None
+    )
     """An MNE montage or a file. By default the recording's positions, or else 10-05 by name."""
 
     @property
@@ -119,7 +127,7 @@ class Condition(Settings):
     """The events that count as neighbours. By default this condition's and the named ones'."""
     followed_by: FollowedBy | None = None
     """Keep a trial if one of ``events`` comes ``within`` an interval after it."""
-    where: dict[str, Annotated[list[str], BeforeValidator(_levels)]] = {}
+    where: dict[str, Levels] = {}
     """Keep a trial if its task, run or event column has one of these values."""
     mean_of: int = Field(default=1, ge=1, le=1000)
     """Replace each trial by the mean of this many: itself and those before it among `events`."""
@@ -180,12 +188,18 @@ def _baseline(value: Any) -> Any:
     return value
 
 
+Baseline = Annotated[
+    Window | Literal[False] | None,
+    BeforeValidator(_baseline, json_schema_input_type=Window | Literal[False]),
+]
+
+
 class Epochs(Settings):
     """How trials are cut."""
 
     window: Window | None = None
     """The epoch, in seconds. It is needed for continuous input, and crops other input."""
-    baseline: Annotated[Window | Literal[False] | None, BeforeValidator(_baseline)] = None
+    baseline: Baseline = None
     """By default everything up to 0 for continuous input, and else none. ``false`` is none."""
     shift: Seconds = 0
     """Move events later by this much, to correct a trigger delay."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -43,9 +43,16 @@ def _transform(value: Any, info: ValidationInfo) -> Method:
 
 
 Preprocess = Annotated[list[Preprocessor], BeforeValidator(as_list)]
-Electrodes = Annotated[str | list[str], PlainValidator(_electrodes)]
+Electrodes = Annotated[
+    str | list[str],
+    PlainValidator(
+        _electrodes,
+        json_schema_input_type=Literal["all", "16", "32", "64", 16, 32, 64] | list[str | float],
+    ),
+]
 Reject = Annotated[list[Selector], BeforeValidator(as_list)]
-Transform = Annotated[list[Annotated[Any, PlainValidator(_transform)]], BeforeValidator(as_list)]
+_Step = Annotated[Any, PlainValidator(_transform, json_schema_input_type=Preprocessor | Reference)]
+Transform = Annotated[list[_Step], BeforeValidator(as_list)]
 
 
 class Pipeline(Settings):
