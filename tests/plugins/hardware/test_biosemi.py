@@ -100,7 +100,8 @@ def test_a_pause_in_the_status_word_is_a_break(path):
         Biosemi().load(write(path, status))
 
 
-def test_annotations_after_a_pause_land_on_their_samples(path):
+@pytest.mark.parametrize("kind", ["BDF+D", "BDF+C"])
+def test_annotations_after_a_pause_land_on_their_samples(path, kind):
     texts = [
         b"+0\x14\x14\0+0.5\x14before\x14\0",
         b"+1\x14\x14\0+5\x14paused\x14\0",
@@ -108,9 +109,27 @@ def test_annotations_after_a_pause_land_on_their_samples(path):
         b"+11\x14\x14\0+11.5\x14" + "Tön".encode("cp1252") + b"\x14\0",
     ]
     with pytest.warns(UserWarning, match="1 annotations lie outside"):
-        raw = Biosemi().load(write(path, texts=texts, kind="BDF+D"))
+        raw = Biosemi().load(write(path, texts=texts, kind=kind))
     assert events(raw) == [(50, "before"), (225, "Tön"), (350, "Tön")]
     assert erpkit.segments(raw) == [(0, 200), (200, 400)]
+
+
+def test_a_short_pause_in_a_file_marked_continuous_does_not_delay_later_events(path):
+    texts = [
+        b"+0\x14\x14\0",
+        b"+1.3\x14\x14\0+1.5\x14tone\x14\0",
+        b"+2.3\x14\x14\0",
+        b"+3.3\x14\x14\0",
+    ]
+    assert events(Biosemi().load(write(path, texts=texts, kind="BDF+C"))) == [(120, "tone")]
+
+
+@pytest.mark.parametrize("unit", [b"uv", b"nV", b"  "])
+def test_a_channel_in_a_unit_that_would_be_misread_does_not_join_the_eeg(path, unit):
+    path.write_bytes(write(path).read_bytes().replace(b"uV", unit, 1))
+    with pytest.warns(UserWarning, match="A1"):
+        raw = Biosemi().load(path)
+    assert raw.get_channel_types() == ["misc"] + ["eeg"] * 7
 
 
 def test_a_discontinuous_file_without_start_times_is_refused(path):

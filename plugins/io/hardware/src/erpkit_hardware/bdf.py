@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import erpkit
+from erpkit_hardware.companions import COPY
 
 ANNOTATIONS = ("BDF Annotations", "EDF Annotations")
-_COPY = "Copy it again from its source."
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\0")
 
 
@@ -60,9 +60,9 @@ class Bdf:
                 if not seconds > 0 or min((signal.samples for signal in signals), default=0) < 1:
                     raise ValueError("its records have no length")
             except EOFError:
-                raise erpkit.DataError(f"The file is truncated in its header. {_COPY}") from None
+                raise erpkit.DataError(f"The file is truncated in its header. {COPY}") from None
             except ValueError as error:
-                raise erpkit.DataError(f"The BDF header is damaged: {error}. {_COPY}") from error
+                raise erpkit.DataError(f"The BDF header is damaged: {error}. {COPY}") from error
         return cls(path, signals, declared, seconds, fixed[192:197] in (b"BDF+D", b"EDF+D"))
 
     def size(self) -> tuple[int, int]:

@@ -12,11 +12,15 @@ from pydantic import Field
 
 import erpkit
 from erpkit_hardware.bdf import ANNOTATIONS, Bdf, Signal
+from erpkit_hardware.library import read_sentence
+from erpkit_hardware.marks import in_words
 
 # The status word is described at https://www.biosemi.com/faq/trigger_signals.htm.
 TRIGGER_BITS = 0xFFFF
 NEW_EPOCH_BIT = 1 << 16
 _VOLTS = re.compile(r"(.{0,2}|micro|milli)v(olts?)?|", re.IGNORECASE)
+# MNE takes any other unit for volts. The last is µV in Shift JIS, read as Latin-1.
+_MNE_UNITS = ("V", "mV", "uV", "µV", "\x83\xcaV")
 # These concern what this reader checks itself, or header fields that no result depends on.
 _NOISE = (
     "Number of records from the header",
@@ -57,8 +61,7 @@ class Biosemi(erpkit.Reader):
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         masked = f" (trigger bit mask {self.mask})" if self.mask != TRIGGER_BITS else ""
-        scaled = f", and multiplied by {self.scale:g}" if self.scale != 1 else ""
-        return f"Data were read from BioSemi Data Format files{masked}{scaled}."
+        return read_sentence(f"BioSemi Data Format files{masked}", self.scale)
 
 
 def _check_length(bdf: Bdf) -> None:
@@ -121,6 +124,7 @@ def _open(bdf: Bdf, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
     if 0 < len(sensors) < len(signals) - len(misc):
         erpkit.note(f"These channels are not in volts, so they are not EEG: {', '.join(sensors)}.")
         misc = misc + sensors
+    misc = misc + _misread([x for x in signals if x.label not in misc])
     # MNE brings slower channels up to the fastest rate, which is right only for the whole file.
     preload = len({signal.samples for signal in signals}) > 1
     with warnings.catch_warnings():
@@ -133,18 +137,37 @@ def _open(bdf: Bdf, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
     return raw.set_annotations(None)
 
 
+def _misread(electrodes: list[Signal]) -> list[str]:
+    """Name, with a warning, the channels that MNE would put on another scale than the rest.
+
+    If it misreads them all, the core warns of their amplitude and `scale` corrects it.
+    """
+    odd = [x for x in electrodes if x.unit not in _MNE_UNITS]
+    if not 0 < len(odd) < len(electrodes):
+        return []
+    listed = ", ".join(f"{x.label} ({x.unit or 'no unit'})" for x in odd)
+    erpkit.warn(
+        f"These channels are not taken as EEG, as their unit is not spelled uV, mV or V: {listed}. "
+        "If they are electrodes, export them in the unit of the others."
+    )
+    return [x.label for x in odd]
+
+
 def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf) -> None:
     """Add the BDF+ annotations, moved from the clock's time to the signal's, and the pauses."""
     starts, marks = bdf.annotations()
     stored = np.arange(bdf.size()[0]) * bdf.seconds
     half = 0.5 / raw.info["sfreq"]
-    if not bdf.discontinuous:
-        starts = stored + np.nan_to_num(starts[0])
-    elif len(starts) != len(stored) or not (np.diff(starts) > bdf.seconds - half).all():
+    timed = len(starts) == len(stored) and np.isfinite(starts).all()
+    ordered = timed and (np.diff(starts) > bdf.seconds - half).all()
+    if bdf.discontinuous and not ordered:
         raise erpkit.DataError(
             "The file is marked as discontinuous, but its records' start times are missing or "
             "out of order, so its events cannot be placed. Export it again."
         )
+    # Some writers mark a file with pauses as continuous, so the start times count if they can.
+    if not ordered:
+        starts = stored + np.nan_to_num(starts[0])
     resumed = stored[1:][np.diff(starts) > bdf.seconds + half]
     placed, lost = [(onset, 0.0, erpkit.BREAK) for onset in resumed], 0
 
@@ -165,7 +188,7 @@ def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf) -> None:
     if lost:
         erpkit.warn(f"{lost} annotations lie outside the recorded signal and were left out.")
     if len(resumed):
-        erpkit.note(f"The recording resumes after a pause at {_times(resumed)}.")
+        erpkit.note(f"The recording resumes after a pause at {in_words(resumed)}.")
     if placed:
         raw.annotations.append(*map(list, zip(*placed, strict=True)))
 
@@ -178,9 +201,9 @@ def _add_pauses(raw: mne.io.BaseRaw, words: np.ndarray) -> None:
     if jumps.any():
         onsets = rises[jumps] / sfreq
         raw.annotations.append(onsets, np.zeros(len(onsets)), [erpkit.BREAK] * len(onsets))
-        erpkit.note(f"The recording resumes after a pause at {_times(onsets)}.")
+        erpkit.note(f"The recording resumes after a pause at {in_words(onsets)}.")
     if not jumps.all():
-        times = _times(rises[~jumps] / sfreq)
+        times = in_words(rises[~jumps] / sfreq)
         erpkit.warn(
             f"Status bit 16, which marks the end of a pause, rises at {times}. "
             "The signal does not jump there, so it was taken as continuous."
@@ -194,8 +217,3 @@ def _jumps(raw: mne.io.BaseRaw, sample: int) -> bool:
     steps = steps[steps.any(axis=1)]
     large = steps[:, sample - start - 1] > 3 * np.median(steps, axis=1) if len(steps) else []
     return bool(np.count_nonzero(large) > len(steps) / 2)
-
-
-def _times(seconds: np.ndarray) -> str:
-    more = f" and {len(seconds) - 10} more times" if len(seconds) > 10 else ""
-    return f"{', '.join(f'{time:g}' for time in seconds[:10])} s{more}"

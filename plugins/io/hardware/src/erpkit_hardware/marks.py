@@ -26,9 +26,9 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] =
     if lost := len(marks) - len(kept):
         erpkit.warn(f"Events that lie outside the recorded signal were left out: {lost}.")
     if resumed := sorted({sample for sample in breaks if 0 < sample < end}):
-        times = ", ".join(f"{sample / sfreq:g}" for sample in resumed[:10])
-        more = f" and {len(resumed) - 10} more times" if len(resumed) > 10 else ""
-        erpkit.note(f"The recording resumes after a break at {times} s{more}.")
+        erpkit.note(
+            f"The recording resumes after a break at {in_words(x / sfreq for x in resumed)}."
+        )
     kept += [Mark(sample, erpkit.BREAK) for sample in resumed]
     raw.set_annotations(None)
     if kept:
@@ -38,3 +38,10 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] =
             [mark.label for mark in kept],
             extras=[mark.columns or {} for mark in kept],
         )
+
+
+def in_words(seconds: Iterable[float]) -> str:
+    """List the first ten times for a message, and count the rest."""
+    times = [f"{time:g}" for time in seconds]
+    more = f" and {len(times) - 10} more times" if len(times) > 10 else ""
+    return f"{', '.join(times[:10])} s{more}"
