@@ -185,3 +185,11 @@ def test_given_averages_a_selector_says_that_it_needs_trials(tmp_path, selector)
     averages = synthetic.averages(synthetic.recording())
     with pytest.raises(erpkit.ErpkitError, match="needs trials"):
         synthetic.run(tmp_path, averages, pipeline={"select": SELECTORS[selector]})
+
+
+def test_an_snr_of_trials_that_overlap_says_that_it_is_too_high():
+    whole = erpkit.Waveform.from_mne(synthetic.epochs(synthetic.recording()))
+    repeated = whole.resample(lambda n: np.arange(n) // 2, 0)
+    for waveform, flagged in (whole, []), (repeated, ["hub_snr", "all_snr"]):
+        rows = GraphVariability(channels=["Cz"]).apply(waveform)
+        assert list(rows.measure[rows.note.str.contains("too high")]) == flagged

@@ -108,4 +108,20 @@ def test_quality_follows_its_feature_through_a_study_and_a_subjects_override(tmp
         [standard_error(trials[..., 20:41]), standard_error(trials[..., 30:51])],
     )
     assert list(rows.query("subject == '02' and channel == 'Pz'").note) == ["Pz is marked bad"] * 2
-    assert rows.query("waveform == 'd' and channel == 'Cz'").note.str.contains("share trials").all()
+    assert rows.query("waveform == 'd' and channel == 'Cz'").note.str.contains("independent").all()
+
+
+def test_trials_that_overlap_through_mean_of_are_flagged_in_every_row(tmp_path):
+    results = synthetic.run(
+        tmp_path, synthetic.recording("1 1 2 " * 8),
+        conditions={
+            "running": {"events": 1, "mean_of": 2},
+            "apart": {"events": 1, "mean_of": 2, "before": "b"},
+            "b": 2,
+        },
+        contrasts=None,
+        features={"q": {"use": "quality", "of": {"use": "mean-amplitude", "channels": ["Cz"]}}},
+    )  # fmt: skip
+    flagged = results.features.note.str.contains("independent")
+    assert list(results.features.waveform[flagged]) == ["running"] * 3
+    assert "reliability" in synthetic.warnings_of(results)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
@@ -35,6 +33,7 @@ _SHARED = ("waveforms", "channels", "pool", "window")
 _SUFFIXES = ("sme", "odd", "even")
 # With fewer of the resamples, their spread would describe only the lucky ones.
 _LEAST_SHARE = 0.5
+_REUSED = "some recorded trials enter twice, and this takes all as independent"
 
 
 class Quality(erpkit.Feature):
@@ -97,6 +96,12 @@ class Quality(erpkit.Feature):
         selects = any(term.selector.name != "all" for _, term in waveform.terms)
         if sizes and min(sizes) < (least := 4 if selects else 2):
             reason = f"it needs at least {least} trials in each condition"
+        caveat = _REUSED if not reason and waveform.reuses_trials else ""
+        if caveat:
+            erpkit.warn(
+                f"Some recorded trials enter {waveform.name} twice, which biases its SME and its "
+                "odd-even reliability. Use conditions that do not overlap, without mean_of."
+            )
         parts: list[Rows] = [{}, {}, {}]
         if not reason:
             alternate = [[np.arange(first, n, 2) for n in sizes] for first in (0, 1)]
@@ -106,7 +111,9 @@ class Quality(erpkit.Feature):
             absent = replace(row, value=math.nan, note=reason or row.note or "it was not measured")
             for suffix, part in zip(_SUFFIXES, parts, strict=True):
                 found = part.get(key, absent)
-                yield replace(found, measure=f"{row.measure}_{suffix}", unit=row.unit or found.unit)
+                unit = row.unit or found.unit
+                note = joined(found.note, caveat if math.isfinite(found.value) else "")
+                yield replace(found, measure=f"{row.measure}_{suffix}", unit=unit, note=note)
 
     def _errors(
         self, waveform: erpkit.Waveform, whole: Rows, sizes: list[int], selects: bool
@@ -127,12 +134,11 @@ class Quality(erpkit.Feature):
             found = remeasure(feature, waveform, draw(sizes, self.resamples, self.rng()))
             for key in rows:
                 errors[key] = error(np.array([r[key].value if key in r else np.nan for r in found]))
-        overlap = _overlap(waveform)
         for key, row in rows.items():
             value, share = errors[key]
             lost = f"{(1 - share) * 100:.3g}% of the resamples gave no value" if share < 1 else ""
             value = value if share >= _LEAST_SHARE else math.nan
-            rows[key] = replace(row, value=value, note=joined(lost, overlap, row.note))
+            rows[key] = replace(row, value=value, note=joined(lost, row.note))
         return rows
 
     def sentence(self) -> str:
@@ -145,13 +151,3 @@ class Quality(erpkit.Feature):
             f"or, where trials were selected, from {self.resamples // 2} random splits into "
             "halves. The measures were also taken on odd and on even trials."
         )
-
-
-def _overlap(waveform: erpkit.Waveform) -> str:
-    """Return a note if two conditions of a contrast share trials, or else ``""``."""
-    for (_, first), (_, second) in itertools.permutations(waveform.terms, 2):
-        # A paired contrast is no condition, and so has no members to look up.
-        with suppress(erpkit.StudyError):
-            if first.name != second.name and erpkit.in_condition(first.trials, second.name).any():
-                return f"{first.name} and {second.name} share trials, which the SME ignores"
-    return ""

@@ -13,6 +13,8 @@ from erpkit_gabriel.distance import correlation_distances, embed
 from erpkit_gabriel.scores import global_efficiency, snr
 from erpkit_gabriel.series import comparable
 
+_REUSED = "some recorded trials enter twice, which makes this too high"
+
 
 class GraphVariability(erpkit.Feature):
     """Measure the spread and the signal-to-noise ratio of the trials that the selector kept."""
@@ -24,7 +26,7 @@ class GraphVariability(erpkit.Feature):
 
     def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
         """Give the four measures for each channel or pool."""
-        trials, hubs = waveform.trials, waveform.selected
+        trials, hubs, reused = waveform.trials, waveform.selected, waveform.reuses_trials
         remark = "every trial was kept, so all count as hubs" if hubs.all() else ""
         for signal in self.signals(trials):
             values = dict.fromkeys(self.measures, np.nan) | {"n_hubs": hubs.sum()}
@@ -39,6 +41,8 @@ class GraphVariability(erpkit.Feature):
                 values["hub_snr"], values["all_snr"] = snr(series[hubs]), snr(series)
             for measure, value in values.items():
                 note = reason if np.isnan(value) else "" if measure == "all_snr" else remark
+                if reused and measure.endswith("_snr") and not np.isnan(value):
+                    note = "; ".join(filter(None, [note, _REUSED]))
                 unit = "trials" if measure == "n_hubs" else "ratio"
                 yield erpkit.Measurement(measure, signal.channel, value, unit, note)
 
