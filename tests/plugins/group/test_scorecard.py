@@ -122,3 +122,19 @@ def test_the_figures_draw_the_tables_numbers(results):
     (curve,) = results.study.statistics["curve"].figures(results, "curve")
     ratios = results.statistics["curve"].query("waveform == 'a'").mean_over_sd
     assert_allclose(curve.figure.axes[1].lines[0].get_ydata(), ratios)
+
+
+def test_an_sme_over_other_channels_is_not_given_to_a_measure_of_the_whole_map(tmp_path):
+    mean = {"use": "mean-amplitude", "channels": ["Cz", "Pz"]}
+    quality = {"use": "quality", "resamples": 20}
+    card = synthetic.run(
+        tmp_path, synthetic.recording(), synthetic.recording(seed=1),
+        features={
+            "power": {"use": "gfp"},
+            "mean": mean,
+            "of_two": quality | {"of": "power", "channels": ["Cz", "Pz"]},
+            "of_one": quality | {"of": "mean", "channels": ["Cz"]},
+        },
+        statistics={"card": {"use": "scorecard"}},
+    ).statistics["card"]  # fmt: skip
+    assert set(card.dropna(subset="rms_sme").channel) == {"Cz"}

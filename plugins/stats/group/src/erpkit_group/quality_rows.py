@@ -58,7 +58,13 @@ def _targets(study: erpkit.Study) -> dict[str, str]:
     for name, feature in study.features.items():
         if feature.name == "quality":
             of = dict(feature)["of"]
-            # With a window of its own, it describes another measurement than the named feature's.
             same = [n for n, other in study.features.items() if other == of]
-            targets[name] = same[0] if same and feature.window in (None, of.window) else name
+            targets[name] = same[0] if same and _measures_alike(feature, of) else name
     return targets
+
+
+def _measures_alike(quality: erpkit.Feature, of: erpkit.Feature) -> bool:
+    """Tell whether rows of the two that have one ``channel`` are of one measurement."""
+    # A label such as gfp's "eeg" stays the same whichever channels are behind it.
+    names_channels = type(of).channel_labels is erpkit.Feature.channel_labels
+    return quality.window == of.window and (names_channels or quality.channels == of.channels)
