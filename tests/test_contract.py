@@ -28,3 +28,10 @@ def test_every_installed_method_passes_the_checks(method, request):
     file = request.getfixturevalue("data") / FILES[method.name] if has_file else None
     passed = {v.check for v in erpkit.check_method(method, file=file) if v.status == "passed"}
     assert {"runs", "shapes and units", "same seed", "round trip", "worker"} <= passed
+
+
+def test_methods_that_cite_one_paper_cite_it_alike():
+    """The report lists whichever spelling it meets first."""
+    sources = {citation for method in METHODS.values() for citation in method.citations}
+    titles = [citation.title.casefold() for citation in sources]
+    assert not {title for title in titles if titles.count(title) > 1}

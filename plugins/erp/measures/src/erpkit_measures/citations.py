@@ -12,7 +12,7 @@ ERPLAB = erpkit.Citation(
     "10.3389/fnhum.2014.00213",
 )
 YAU = erpkit.Citation(
-    "Yau, S. and Bardy, F. and Sowman, P. F. and Brock, J. P.",
+    "Yau, S. H. and Bardy, F. and Sowman, P. F. and Brock, J.",
     2017,
     "The magnetic acoustic change complex and mismatch field: a comparison of neurophysiological "
     "measures of auditory discrimination",

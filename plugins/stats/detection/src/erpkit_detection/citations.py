@@ -5,7 +5,7 @@ from __future__ import annotations
 import erpkit
 
 YAU = erpkit.Citation(
-    "Yau, S. and Bardy, F. and Sowman, P. F. and Brock, J. P.",
+    "Yau, S. H. and Bardy, F. and Sowman, P. F. and Brock, J.",
     2017,
     "The magnetic acoustic change complex and mismatch field: a comparison of neurophysiological "
     "measures of auditory discrimination",
