@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_cleaning.containers import placed
+from erpkit_cleaning.channels import placed
 from erpkit_cleaning.training import Training
 
 EYE_BAND = (1.0, 10.0)

@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_cleaning.containers import loaded_copy, placed, samples
+from erpkit_cleaning.channels import placed
+from erpkit_cleaning.containers import loaded_copy, samples
 
 LARGE_SHARE = 0.1
 FEWEST_SOURCES = 4
@@ -25,6 +26,7 @@ class Interpolate(erpkit.Preprocessor):
             1989,
             "Spherical splines for scalp potential and current density mapping",
             "Electroencephalography and Clinical Neurophysiology",
+            "10.1016/0013-4694(89)90180-6",
         ),
     )
 

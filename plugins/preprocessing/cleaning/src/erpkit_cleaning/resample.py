@@ -12,7 +12,8 @@ from pydantic import Field
 
 import erpkit
 from erpkit_cleaning import sinc
-from erpkit_cleaning.containers import holds_codes, loaded_copy, samples, set_info, set_times
+from erpkit_cleaning.channels import holds_codes
+from erpkit_cleaning.containers import loaded_copy, samples, set_info, set_times
 
 
 class Resample(erpkit.Preprocessor):

@@ -9,7 +9,8 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_cleaning.containers import holds_codes, samples
+from erpkit_cleaning.channels import holds_codes
+from erpkit_cleaning.containers import samples
 
 Smoother = Callable[[np.ndarray], np.ndarray]
 

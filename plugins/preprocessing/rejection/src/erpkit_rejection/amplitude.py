@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 import erpkit
-from erpkit_rejection import judging
+from erpkit_rejection import judging, wording
 from erpkit_rejection.ranges import largest_range
 
 # For each unit of the results: what its channels are called, and the parameters that judge them.
@@ -136,8 +136,8 @@ class Amplitude(erpkit.Selector):
             (_RULES["fT/cm"][0], f"±{self.grad_limit:g} fT/cm" if self.grad_limit else ""),
         ]
         if self.channels:
-            who = judging.who(self.channels, "")
+            who = wording.who(self.channels, "")
             test = f"{who} exceeded {' or '.join(bound for _, bound in rules if bound)}"
         else:
             test = " or ".join(f"any good {who} exceeded {bound}" for who, bound in rules if bound)
-        return f"Trials were rejected if{judging.when(self.window)} {test}."
+        return f"Trials were rejected if{wording.when(self.window)} {test}."

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_rejection import judging
+from erpkit_rejection import judging, wording
 from erpkit_rejection.lines import rise
 
 
@@ -49,7 +49,7 @@ class Drift(erpkit.Selector):
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         return (
-            f"Trials were rejected if{judging.when(self.window)} the least-squares line through "
-            f"{judging.who(self.channels, 'any good EEG channel')} rose or fell by more than "
+            f"Trials were rejected if{wording.when(self.window)} the least-squares line through "
+            f"{wording.who(self.channels, 'any good EEG channel')} rose or fell by more than "
             f"{self.limit:g} µV."
         )

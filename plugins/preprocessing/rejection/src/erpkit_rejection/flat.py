@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_rejection import judging
+from erpkit_rejection import judging, wording
 from erpkit_rejection.lines import least_scatter
 
 FEWEST_SAMPLES = 5
@@ -65,8 +65,8 @@ class Flat(erpkit.Selector):
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         return (
-            f"Trials were rejected if{judging.when(self.window)} "
-            f"{judging.who(self.channels, 'any good channel')} stayed flat for "
+            f"Trials were rejected if{wording.when(self.window)} "
+            f"{wording.who(self.channels, 'any good channel')} stayed flat for "
             f"{self.duration * 1000:g} ms (at most {self.tolerance:g} µV RMS about a line)."
         )
 

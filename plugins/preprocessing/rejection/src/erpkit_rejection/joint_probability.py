@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_rejection import judging
+from erpkit_rejection import judging, wording
 from erpkit_rejection.histogram import improbability, z_scores
 
 
@@ -59,7 +59,7 @@ class JointProbability(erpkit.Selector):
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         return (
-            f"Trials were rejected if{judging.when(self.window)} the joint log probability of "
-            f"their values on {judging.who(self.channels, 'any good channel')} was more than "
+            f"Trials were rejected if{wording.when(self.window)} the joint log probability of "
+            f"their values on {wording.who(self.channels, 'any good channel')} was more than "
             f"{self.limit:g} standard deviations from the mean across trials."
         )
