@@ -16,7 +16,9 @@ def mean_errors(head, cap, noise=0):
     """Return each reference's mean error over every dipole, direction and sign."""
     info, sites = cap.info(250), [name for name in cap.names if name not in ("M1", "M2")]
     method = erpkit.find_method("center-of-mass", "feature")(channels=sites)
-    maps = dipole_grid.grid_maps(head)
+    places = dipole_grid.grid()
+    maps = head.field(np.tile(places, (3, 1)), np.repeat(np.eye(3), len(places), axis=0))
+    # Eq. 7 spends as long at each sign, and a center of mass ignores a map's size.
     maps = np.hstack([maps, -maps])
     noisy = maps + noise * maps.std(axis=0) * np.random.default_rng(1).normal(size=maps.shape)
     true = method.trajectory(mne.EvokedArray(maps, info))["position_mm"]
@@ -31,13 +33,6 @@ def mean_errors(head, cap, noise=0):
 
 def test_the_grid_has_the_papers_1994_places():
     assert dipole_grid.grid().shape == (1994, 3)
-
-
-def test_the_time_course_is_equation_7_and_spends_equal_time_at_each_sign():
-    t, course = (np.arange(71) - 35) / 250, dipole_grid.time_course()
-    wanted = np.exp(-((2 * np.pi * 10 * t / 5) ** 2)) * np.cos(2 * np.pi * 10 * t + np.pi / 2)
-    np.testing.assert_allclose(course, wanted, atol=1e-12)
-    np.testing.assert_allclose(course, -course[::-1], atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,11 @@ def lines(*parts: str) -> str:
     return "\n".join(filter(None, parts))
 
 
+def table(name: str, /, **settings: Any) -> str:
+    """Return ``[name]`` and its settings."""
+    return lines(f"[{name}]", *map(setting, settings, settings.values()))
+
+
 def within(outline: erpkit.Outline, wanted: Span) -> Span:
     """Return the part of a window that the data has, or raise ``erpkit.DataError``."""
     if outline.kind == "continuous":
@@ -166,6 +171,21 @@ def electrodes(outline: erpkit.Outline) -> list[str]:
     )
 
 
+def mastoids(outline: erpkit.Outline) -> list[str]:
+    """Name the mastoids, or else whichever of TP9 and TP10 are good."""
+    near = [name for name in electrodes(outline) if erpkit.channel_key(name) in ("tp9", "tp10")]
+    return list(outline.mastoids) or near
+
+
+def why_no_ica(outline: erpkit.Outline) -> str:
+    """Say why the data cannot carry ICA, or nothing if it can."""
+    if outline.kind != "continuous":
+        return "as the data is cut already"
+    if len(electrodes(outline)) < 16 or outline.span[1] < 60:
+        return "as there are under 16 electrodes or under a minute in a recording"
+    return ""
+
+
 def channel(outline: erpkit.Outline, site: str) -> str:
     """Return ``channels``: a 10-05 site, or else the mean of the good electrodes nearest to it."""
     names, key = electrodes(outline), erpkit.channel_key
@@ -194,8 +214,7 @@ def references(outline: erpkit.Outline) -> tuple[list[str], str]:
             f"The recipe compares references, and only {names[0]} is good in every recording. See "
             "`erpkit inspect`, or leave out --recipe."
         )
-    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
-    chosen, remarks, pair = ["average"], [], list(outline.mastoids) or near
+    chosen, remarks, pair = ["average"], [], mastoids(outline)
     if len(pair) < 2:
         remarks.append("no pair of good mastoids was found, so linked mastoids are not compared.")
     else:

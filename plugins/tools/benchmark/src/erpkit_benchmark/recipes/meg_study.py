@@ -225,17 +225,15 @@ def _statistics(outline: erpkit.Outline, paradigms: list[_Paradigm]) -> Iterator
         if outline.n_subjects >= 3:
             yield lines(
                 comment("The channel is the hemisphere."),
-                _statistic(f"{name}_anova", use="rm-anova", **shared, within=factors),
+                fitting.table(f"statistics.{name}_anova", use="rm-anova", **shared, within=factors),
             )
         if outline.n_subjects >= 3 and crossed:
             yield lines(
                 comment("The same for each paradigm apart."),
-                _statistic(f"{name}_by_paradigm", use="rm-anova", **shared, within=factors[1:]),
+                fitting.table(
+                    f"statistics.{name}_by_paradigm", use="rm-anova", **shared, within=factors[1:]
+                ),
             )
-        yield _statistic(f"{name}_boxes", use="describe", **shared, by=factors)
+        yield fitting.table(f"statistics.{name}_boxes", use="describe", **shared, by=factors)
     if outline.kind != "averages":
-        yield _statistic("detections", use="detection-rate", feature="response")
-
-
-def _statistic(name: str, **table: Any) -> str:
-    return lines(f"[statistics.{name}]", *map(setting, table, table.values()))
+        yield fitting.table("statistics.detections", use="detection-rate", feature="response")

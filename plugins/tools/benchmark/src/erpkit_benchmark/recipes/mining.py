@@ -153,12 +153,7 @@ class Mining(erpkit.Recipe):
                 "The recipe chooses among trials, and the data holds averages. Give it epochs or "
                 "continuous recordings, or leave out --recipe."
             )
-        obstacle = ""
-        if outline.kind != "continuous":
-            obstacle = "as the data is cut already"
-        elif len(fitting.electrodes(outline)) < 16 or outline.span[1] < 60:
-            obstacle = "as there are under 16 electrodes or under a minute in a recording"
-        return mining_study.comparison(outline, obstacle)
+        return mining_study.comparison(outline, fitting.why_no_ica(outline))
 
 
 def _only(head: Head, names: list[str]) -> Head:

@@ -127,7 +127,7 @@ def _study(
 
 
 def _table(name: str, remark: str, /, **settings: Any) -> str:
-    return lines(comment(remark), f"[{name}]", *map(setting, settings, settings.values()))
+    return lines(comment(remark), fitting.table(name, **settings))
 
 
 def _hubs(outline: erpkit.Outline) -> dict[str, Any]:
@@ -175,9 +175,7 @@ def _preprocess(outline: erpkit.Outline, ica: bool) -> str:
 
 
 def _reference(outline: erpkit.Outline) -> str:
-    names = fitting.electrodes(outline)
-    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
-    pair = list(outline.mastoids) or near
+    pair = fitting.mastoids(outline)
     if len(pair) < 2:
         return departure("no pair of good mastoids was found, so the reference is as recorded.")
     line = setting("reference", {"use": "linked-mastoids", "channels": pair})

@@ -184,8 +184,7 @@ def _course(rng: np.random.Generator, times: np.ndarray, burst: dict[str, Any]) 
 def _tables(outline: erpkit.Outline, contrasts: str) -> str:
     """Return the study file from ``[conditions]`` on."""
     names = fitting.electrodes(outline)
-    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
-    pair, several = list(outline.mastoids) or near, len(names) > 1
+    pair, several = fitting.mastoids(outline), len(names) > 1
     if len(pair) < 2:
         transform = departure("no pair of good mastoids was found, so they are not the reference.")
     else:

@@ -116,12 +116,7 @@ class References(erpkit.Recipe):
 
     def study_text(self, outline: erpkit.Outline) -> str:
         """Return the paper's settings, and warn of each that the data cannot carry."""
-        obstacle = ""
-        if outline.kind != "continuous":
-            obstacle = "as the data is cut already"
-        elif len(fitting.electrodes(outline)) < 16 or outline.span[1] < 60:
-            obstacle = "as there are under 16 electrodes or under a minute in a recording"
-        return _tables(outline, obstacle)
+        return _tables(outline, fitting.why_no_ica(outline))
 
 
 def _responses(rng: np.random.Generator, head: Head, times: np.ndarray) -> dict[str, np.ndarray]:
@@ -242,6 +237,6 @@ def _statistics(outline: erpkit.Outline, references: list[str], n_caps: int) -> 
 def _anovas(suffix: str, remark: str, **design: Any) -> str:
     tables = []
     for name, measure in ("amplitude", "peak_mean_amplitude"), ("latency", "peak_latency"):
-        table = {"use": "rm-anova", "feature": "mmn", "measure": measure, **design}
-        tables.append(lines(f"[statistics.{name}_{suffix}]", *map(setting, table, table.values())))
+        test = {"use": "rm-anova", "feature": "mmn", "measure": measure, **design}
+        tables.append(fitting.table(f"statistics.{name}_{suffix}", **test))
     return lines(comment(remark), "\n\n".join(tables))

@@ -32,8 +32,7 @@ def tables(outline: erpkit.Outline, guessed: bool = True) -> str:
     lost = ", ".join(name for name in STAGES if name not in stages)
     guess = f"Guess: {outline.standard} is the standard, by its name or for being the commonest."
     references, reference_lines = fitting.references(outline)
-    near = [name for name in names if erpkit.channel_key(name) in ("tp9", "tp10")]
-    mastoids = list(outline.mastoids) or near
+    mastoids = fitting.mastoids(outline)
     return fitting.fill(
         "trajectory.toml",
         conditions=lines(
@@ -89,7 +88,7 @@ def _anovas(outline: erpkit.Outline, n_references: int, stages: dict[str, Span])
     if outline.n_subjects < 3 or n_references < 2:
         reason = "under 3 subjects" if outline.n_subjects < 3 else "one reference"
         text = f"with {reason}, the measures are described and there is no ANOVA."
-        yield departure(text, _statistic("summary", use="describe"))
+        yield departure(text, fitting.table("statistics.summary", use="describe"))
         return
     targets = fitting.deviants(outline) or list(outline.events)
     prefixes = [f"{stage}_" for stage in stages] or [""]
@@ -103,8 +102,8 @@ def _anovas(outline: erpkit.Outline, n_references: int, stages: dict[str, Span])
         ),
         ("velocity", "cm", [f"{prefix}cm_velocity" for prefix in prefixes], "Its velocity."),
     ):
-        table = _statistic(
-            f"{name}_by_reference",
+        table = fitting.table(
+            f"statistics.{name}_by_reference",
             use="rm-anova",
             feature=feature,
             where={"waveform": targets, "measure": measures},
@@ -123,14 +122,10 @@ def _correlations(outline: erpkit.Outline, stages: dict[str, Span]) -> Iterator[
     if len(targets) > 1 and stages:
         yield departure(f"of several targets, only {targets[0]} is correlated with the standard.")
     for stage in stages:
-        yield _statistic(
-            f"correlation_{stage}",
+        yield fitting.table(
+            f"statistics.correlation_{stage}",
             use="velocity-correlation",
             feature="cm",
             waveforms=[targets[0], outline.standard],
             windows=_CORRELATED[stage],
         )
-
-
-def _statistic(name: str, **table: Any) -> str:
-    return lines(f"[statistics.{name}]", *map(setting, table, table.values()))
