@@ -22,7 +22,7 @@ from typer.testing import CliRunner
 import erpkit
 import synthetic
 from erpkit import discovery
-from erpkit.cache import code, inputs
+from erpkit.cache import inputs
 from erpkit.cache.store import TRIALS, Store
 from erpkit.cli.app import build_app
 
@@ -242,7 +242,6 @@ class Edits(RuleBasedStateMachine):
 
     def teardown(self):
         self.patch.undo()
-        code.code_of.cache_clear()
         shutil.rmtree(self.folder)
 
     @rule(edits=st.lists(st.sampled_from(EDITS), min_size=1, max_size=2))

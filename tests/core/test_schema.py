@@ -159,7 +159,8 @@ def test_each_recipes_study_file_passes(schema, recipe):
         channels = {f"MEG {number:03}": "mag" for number in range(160)}
     with erpkit.scope(notes=[]):
         text = recipe().study_text(erpkit.Outline(**OUTLINE, channels=channels))
-    assert (table := tomllib.loads(text))["features"]
+    table = tomllib.loads(text)
+    assert table["features"]
     schema.validate(LEAST | table)
 
 

@@ -4,64 +4,50 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import importlib.util
+import math
 import os
-import re
 import sys
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
+from secrets import token_hex
 
 import erpkit
+from erpkit.cache.libraries import needed
 from erpkit.discovery import discover
 
 
 @dataclass(frozen=True)
 class Code:
-    """`is_settled` is false if the files may differ from what this process imported."""
+    """`run` is empty unless the code in memory may differ from the files that `digest` covers.
+
+    Then it is a random text that lasts for one run, so that nothing is reused by the next.
+    """
 
     digest: str
-    is_settled: bool
+    run: str
 
 
-@functools.cache
-def libraries(distribution: str) -> dict[str, str]:
-    """Return the version of each distribution that this one requires."""
-    versions = {}
-    for found in metadata.distributions(name=distribution):
-        for requirement in found.requires or []:
-            if "extra" not in requirement.partition(";")[2]:
-                name = re.split(r"[^\w.-]", requirement)[0]
-                versions[name] = _version(name)
-    return versions
-
-
-@functools.cache
-def _version(distribution: str) -> str:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return "not installed"
+def look_again() -> None:
+    """Forget the fingerprints, since a session can edit and reload code between its runs."""
+    code_of.cache_clear()
+    _source.cache_clear()
 
 
 @functools.cache
 def code_of(method: type) -> Code:
-    """Fingerprint the packages of a class, of its bases, and of the plugins that they require."""
+    """Fingerprint the packages of a class and of its bases, and all that those require."""
     installed = discover().methods
     packages = {_package(base) for base in method.__mro__ if issubclass(base, erpkit.Settings)}
-    versions = {e.distribution: e.version for e in installed if _package(e.method) in packages}
-    for distribution in list(versions):
-        versions |= libraries(distribution)
-    required = {name.replace("_", "-").lower() for name in versions}
+    own = {e.distribution: e.version for e in installed if _package(e.method) in packages}
+    required = needed(own)
+    versions = own | {name: library.version for name, library in required.items()}
     packages |= {_package(entry.method) for entry in installed if entry.distribution in required}
-    digest, is_settled = hashlib.sha256(repr(sorted(versions.items())).encode()), True
-    for package in sorted(packages):
-        files = _files(package)
-        is_settled &= bool(files)
-        for name, path in files.items():
-            status = os.stat(path)  # noqa: PTH116
-            digest.update(ascii((name, _hash(path, status.st_mtime_ns, status.st_size))).encode())
-            is_settled &= status.st_mtime < vars(erpkit)["_IMPORTED"]
-    return Code(digest.hexdigest(), is_settled)
+    packages |= {package for library in required.values() for package in library.editable}
+    sources = [_source(package) for package in sorted(packages)]
+    text = ascii([sorted(versions.items()), [hashes for hashes, _ in sources]])
+    is_settled = all(changed < vars(erpkit)["_IMPORTED"] for _, changed in sources)
+    return Code(hashlib.sha256(text.encode()).hexdigest(), "" if is_settled else token_hex(16))
 
 
 def _package(cls: type) -> str:
@@ -76,13 +62,27 @@ def _hash(path: str, *version: int) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
+@functools.cache
+def _source(package: str) -> tuple[dict[str, str], float]:
+    """Return the hash of each of a package's files, and when the last of them was modified."""
+    hashes, times = {}, []
+    for name, path in _files(package).items():
+        status = os.stat(path)  # noqa: PTH116
+        hashes[name] = _hash(path, status.st_mtime_ns, status.st_size)
+        times.append(status.st_mtime)
+    return hashes, max(times, default=math.inf)
+
+
 def _files(package: str) -> dict[str, str]:
     """Return a package's files by name, or a lone module's one. A notebook's classes have none."""
-    file = Path(getattr(sys.modules.get(package), "__file__", None) or "")
+    if package in sys.modules:
+        file = Path(getattr(sys.modules[package], "__file__", None) or "")
+    else:
+        file = Path(getattr(importlib.util.find_spec(package), "origin", None) or "")
     if file.stem != "__init__" or not file.is_file():
         return {file.name: str(file)} if file.is_file() else {}
     root, paths = str(file.parent), []
-    # Every class asks for this, and pathlib is slow.
+    # Every run asks for this, and pathlib is slow.
     for folder, inner, names in os.walk(root):
         inner[:] = [name for name in inner if name != "__pycache__"]
         paths += [f"{folder}{os.sep}{name}" for name in names if not name.startswith(".")]

@@ -13,7 +13,8 @@ from erpkit.errors import DataError
 _SETTLING_NS = 2_000_000_000
 
 
-def _status(path: Path) -> tuple[int, ...]:
+def status_of(path: Path) -> tuple[int, ...]:
+    """Return what changes whenever a file does."""
     status = path.stat()
     return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
@@ -29,13 +30,13 @@ class Inputs:
     def digest(self, path: Path) -> str:
         """Return a file's SHA-256, reading it only if its status is new."""
         if path not in self.digests:
-            status = self._seen[path] = _status(path)
+            status = self._seen[path] = status_of(path)
             key = f"files/{hashlib.sha256(ascii((path, status)).encode()).hexdigest()}"
             is_settled = max(status[:2]) < time.time_ns() - _SETTLING_NS
             if (digest := self._store.get(key)) is None:
                 with path.open("rb") as file:
                     digest = hashlib.file_digest(file, "sha256").hexdigest()
-                if is_settled and _status(path) == status:
+                if is_settled and status_of(path) == status:
                     self._store.put(key, digest)
             self.digests[path] = digest
         return self.digests[path]
@@ -43,5 +44,5 @@ class Inputs:
     def check_unchanged(self) -> None:
         """Refuse to go on if a file is no longer the one that was hashed."""
         for path, status in self._seen.items():
-            if not path.exists() or _status(path)[::2] != status[::2]:
+            if not path.exists() or status_of(path)[::2] != status[::2]:
                 raise DataError(f"{path.name} changed while the study ran. Run it again.")

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
+import datetime
 import functools
 import hashlib
 import json
 import secrets
+from enum import Enum
+from numbers import Number
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -23,13 +28,21 @@ from erpkit.methods.feature import Feature
 from erpkit.study.subjects import Source, Subject
 from erpkit.study.variants import Variant
 
-_PROCESS = secrets.token_hex(16)
+# The types whose repr tells their whole value.
+_PLAIN = (
+    str, bytes, Number, np.generic, Enum, NoneType, range, slice,
+    datetime.date, datetime.time, datetime.timedelta,
+)  # fmt: skip
 
 
 def _code(method: type) -> str:
-    """Return a fingerprint. Code that was edited after its import is known to this process only."""
     code = code_of(method)
-    return code.digest if code.is_settled else f"{code.digest} {_PROCESS} {id(method)}"
+    return code.digest + code.run
+
+
+def _digests(files: list[Path], inputs: Inputs) -> dict[str, str]:
+    """Hash files. One with no content, such as a link not yet fetched, counts by its name."""
+    return {str(file): inputs.digest(file) if file.is_file() else "" for file in files}
 
 
 def key_of(shelf: str, inputs: Inputs, *parts: Any) -> str:
@@ -43,12 +56,18 @@ def key_of(shelf: str, inputs: Inputs, *parts: Any) -> str:
                 return [described(pair) for pair in dict(value).items()]
             case list() | tuple():
                 return [described(item) for item in value]
+            case set() | frozenset():
+                return sorted(map(described, value), key=json.dumps)
             case np.ndarray():
                 return described(value.tolist())
             case Path():
                 files = sorted(value.rglob("*")) if value.is_dir() else [value]
-                return [str(value), [[f.name, inputs.digest(f)] for f in files if f.is_file()]]
-        return repr(value)
+                return [str(value), _digests(files, inputs)]
+            case _ if dataclasses.is_dataclass(value) and not isinstance(value, type):
+                fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
+                return [type(value).__qualname__, described(fields)]
+        # Nothing says that two values of any other type are the same, so their work is not reused.
+        return repr(value) if isinstance(value, _PLAIN) else secrets.token_hex(16)
 
     text = json.dumps([_code(Method), described(parts)])
     return f"{shelf}/{hashlib.sha256(text.encode()).hexdigest()}"
@@ -83,7 +102,7 @@ class Keys:
             except Exception:
                 open_source(source)  # This names the cause better.
                 raise
-            digests = {str(file): self.inputs.digest(file) for file in files if file.is_file()}
+            digests = _digests(files, self.inputs)
         labels = {**vars(source.recording), "path": str(path)}
         return [labels, source.reader, source.bad_spans, digests]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from erpkit.cache.code import look_again
 from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import Store, size_limit
 from erpkit.context import library_warnings, scope, warn
@@ -35,6 +36,7 @@ class Plan:
     @classmethod
     def of(cls, study: Study, out: Path | str | None) -> Plan:
         """Find the subjects, and check the statistics' columns against them."""
+        look_again()
         folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
         with located(study.file.name):
             subjects, table = find_subjects(study, [folder.path / n for n in folder.own_files()])

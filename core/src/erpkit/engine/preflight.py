@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import mne
 import numpy as np
 
-from erpkit.cache.inputs import Inputs
+from erpkit.cache.inputs import Inputs, status_of
 from erpkit.cache.store import Store
 from erpkit.context import library_warnings, scope
 from erpkit.data.events import Events, natural_key
@@ -22,7 +23,7 @@ from erpkit.engine.tree import Opened
 from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
 from erpkit.study.model import Study
-from erpkit.study.subjects import Subject
+from erpkit.study.subjects import Source, Subject
 
 
 class Survey:
@@ -95,6 +96,31 @@ class Survey:
         return ""
 
 
+class _WhileUnchanged(Opened):
+    """A subject's opened recordings, each of which is held only until one of its files changes.
+
+    The files are hashed later, and what was read before an edit must not get the key from after it.
+    """
+
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+        self._states = dict(enumerate(map(self._state, subject.sources)))
+
+    def __contains__(self, number: Any) -> bool:
+        if super().__contains__(number):
+            state = self._state(self._subject.sources[number])
+            return bool(state) and state == self._states[number]
+        return False
+
+    def _state(self, source: Source) -> list[Any]:
+        place = {"subject": self._subject.name, "session": self._subject.session}
+        # Opening the recording meets any error again, and reports it.
+        with suppress(Exception), scope(**place, notes=[]), at(source):
+            files = source.reader.files(source.recording.path) if source.reader else []
+            return [(file, status_of(file)) for file in files]
+        return []
+
+
 def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Opened, list[str], Any]:
     """Open recordings until each name has been seen, unless the same ones passed before.
 
@@ -123,7 +149,7 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
 def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], list[int]]:
     """Return the first subject's recordings, warnings, and the numbers of the subjects opened."""
     survey = Survey(study)
-    opened: Opened = {}
+    opened = _WhileUnchanged(subjects[0])
     numbers = []
     for index, subject in enumerate(subjects):
         settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
@@ -136,7 +162,7 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             try:
                 with scope(**place, notes=[], kept=[]), library_warnings(), at(source):
                     inst, record = recorded(functools.partial(open_source, source))
-                    opened |= {} if index else {number: (inst, record)}
+                    opened.update({} if index else {number: (inst, record)})
                     survey.add(inst, subject.study)
                     if subject.study is not study:
                         own.add(inst, subject.study)

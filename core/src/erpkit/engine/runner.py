@@ -62,9 +62,11 @@ def run(
             if progress:
                 progress(text, done, len(subjects) + 2)
 
-        step("Checking the data", 0)
         # Nothing is written before the folder is known to be ours.
-        opened, checked = plan.check_data(plan.store(cache, read_only=True))
+        named = Inputs(earlier := plan.store(cache, read_only=True))
+        inputs = {path: named.digest(path) for path in _named_files(subjects, plan.people_file)}
+        step("Checking the data", 0)
+        opened, checked = plan.check_data(earlier)
         with folder.opened(files.FIXED_FILES) as staging:
             store.put(*checked)
             names = Names(study, [s.name for s in subjects], [s.session for s in subjects])
@@ -77,8 +79,6 @@ def run(
                 work = run_locally(subjects, workplace, jobs, opened, fresh=bool(opened))
             try:
                 outputs, failures = _gather(work, subjects, workplace, notes, step)
-                named = Inputs(store)
-                inputs = {p: named.digest(p) for p in _named_files(subjects, plan.people_file)}
             finally:
                 store.trim()
             warn_of_mixed_readings(outputs)

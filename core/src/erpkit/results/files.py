@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import erpkit
-from erpkit.cache.code import libraries
+from erpkit.cache.libraries import library
 from erpkit.discovery import discover
 from erpkit.methods.base import plain
 from erpkit.results.results import Results
@@ -79,7 +79,7 @@ def provenance(
     study = results.study
     packages = {entry.distribution: entry.version for entry in discover().methods}
     for name in list(packages):
-        packages = libraries(name) | packages
+        packages = {other: library(other).version for other in library(name).requires} | packages
 
     def short(path: Path) -> str:
         beside = path.is_relative_to(study.file.parent)
