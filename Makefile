@@ -21,6 +21,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy $(addsuffix /src,$(MEMBERS)) scripts
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/update_docs.py --check
+	$(BIN)/mkdocs build --strict
 
 pytest: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile

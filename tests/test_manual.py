@@ -1,0 +1,199 @@
+"""The README, the tutorial and the Python page, followed block by block as a reader would.
+
+| on a page | the test |
+|---|---|
+| ``sh`` | runs each line |
+| ``toml`` or ``python`` that starts ``# NAME`` or ``# add to NAME`` | writes that file |
+| other ``python`` | runs it |
+| ``text`` | finds its lines in the last command's output |
+| a table under ``<!-- rows of FILE -->`` | finds its rows in that file |
+
+Any other block or command fails.
+"""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import edfio
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import erpkit
+from erpkit.cli.app import build_app
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(
+    r"^ *(?:```|~~~)(?P<language>[^\n]*)\n(?P<code>.*?)^ *(?:```|~~~)$"
+    r"|^<!-- rows of (?P<file>\S+) -->\n\n(?P<table>(?:\|[^\n]*\n)+)",
+    re.DOTALL | re.MULTILINE,
+)
+SAVED = re.compile(r"# (add to )?(\w+\.(?:py|toml))\n")
+SMALL_DEMO = "--set", "subjects=1", "--set", "deviants=5", "--set", "rate=100"
+
+
+def page(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def make(*targets):
+    """List the commands that make would run in a fresh clone."""
+    command = "make", "--dry-run", "--always-make", "--no-print-directory", "VENV=.venv", *targets
+    quiet = os.environ | {"MAKEFLAGS": ""}
+    return subprocess.check_output(command, cwd=ROOT, env=quiet, text=True).splitlines()
+
+
+def run_by_ci():
+    lines = [line.split() for line in page(".ci/run").splitlines()]
+    return [command for words in lines if words[:1] == ["make"] for command in make(*words[1:])]
+
+
+def call(*arguments):
+    done = CliRunner().invoke(build_app(), arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.output
+
+
+def run_line(line):
+    """Run a command. One that installs is too slow, and must be one that CI runs itself."""
+    match shlex.split(line, comments=True):
+        case ["erpkit", *arguments]:
+            return call(*arguments)
+        case ["python", script]:
+            runpy.run_path(script, run_name="__main__")
+        case ["make", target]:
+            for command in sorted(set(make(target)) - set(run_by_ci())):
+                assert command.startswith(".venv/bin/erpkit demo"), f"CI does not run {command}"
+                assert "report.html" in call(*command.split()[1:], *SMALL_DEMO)
+        case ["pip", "install", *targets]:
+            assert ".venv/bin/python scripts/check_installs.py" in run_by_ci()
+            installs = runpy.run_path(ROOT / "scripts" / "check_installs.py")
+            assert [ROOT / name for name in targets] == installs["targets"]("checkout", None)
+        case _:
+            pytest.fail(f"No test runs the command {line!r}")
+    return ""
+
+
+def agrees(shown, value):
+    """Tell whether a cell shows this text, or this number rounded."""
+    if "." not in shown:
+        return shown == value
+    return shown.replace("−", "-") == f"{float(value):.{len(shown.partition('.')[2])}f}"
+
+
+def find_rows(table, file):
+    header, _, *rows = ([c.strip() for c in row.split("|")[1:-1]] for row in table.splitlines())
+    written = pd.read_csv(file, sep="\t", dtype=str)[header]
+    for row in rows:
+        assert any(all(map(agrees, row, found)) for found in written.to_numpy()), (row, written)
+
+
+def follow(text):
+    """Do what a page says in the current folder, and return the names that its Python defined."""
+    names, output = {}, ""
+    for block in BLOCK.finditer(text):
+        language, code = block["language"], block["code"]
+        if block["file"]:
+            find_rows(block["table"], block["file"])
+        elif saved := SAVED.match(code):
+            with Path(saved[2]).open("a" if saved[1] else "w", encoding="utf-8") as file:
+                file.write(code)
+        elif language == "python":
+            Path("block.py").write_text(code, "utf-8")
+            names = runpy.run_path("block.py", names)
+        elif language == "sh":
+            for line in code.splitlines():
+                output = run_line(line)
+        elif language == "text":
+            assert set(code.splitlines()) - {"…"} <= set(output.splitlines()), output
+        else:
+            pytest.fail(f"No test runs the block {block[0]!r}")
+    return names
+
+
+@pytest.fixture(scope="module")
+def tutorial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tutorial")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        follow(page("docs/tutorial.md"))
+    return folder
+
+
+def test_the_tutorial_ends_with_a_report_and_the_planted_mmn(tutorial):
+    assert "simulated oddball" in (tutorial / "results" / "report.html").read_text("utf-8")
+    tests = pd.read_csv(tutorial / "results/statistics/present.tsv", sep="\t", index_col=0)
+    # The script's mean size, its pattern at Fz less that at the mastoids, and its wave's mean.
+    planted = -3 * (0.99 + 0.5) * np.exp(-((np.arange(-3, 4) / 4) ** 2)).mean()
+    assert tests.ci_low["linked-mastoids"] < planted < tests.ci_high["linked-mastoids"] < 0
+
+
+@pytest.mark.filterwarnings("ignore:.*standard_1005")
+def test_the_python_page_repeats_the_study_with_methods_alone(tutorial, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(tutorial, tmp_path / "copy"))
+    found = follow(page("docs/python.md"))
+    rest = found["amplitudes"]["rest"]
+    assert found["measured"].value.item() == pytest.approx(rest["01"], abs=1e-6)
+    at_fz = found["grand_average"].copy().crop(0.17, 0.23).get_data("Fz", units="uV")
+    assert at_fz.mean() == pytest.approx(rest.mean(), abs=1e-5)
+    assert found["outcome"].table.F.item() == pytest.approx(found["anova"].F.item())
+
+
+def write_bdf(raw, path):
+    rate, (*eeg, status) = raw.info["sfreq"], raw.get_data()
+    signals = [
+        edfio.BdfSignal(volts * 1e6, rate, label=name, physical_dimension="uV")
+        for volts, name in zip(eeg, raw.ch_names[:-1], strict=True)
+    ]
+    port = edfio.BdfSignal(status, rate, label="Status", physical_range=(-(2**23), 2**23 - 1))
+    edfio.Bdf([*signals, port]).write(path)
+
+
+def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("raw").mkdir()
+    for subject in "01", "02", "04":
+        raw = mne.io.read_raw_fif(tutorial / f"raw/sub-{subject}_raw.fif", verbose="error")
+        write_bdf(raw, f"raw/sub-{subject}.bdf")
+    follow(page("README.md"))
+    assert Path("demo/results/report.html").exists() and Path("results/report.html").exists()
+    results = erpkit.run("study.toml", report=False)
+    assert not results.failures
+    assert len(results.features) == 9 and (results.features.value < 0).all()
+    assert results.statistics["reference_effect"][["df1", "df2"]].values.tolist() == [[2, 4]]
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "```sh\nuv sync\n```",
+        "```sh\nmake lint installs\n```",
+        "```sh\nmake nonsense\n```",
+        "```sh\npip install erpkit\n```",
+        "```sh\nerpkit plugins --nonsense\n```",
+        "```console\nerpkit plugins\n```",
+        "```toml\nseed = 1\n```",
+        "```text\nnever printed\n```",
+    ],
+)
+def test_a_block_that_is_wrong_or_unknown_fails(block):
+    with pytest.raises((AssertionError, pytest.fail.Exception, subprocess.CalledProcessError)):
+        follow(block)
+
+
+def test_the_validation_page_links_every_method():
+    linked = set(re.findall(r"\(methods/([\w-]+)\.md", page("docs/validation.md")))
+    assert linked >= {path.stem for path in ROOT.glob("docs/methods/*.md")} - {"index"}
+
+
+@pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
+def test_links_outside_the_built_manual_lead_to_files(name):
+    links = re.findall(r"\]\((?!https:)([^)#]+)", page(name))
+    assert links and not [link for link in links if not (ROOT / link).exists()]
