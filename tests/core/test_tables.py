@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import erpkit
-from erpkit.tables import bids_labels
+from erpkit.results.names import bids_labels
 
 
 @pytest.fixture(scope="module")

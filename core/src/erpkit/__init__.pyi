@@ -22,13 +22,15 @@ from .engine.waveform import Waveform
 from .errors import DataError, ErpkitError, NotMeasurable, StudyError, suggest
 from .hookspecs import hookimpl, hookspec
 from .methods.base import Citation, Figure, Method
+from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.feature import Feature, Measured, Measurement, Signal
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
+from .methods.recipe import Outline, Recipe
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
-from .methods.statistic import Outcome, Statistic, adjust_p
-from .methods.tools import Outline, Recipe, Writer
+from .methods.statistic import Outcome, Statistic
+from .methods.writer import Writer
 from .results.group import Group
 from .results.results import Results
 from .results.saved import Saved
@@ -41,18 +43,14 @@ from .text import read_text
 __version__: str
 __all__ = [
     "BREAK", "Citation", "Context", "DataError", "Envelope", "ErpkitError", "Estimator", "Feature",
-    "Figure",
-    "File", "Group", "Hertz", "LinearReference", "Measured", "Measurement", "Method", "Microvolts",
-    "Names", "NotMeasurable", "Note", "Outcome", "Outline",
-    "Preprocessor", "Reader", "Recipe", "Recording",
-    "Reference", "Results", "Saved", "Seconds", "Selector", "Settings", "Signal", "Statistic",
-    "Study", "StudyError", "Variant", "Waveform", "Window", "Writer", "adjust_p",
-    "annotate_triggers", "axial_gradiometers", "channel_key", "channels_by_type",
-    "check_method", "collect", "current", "file_name", "find_channels",
-    "find_method", "fit_sphere", "good_channels", "hookimpl", "hookspec", "in_condition",
-    "installed_methods", "is_numbered_cap", "load_study", "montage_positions", "note",
-    "parameters", "positions",
-    "read_table", "read_text", "run", "run_command",
-    "scope", "segments", "suggest", "unit_of", "warn",
-    "window_slice", "write_table",
+    "Figure", "File", "Group", "Hertz", "LinearReference", "Measured", "Measurement", "Method",
+    "Microvolts", "Names", "NotMeasurable", "Note", "Outcome", "Outline", "Preprocessor", "Reader",
+    "Recipe", "Recording", "Reference", "Results", "Saved", "Seconds", "Selector", "Settings",
+    "Signal", "Statistic", "Study", "StudyError", "Variant", "Waveform", "Window", "Writer",
+    "adjust_p", "annotate_triggers", "axial_gradiometers", "channel_key", "channels_by_type",
+    "check_method", "collect", "current", "file_name", "find_channels", "find_method", "fit_sphere",
+    "good_channels", "hookimpl", "hookspec", "in_condition", "installed_methods", "is_numbered_cap",
+    "load_study", "montage_positions", "note", "parameters", "positions", "read_table", "read_text",
+    "run", "run_command", "scope", "segments", "suggest", "unit_of", "warn", "window_slice",
+    "write_table",
 ]  # fmt: skip

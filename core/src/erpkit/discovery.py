@@ -113,9 +113,13 @@ def installed_methods(kind: str) -> list[Any]:
     return [entry.method for entry in discover().methods if entry.method.kind == kind]
 
 
+def bundled() -> dict[str, dict[str, list[str]]]:
+    """Return the names of the methods that come with erpkit, by distribution and kind."""
+    return tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
+
+
 def _homes(*kinds: str) -> dict[str, str]:
-    bundled = tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
-    return {n: dist for dist, held in bundled.items() for k in kinds for n in held.get(k, [])}
+    return {n: dist for dist, held in bundled().items() for k in kinds for n in held.get(k, [])}
 
 
 def missing_distributions(kind: str) -> str:

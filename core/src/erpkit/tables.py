@@ -137,18 +137,3 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def file_name(text: str) -> str:
     """Return `text` as one harmless part of a file name."""
     return re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "x"
-
-
-def bids_labels(texts: Sequence[str]) -> list[str]:
-    """Return a label of letters and digits for each text, distinct even where case is ignored."""
-    labels, taken = [], set()
-    for text in texts:
-        first, *rest = re.findall(r"[A-Za-z0-9]+", text) or ["x"]
-        label = stem = (first + "".join(word[0].upper() + word[1:] for word in rest))[:60]
-        count = 1
-        while label.lower() in taken:
-            count += 1
-            label = f"{stem}x{count}"
-        taken.add(label.lower())
-        labels.append(label)
-    return labels

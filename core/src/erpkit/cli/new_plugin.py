@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import tomllib
 from importlib import metadata, resources
 from pathlib import Path
 from string import Template
@@ -13,7 +12,7 @@ from typing import Annotated
 import typer
 
 import erpkit
-from erpkit.discovery import discover
+from erpkit.discovery import bundled, discover
 from erpkit.errors import StudyError, suggest
 
 # For each kind: the libraries that its template imports, and how a study file uses it.
@@ -107,15 +106,14 @@ def _check_spelling(name: str) -> None:
 
 def _check_free(name: str) -> None:
     """Refuse a name that would clash with a method, or make pip replace another distribution."""
-    bundled = tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
     methods = [(e.method.name, e.method.kind, e.distribution) for e in discover().methods]
-    for home, kinds in bundled.items():
+    for home, kinds in bundled().items():
         methods += [(other, kind, home) for kind, names in kinds.items() for other in names]
     for other, kind, home in methods:
         if other.lower() == name:
             raise StudyError(f"{home} has a {kind} named {name!r} already. Choose another name.")
     distribution = f"erpkit-{name}"
-    if distribution in bundled or any(metadata.distributions(name=distribution)):
+    if distribution in bundled() or any(metadata.distributions(name=distribution)):
         raise StudyError(
             f"There is a distribution {distribution} already, and installing this plugin would "
             "replace it. Choose another name."

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from erpkit.context import note, warn
-from erpkit.data.names import channel_key, eeg_names, find_channels, is_numbered_cap
+from erpkit.data.names import channel_key, eeg_names, find_channels, is_eye, is_numbered_cap
 from erpkit.data.positions import TEMPLATE, montage_positions, place_electrodes
 from erpkit.errors import DataError, listing
 from erpkit.study.sections import Channels
@@ -25,7 +25,6 @@ _TYPE_BY_NAME = {
     r"|status|trig(ger)?s?|markers?",
 }
 _OFF_THE_CAP = {"lm", "rm", "nose"}
-_EYE_SITES = re.compile(r"(io|so|lo)[12z]?")
 
 
 def set_up(
@@ -63,7 +62,7 @@ def set_up(
     stim = [inst.ch_names[index] for index in mne.pick_types(inst.info, stim=True, exclude=[])]
     if gone := list(dict.fromkeys([*given["drop"], *stim])):
         inst.drop_channels(gone)
-    if eyes := [name for name in eeg_names(inst.info) if _EYE_SITES.fullmatch(channel_key(name))]:
+    if eyes := [name for name in eeg_names(inst.info) if is_eye(name)]:
         warn(
             f"{listing(eyes)} count as EEG but look like eye channels. List them as [channels] eog."
         )
@@ -81,7 +80,7 @@ def _find(present: Sequence[str], name: str) -> str:
 def _new_names(
     names: list[str], renames: dict[str, str], settings: Channels, named: Sequence[str]
 ) -> list[str]:
-    sockets = _biosemi_names(names, settings.montage)
+    sockets = biosemi_names(names, settings.montage)
     names = [renames.get(name) or sockets.get(name, name) for name in names]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"After renaming, two channels are called {twice[0]!r}. Change rename.")
@@ -104,7 +103,7 @@ def own_spellings(settings: Channels, named: Sequence[str]) -> dict[str, str]:
     return {key: first[key] for key in sorted(first) if _usual_spellings().get(key) != first[key]}
 
 
-def _biosemi_names(names: list[str], montage: object) -> dict[str, str]:
+def biosemi_names(names: list[str], montage: object) -> dict[str, str]:
     """Map the sockets A1…B32 to the sites of a BioSemi cap of up to 64 electrodes."""
     if montage not in ("biosemi16", "biosemi32", "biosemi64") or not is_numbered_cap(names):
         return {}

@@ -18,7 +18,8 @@ _UNITS = {
     "dipole": ("nAm", 1e9),
     "csd": ("mV/m2", 1e3),
 }
-_BRAIN_TYPES = ("eeg", "mag", "grad", "dipole", "csd", "seeg", "ecog", "dbs")
+BRAIN_TYPES = ("eeg", "mag", "grad", "dipole", "csd", "seeg", "ecog", "dbs")
+_EYE_SITES = re.compile(r"(io|so|lo)[12z]?")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -60,7 +61,7 @@ def eeg_names(info: mne.Info) -> list[str]:
 def good_channels(info: mne.Info) -> list[str]:
     """Name the channels that carry brain signal (EEG, MEG or sources) and are not bad."""
     kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
-    return [name for name, kind in kinds if kind in _BRAIN_TYPES and name not in info["bads"]]
+    return [name for name, kind in kinds if kind in BRAIN_TYPES and name not in info["bads"]]
 
 
 @functools.cache
@@ -94,6 +95,11 @@ def channels_by_type(info: mne.Info, names: Iterable[str]) -> dict[str, list[str
 def is_numbered_cap(names: Iterable[str]) -> bool:
     """Tell whether channels are numbered A1, A2, A3…, so that A1 is no earlobe and C3 no site."""
     return len({channel_key(name) for name in names} & {f"a{n}" for n in range(3, 33)}) > 0
+
+
+def is_eye(name: str) -> bool:
+    """Tell whether a channel is named after a site beside the eye."""
+    return bool(_EYE_SITES.fullmatch(channel_key(name)))
 
 
 def unit_of(info: mne.Info, channel: str) -> tuple[str, float]:

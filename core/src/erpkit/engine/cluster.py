@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Generator
+from pathlib import Path
 from typing import Any
 
 from erpkit.cache.code import code_of
 from erpkit.discovery import find_method
 from erpkit.engine.subject import Output, Workplace, run_subject
 from erpkit.errors import StudyError, explain
-from erpkit.methods.base import Method
+from erpkit.methods.base import Method, nested
 from erpkit.study.subjects import Subject
 
 # MNE's log level, the warning filters and the BLAS limit belong to the whole process.
@@ -59,19 +60,13 @@ def run_on_cluster(
 
 
 def _needs(subjects: list[Subject], workplace: Workplace) -> Needs:
-    methods, paths = {}, [workplace.folder]
-    pending: list[Any] = [source.reader for subject in subjects for source in subject.sources]
+    used: list[Any] = [source.reader for subject in subjects for source in subject.sources]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
-        pending += [method for place, method in study.methods() if place[0] != "statistics"]
-        pending.append(study.channels.montage)
-    while pending:
-        if isinstance(item := pending.pop(), Method):
-            methods[item.kind, item.name] = code_of(type(item)).digest
-            pending += dict(item).values()
-        elif isinstance(item, list | tuple | dict):
-            pending += item.values() if isinstance(item, dict) else item
-        elif isinstance(item, os.PathLike):
-            paths.append(item)  # type: ignore[arg-type]
+        used += [method for place, method in study.methods() if place[0] != "statistics"]
+        used.append(study.channels.montage)
+    held = list(nested(used))
+    methods = {(m.kind, m.name): code_of(type(m)).digest for m in held if isinstance(m, Method)}
+    paths = [workplace.folder, *(item for item in held if isinstance(item, Path))]
     paths += [source.recording.path for subject in subjects for source in subject.sources]
     return methods, [str(path) for path in paths if path.exists()]
 

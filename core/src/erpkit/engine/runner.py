@@ -14,10 +14,12 @@ from erpkit.context import Note, library_warnings, scope
 from erpkit.discovery import discover, installed_methods
 from erpkit.engine.cluster import run_on_cluster
 from erpkit.engine.plan import Plan
+from erpkit.engine.statistics import run_statistics
 from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
 from erpkit.engine.workers import run_locally
 from erpkit.errors import DataError, StudyError, explain
-from erpkit.results import files
+from erpkit.methods.base import nested
+from erpkit.results import files, records
 from erpkit.results.names import Names
 from erpkit.results.results import Results
 from erpkit.study.file import load_study
@@ -89,13 +91,13 @@ def run(
             )
             results.notes, results.failures = notes, failures
             step("Statistics", len(subjects))
-            wrong = _run_statistics(results, debug)
+            wrong = run_statistics(results, debug)
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
-            results.provenance = files.provenance(results, subjects, inputs)
+            results.provenance = records.provenance(results, subjects, inputs)
             files.write_tables(results, staging)
             step("Writing the results", len(subjects) + 1)
             _run_writers(results, report, debug)
-            results.provenance = files.write_records(results, staging)
+            results.provenance = records.write_records(results, staging)
             folder.commit(results.provenance)
     results.folder = folder.path
     if wrong:
@@ -146,35 +148,6 @@ def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
     return table
 
 
-def _run_statistics(results: Results, debug: bool) -> str:
-    """Run the statistics in order. Return the first mistake in their settings, or ``""``."""
-    mistakes = []
-    for name, statistic in results.study.statistics.items():
-        try:
-            with scope(waveform=name):
-                outcome = statistic.compute(results)
-            if outcome.rows is not None and len(outcome.rows):
-                _add_rows(results, outcome.rows.assign(feature=name), statistic.split_waveform)
-            results.outcomes[name] = outcome
-        except Exception as error:
-            if debug:
-                raise
-            results.failures.append(Note(f"statistics.{name}: {explain(error)}", warning=True))
-            mistakes += [results.failures[-1].text] * isinstance(error, StudyError)
-    return mistakes[0] if mistakes else ""
-
-
-def _add_rows(results: Results, rows: pd.DataFrame, split: list[str]) -> None:
-    """Add a statistic's rows to the features. A column that it collapsed is left empty."""
-    if "waveform" not in rows and (factors := [name for name in split if name in rows]):
-        rows = rows.assign(waveform=rows[factors].agg("/".join, axis="columns"))
-    rows = rows.reindex(columns=results.features.columns).astype({"value": float})
-    for name in rows.columns.difference(["value", "n_trials"]):
-        rows[name] = rows[name].astype(object).fillna("").astype(str)
-    parts = [part for part in (results.features, rows) if len(part)]
-    results.features = pd.concat(parts, ignore_index=True)
-
-
 def _run_writers(results: Results, report: bool, debug: bool) -> None:
     for writer in installed_methods("writer"):
         try:
@@ -193,5 +166,5 @@ def _named_files(subjects: list[Subject], participants: Path | None) -> list[Pat
     named: list[Any] = [participants]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
         named += [study.file, study.channels.montage]
-        named += [value for _, method in study.methods() for _, value in method]
+        named += nested([method for _, method in study.methods()])
     return [path for path in named if isinstance(path, Path) and path.is_file()]

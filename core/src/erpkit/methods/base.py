@@ -146,6 +146,16 @@ def offers(method: Method, shortcut: str, usual: str) -> bool:
     return shortcut in vars(owner)
 
 
+def nested(value: Any) -> Iterator[Any]:
+    """Yield a setting and all that it holds, such as the files that a method's methods name."""
+    yield value
+    if isinstance(value, BaseModel | dict):
+        value = list(dict(value).values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from nested(item)
+
+
 def plain(value: Any) -> Any:
     """Return settings as the types that JSON has."""
     if isinstance(value, Method):

@@ -80,6 +80,11 @@ def _ordered(window: tuple[float, float]) -> tuple[float, float]:
     return window
 
 
+def entry(table: dict[Any, Any], key: str, default: Any = None) -> Any:
+    """Return what a table that is not yet validated has under a key, in any letter case."""
+    return {str(name).lower(): item for name, item in table.items()}.get(key, default)
+
+
 def as_list(value: Any) -> Any:
     """Let one item stand for a list of one."""
     return list(value) if isinstance(value, list | tuple) else [value]

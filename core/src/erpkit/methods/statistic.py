@@ -10,6 +10,14 @@ import numpy as np
 
 from erpkit.errors import NotMeasurable, StudyError, listing, suggest
 from erpkit.methods.base import Method
+from erpkit.methods.correction import adjust_p
+from erpkit.methods.measurements import (
+    NOTHING,
+    check_levels,
+    collapse,
+    keep_levels,
+    with_participants,
+)
 from erpkit.methods.parameters import Names
 
 if TYPE_CHECKING:
@@ -17,8 +25,6 @@ if TYPE_CHECKING:
 
     from erpkit.results.results import Results
     from erpkit.study.model import Study
-
-NOTHING = "There are no measurements to test. Add a [features.NAME] table."
 
 
 @dataclass(frozen=True)
@@ -148,22 +154,24 @@ class Statistic(Method):
     def measurements(self, results: Results) -> pd.DataFrame:
         """Return the rows to test, after the shared settings. What is left out is NaN."""
         chosen = {"feature": self.feature, "measure": self.measure}
-        table = _keep(results.usable_features(), {k: [v] for k, v in chosen.items() if v})
+        table = keep_levels(results.usable_features(), {k: [v] for k, v in chosen.items() if v})
         table = self.narrow(table, results)
         if self.average_over:
-            table = _average(table, ["subject", *self.design(results)], self.average_over)
-            table = _join(table, results.participants)
+            table = collapse(table, ["subject", *self.design(results)], self.average_over)
+            table = with_participants(table, results.participants)
         return table
 
     def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
         """Join the participants' columns to a result table; apply `where` and `split_waveform`."""
-        table = _join(table, results.participants)
-        table = _keep(table, {k: v for k, v in self.where.items() if k not in self.split_waveform})
+        table = with_participants(table, results.participants)
+        table = keep_levels(
+            table, {k: v for k, v in self.where.items() if k not in self.split_waveform}
+        )
         if self.split_waveform:
             self._check_split(table["waveform"].unique())
             parts = table["waveform"].str.split("/")
             table = table.assign(**{n: parts.str[i] for i, n in enumerate(self.split_waveform)})
-        return _keep(table, {k: v for k, v in self.where.items() if k in self.split_waveform})
+        return keep_levels(table, {k: v for k, v in self.where.items() if k in self.split_waveform})
 
     def _check_split(self, waveforms: Iterable[str]) -> None:
         for name in waveforms:
@@ -192,7 +200,7 @@ class Statistic(Method):
                 f"There is no measure {self.measure!r}. {suggest(self.measure, measures)}"
             )
         for column, levels in {**study.compared, "waveform": study.waveforms}.items():
-            _check_levels(column, self.where.get(column, []), list(levels))
+            check_levels(column, self.where.get(column, []), list(levels))
         if self.split_waveform and self.feature in study.features and "waveform" not in self.where:
             self._check_split(study.waveforms_of(study.features[self.feature]))
         if both := set(self.average_over) & {*self.factors(), "subject", "feature", "measure"}:
@@ -202,7 +210,7 @@ class Statistic(Method):
 
     def check_participants(self, participants: pd.DataFrame) -> None:
         """Check that someone has the levels that `where` asks of the participants' columns."""
-        _keep(participants, {k: v for k, v in self.where.items() if k in participants})
+        keep_levels(participants, {k: v for k, v in self.where.items() if k in participants})
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check the columns that the settings name, once the subjects are known."""
@@ -232,64 +240,3 @@ def _labelled(frame: pd.DataFrame, levels: dict[str, Any]) -> pd.DataFrame:
             raise StudyError(f"The statistic writes a column {name!r} too. Rename your own.")
         frame.insert(0, name, level)
     return frame
-
-
-def _join(table: pd.DataFrame, participants: pd.DataFrame) -> pd.DataFrame:
-    """Add the participants' columns, apart from those whose names the results use."""
-    own = [name for name in participants.columns if name not in table]
-    return table.merge(participants[["subject", *own]], on="subject", how="left")
-
-
-def _check_levels(column: str, wanted: list[str], present: list[str]) -> None:
-    for level in wanted:
-        if level.casefold() not in map(str.casefold, present):
-            raise StudyError(f"No result has {column} = {level!r}. {suggest(level, present)}")
-
-
-def _keep(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
-    for column, levels in where.items():
-        text = table[column].map(
-            lambda level: f"{level:.15g}" if isinstance(level, float) else str(level)
-        )
-        present = list(text.unique())
-        _check_levels(column, levels, present)
-        loose = {level.casefold() for level in levels if level not in present}
-        table = table[text.isin(levels) | text.str.casefold().isin(loose)]
-    if table.empty:
-        raise StudyError(NOTHING)
-    return table
-
-
-def _average(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFrame:
-    """Collapse columns. A subject who lacks a level gets NaN, not a mean of other things."""
-    table = table.assign(unit=table["unit"].mask(table["unit"] == ""))
-    cells = table.groupby(keys[1:], dropna=False).ngroup()
-    if table["unit"].groupby(cells).nunique().max() > 1:
-        raise StudyError(f"average_over would mix units across {listing(over)}. Add a where.")
-    levels = table.groupby(over, dropna=False).ngroup()
-    table = table.assign(_levels=levels.groupby(cells).transform("nunique"))
-    means = table.groupby(keys, sort=False, dropna=False, as_index=False).agg(
-        value=("value", "mean"),
-        unit=("unit", "first"),
-        n_trials=("n_trials", "min"),
-        _found=("value", "count"),
-        _levels=("_levels", "first"),
-    )
-    means["value"] = means["value"].where(means.pop("_found") == means.pop("_levels"))
-    return means.fillna({"unit": ""})
-
-
-def adjust_p(p: Any, method: str) -> np.ndarray:
-    """Adjust p-values by ``"bonferroni"``, ``"holm"`` or Benjamini and Hochberg's ``"fdr"``.
-
-    NaN stays NaN and does not count as a test.
-    """
-    adjusted = np.array(p, dtype=float)
-    order = np.argsort(adjusted)[: np.isfinite(adjusted).sum()]
-    ranked, count = adjusted[order], len(order)
-    adjusted[order] = {
-        "bonferroni": ranked * count,
-        "holm": np.maximum.accumulate(ranked * np.arange(count, 0, -1)),
-        "fdr": np.minimum.accumulate((ranked * count / np.arange(1, count + 1))[::-1])[::-1],
-    }[method]
-    return np.minimum(adjusted, 1)

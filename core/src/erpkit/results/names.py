@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 
 from erpkit.context import Context
 from erpkit.study.model import Study
 from erpkit.study.variants import Variant
-from erpkit.tables import bids_labels
 
 
 def _labels(texts: Iterable[str]) -> dict[str, str]:
@@ -42,3 +42,18 @@ class Names:
             bids_labels([name])[0],
         )
         return f"{self.stem(place.subject, place.session)}_desc-{description}x{number + 1}_{suffix}"
+
+
+def bids_labels(texts: Sequence[str]) -> list[str]:
+    """Return a label of letters and digits for each text, distinct even where case is ignored."""
+    labels, taken = [], set()
+    for text in texts:
+        first, *rest = re.findall(r"[A-Za-z0-9]+", text) or ["x"]
+        label = stem = (first + "".join(word[0].upper() + word[1:] for word in rest))[:60]
+        count = 1
+        while label.lower() in taken:
+            count += 1
+            label = f"{stem}x{count}"
+        taken.add(label.lower())
+        labels.append(label)
+    return labels

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from erpkit.errors import ErpkitError, StudyError
+from erpkit.methods.parameters import entry
 from erpkit.study.model import Study
 from erpkit.text import read_text
 
@@ -32,7 +33,7 @@ def load_study(path: Path | str) -> Study:
             raise StudyError(f"It has {size:,} bytes, and a study file's limit is 1 MB.")
         text = read_text(file)
         table = _parse(text)
-        features = {key.lower(): item for key, item in table.items()}.get("features")
+        features = entry(table, "features")
         context = {
             "folder": file.absolute().parent,
             "features": features if isinstance(features, dict) else {},

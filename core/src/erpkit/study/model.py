@@ -21,7 +21,7 @@ from erpkit.data.windows import check_inside
 from erpkit.errors import StudyError, suggest
 from erpkit.methods.base import Method, blame
 from erpkit.methods.feature import Feature
-from erpkit.methods.parameters import Settings, as_list
+from erpkit.methods.parameters import Settings, as_list, entry
 from erpkit.methods.statistic import Statistic
 from erpkit.study.sections import (
     Channels,
@@ -93,7 +93,7 @@ class Study(Settings):
     def _remember_order(cls, table: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         study = handler(table)
         if isinstance(table, dict):
-            compare = {str(key).lower(): item for key, item in table.items()}.get("compare", {})
+            compare = entry(table, "compare", {})
             study._order = [stage.lower() for stage, choices in dict(compare).items() if choices]
         return study
 

@@ -7,7 +7,7 @@ from erpkit.discovery import installed_methods
 from erpkit.errors import StudyError, listing, suggest
 from erpkit.methods.base import Method
 from erpkit.methods.feature import Feature
-from erpkit.methods.parameters import Settings
+from erpkit.methods.parameters import Settings, entry
 from erpkit.study.file import located
 from erpkit.study.model import Study
 from erpkit.study.variants import STAGES
@@ -113,7 +113,7 @@ def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) 
 
 def bad_spans_of(overrides: dict[str, Any]) -> dict[str, list[tuple[float, float]]]:
     """Return the stretches to leave out, by run or file name. ``""`` is the only recording."""
-    given = {key.lower(): item for key, item in overrides.items()}.get("bad_spans", {})
+    given = entry(overrides, "bad_spans", {})
     spans = given if isinstance(given, dict) else {"": given}
     for stretches in spans.values():
         if not isinstance(stretches, list) or not all(map(_is_span, stretches)):

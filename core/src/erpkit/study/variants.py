@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from erpkit.methods.base import Method, build_method
-from erpkit.methods.parameters import Names, Settings, as_list
+from erpkit.methods.parameters import Names, Settings, as_list, entry
 from erpkit.methods.stages import (
     All,
     AsRecorded,
@@ -110,7 +110,7 @@ def _label(alternative: Any) -> str:
     if isinstance(alternative, list):
         return _label(alternative[0]) if len(alternative) == 1 else ""
     if isinstance(alternative, dict):
-        return _label({key.lower(): item for key, item in alternative.items()}.get("use"))
+        return _label(entry(alternative, "use"))
     return alternative.name if isinstance(alternative, Method) else str(alternative or "").lower()
 
 

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import re
-import statistics
 import textwrap
 import tomllib
-from collections import Counter
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
@@ -17,18 +14,19 @@ from string import Template
 from typing import Any
 
 from erpkit.context import Note, scope
-from erpkit.data.channels import _biosemi_names
-from erpkit.data.names import _BRAIN_TYPES, channel_key, is_numbered_cap
+from erpkit.data.channels import biosemi_names
+from erpkit.data.names import BRAIN_TYPES, channel_key, is_eye
 from erpkit.discovery import discover
 from erpkit.errors import DataError, listing
-from erpkit.methods.tools import Outline, Recipe
+from erpkit.methods.recipe import Recipe
 from erpkit.study.subjects import find_sources
+from erpkit.survey.channels import good_everywhere, guess_cap, guess_mastoids
 from erpkit.survey.conditions import Event, guess_events
-from erpkit.survey.findings import Finding, examine_all, is_eye
+from erpkit.survey.findings import Finding, examine_all
 from erpkit.survey.layout import guess_pattern
+from erpkit.survey.outline import outline_of, shared_span
 from erpkit.survey.summary import oddities, summarize
 
-_MASTOIDS = ("m1", "m2"), ("lm", "rm"), ("a1", "a2")
 _LIMITS = 100, 150, 200, 300
 
 
@@ -39,7 +37,7 @@ def draft(path: str, recipe: Recipe | None = None) -> tuple[str, list[str]]:
     summary = summarize(everything)
     remarks = list(oddities(summary, "error", "differences", "warnings"))
     findings = [finding for finding in everything if not finding.error]
-    settled = ["look like eye channels", *["No position is known"] * bool(_cap(findings))]
+    settled = ["look like eye channels", *["No position is known"] * bool(guess_cap(findings))]
     remarks = [remark for remark in remarks if not any(words in remark for words in settled)]
     if omitted:
         remarks.insert(0, f"The path leaves out {listing((file.name for file in omitted), 6)}.")
@@ -50,7 +48,7 @@ def draft(path: str, recipe: Recipe | None = None) -> tuple[str, list[str]]:
     if recipe:
         notes: list[Note] = []
         with scope(notes=notes):
-            text = recipe.study_text(_outline(findings, conditions, standard))
+            text = recipe.study_text(outline_of(findings, conditions, standard))
         lines += [*head, "", *_event_comments(others), text]
         return "\n".join(lines).rstrip() + "\n", remarks + [n.text for n in notes if n.warning]
     head += _conditions_table(conditions, others)
@@ -97,33 +95,10 @@ def _method(role: str, **values: Any) -> str:
     return Template(text).substitute({key: _literal(value) for key, value in values.items()})
 
 
-def _good(findings: list[Finding], *types: str) -> dict[str, str]:
-    """Return by key the scalp channels of these types that are good in every recording."""
-    each = [
-        {channel_key(n): n for n, t in f.channels.items() if t in types and n not in f.bad}
-        for f in findings
-    ]
-    return {k: n for k, n in each[0].items() if all(k in own for own in each) and not is_eye(n)}
-
-
-def _cap(findings: list[Finding]) -> str:
-    """Return the BioSemi montage that numbered channels with no positions fit, or ``""``."""
-    keys = {channel_key(name) for finding in findings for name in finding.channels}
-    count = sum(bool(re.fullmatch(r"[a-h]\d\d?", key)) for key in keys)
-    fits = is_numbered_cap(keys) and count in (16, 32, 64, 128, 160, 256)
-    return f"biosemi{count}" if fits and not findings[0].has_positions else ""
-
-
-def _mastoids(findings: list[Finding]) -> list[str]:
-    good = _good(findings, "eeg")
-    pairs = _MASTOIDS[: 2 if is_numbered_cap(good) else 3]
-    return next(([good[key] for key in pair] for pair in pairs if set(pair) <= set(good)), [])
-
-
 def _channels_table(findings: list[Finding]) -> Iterator[str]:
     yield "\n[channels]"
     types = {name: kind for finding in findings for name, kind in finding.channels.items()}
-    if cap := _cap(findings):
+    if cap := guess_cap(findings):
         yield _comment("Guess: channels numbered A1, A2, A3... are the sockets of a BioSemi cap.")
         yield f'montage = "{cap}"'
     else:
@@ -131,7 +106,7 @@ def _channels_table(findings: list[Finding]) -> Iterator[str]:
         yield '# montage = "positions.elc"'
     if eyes := [name for name, kind in types.items() if kind == "eog" or is_eye(name)]:
         yield f"eog = {_literal(eyes)}  # Guess: from their names or types."
-    if {"EXG1", "EXG2"} <= set(types) and not _mastoids(findings):
+    if {"EXG1", "EXG2"} <= set(types) and not guess_mastoids(findings):
         yield "# The file does not say where the EXG electrodes were. If these were the mastoids:"
         yield '# rename = { EXG1 = "M1", EXG2 = "M2" }'
 
@@ -166,56 +141,10 @@ def _contrasts_table(conditions: list[str], standard: str) -> Iterator[str]:
         )
 
 
-def _shared_span(spans: list[tuple[float, float]]) -> tuple[float, float]:
-    """Return the whole milliseconds that all spans cover."""
-    starts, ends = zip(*spans, strict=True)
-    return math.ceil(max(starts) * 1000 - 1e-3) / 1000, math.floor(min(ends) * 1000 + 1e-3) / 1000
-
-
-def _outline(findings: list[Finding], events: dict[str, Event], standard: str) -> Outline:
-    renamed, first = _biosemi_names(list(findings[0].channels), _cap(findings)), findings[0]
-    good = _good(findings, *_BRAIN_TYPES).values()
-    everywhere = set.intersection(*({*map(channel_key, f.channels)} for f in findings))
-    bad = {renamed.get(n, n) for f in findings for n in f.bad if channel_key(n) in everywhere}
-    people: dict[tuple[Any, Any], Counter[tuple[str, str]]] = {}
-    tasks: dict[str, set[tuple[str, str]]] = {}
-    for finding in findings:
-        recording = finding.source.recording
-        people.setdefault((recording.subject, recording.session), Counter()).update(finding.trials)
-        if recording.task:
-            tasks.setdefault(recording.task, set()).update(finding.trials)
-    kinds, rates = {f.kind for f in findings}, {f.sfreq for f in findings}
-    cut = [f.times for f in findings if f.kind != "continuous"]
-    unplaced = any("No position is known" in note.text for f in findings for note in f.notes)
-    return Outline(
-        events={name: event.setting for name, event in events.items()},
-        counts={
-            name: statistics.median_low(sum(own[p] for p in event.pairs) for own in people.values())
-            for name, event in events.items()
-        },
-        standard=standard,
-        channels={renamed.get(name, name): first.channels[name] for name in good},
-        bad=tuple(sorted(bad)),
-        mastoids=tuple(_mastoids(findings)),
-        has_positions=bool(_cap(findings)) or not unplaced,
-        sfreq=min(rates),
-        mixed_rates=len(rates) > 1,
-        kind="averages" if "averages" in kinds else "epochs" if cut else "continuous",
-        span=_shared_span(cut or [(0, f.times[1] / (f.breaks + 1)) for f in findings]),
-        swing=max(f.swings.get(p, 0) for f in findings for e in events.values() for p in e.pairs),
-        n_subjects=len({subject for subject, _ in people}),
-        tasks=tuple(sorted(tasks)),
-        task_events={
-            task: tuple(name for name, event in events.items() if pairs & set(event.pairs))
-            for task, pairs in sorted(tasks.items())
-        },
-    )
-
-
 def _analysis_tables(findings: list[Finding], events: list[Event], contrast: bool) -> Iterator[str]:
     """Yield the lines of ``[epochs]``, ``[pipeline]``, a feature and a statistic."""
     cut = [finding.times for finding in findings if finding.kind != "continuous"]
-    start, end = _shared_span(cut) if cut else (-0.2, 0.8)
+    start, end = shared_span(cut) if cut else (-0.2, 0.8)
     yield "\n[epochs]"
     if len(cut) < len(findings) or len(set(cut)) > 1:
         yield f"window = {_literal([start, end])}  # Guess: seconds around each event."
@@ -224,12 +153,17 @@ def _analysis_tables(findings: list[Finding], events: list[Event], contrast: boo
     else:
         yield "baseline = false  # The data does not span the event, so there is no baseline."
     yield from _pipeline(findings, events)
-    if not (good := _good(findings, *_BRAIN_TYPES) or _good(findings[:1], *_BRAIN_TYPES)):
+    if not (
+        good := good_everywhere(findings, *BRAIN_TYPES)
+        or good_everywhere(findings[:1], *BRAIN_TYPES)
+    ):
         raise DataError("The data has no good EEG or MEG channel. See `erpkit inspect`.")
-    renamed = _biosemi_names(list(findings[0].channels), _cap(findings))
+    renamed = biosemi_names(list(findings[0].channels), guess_cap(findings))
     good = {channel_key(renamed.get(n, n)): renamed.get(n, n) for n in good.values()}
     midline = [good[key] for key in ("fz", "cz", "pz") if key in good]
-    sites = [name for name in good.values() if name not in _mastoids(findings)] or [*good.values()]
+    sites = [name for name in good.values() if name not in guess_mastoids(findings)] or [
+        *good.values()
+    ]
     window = (
         [0.2, 0.4] if start <= 0.2 and end >= 0.4 else [start if end <= 0 else max(start, 0), end]
     )
@@ -251,9 +185,9 @@ def _pipeline(findings: list[Finding], events: list[Event]) -> Iterator[str]:
     steps += [_method("one-rate", rate=rates[0])] if rates[1:] else []
     if any(steps):
         yield f"# Guess: usual for ERPs, in Hz.\npreprocess = [{', '.join(filter(None, steps))}]"
-    if (pair := _mastoids(findings)) and (reference := _method("mastoids", channels=pair)):
+    if (pair := guess_mastoids(findings)) and (reference := _method("mastoids", channels=pair)):
         yield f"# Guess: these channels are the mastoids.\nreference = {reference}"
-    elif len(_good(findings, "eeg")) >= 16 and (reference := _method("whole-cap")):
+    elif len(good_everywhere(findings, "eeg")) >= 16 and (reference := _method("whole-cap")):
         yield "# Guess: no mastoids were found. Without the next line, the reference is kept."
         yield f"{'# ' * (kinds != {'continuous'})}reference = {reference}"
     pairs = [pair for event in events for pair in event.pairs]

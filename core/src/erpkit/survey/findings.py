@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.progress import track
 
 from erpkit.context import Note, library_warnings, scope, warn
-from erpkit.data.channels import _EYE_SITES, set_up
+from erpkit.data.channels import set_up
 from erpkit.data.events import Events, natural_key, segments
-from erpkit.data.names import channel_key, eeg_names
+from erpkit.data.names import eeg_names, is_eye
 from erpkit.data.positions import known_positions
 from erpkit.data.screening import screen, signals_of
 from erpkit.engine.opening import is_averaged, open_source
@@ -67,11 +67,6 @@ def usual(values: Iterable[Any]) -> Any:
     """Return the commonest value."""
     values = list(values)
     return max(values, key=values.count)
-
-
-def is_eye(name: str) -> bool:
-    """Tell whether a channel is named after a site beside the eye."""
-    return bool(_EYE_SITES.fullmatch(channel_key(name)))
 
 
 def _examine(finding: Finding, inst: Any) -> None:

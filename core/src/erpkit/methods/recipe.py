@@ -1,29 +1,14 @@
-"""The base classes of writers and recipes."""
+"""The base class of recipes, and what they are told of a user's data."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import Literal
 
 from erpkit.errors import StudyError
 from erpkit.methods.base import Method
-
-if TYPE_CHECKING:
-    from erpkit.results.results import Results
-
-
-class Writer(Method):
-    """Adds files to the results of every run."""
-
-    kind = "writer"
-    is_report: ClassVar[bool] = False
-    """Whether ``--no-report`` skips it."""
-
-    @abstractmethod
-    def write(self, results: Results, folder: Path) -> None:
-        """Write files under `folder`. They move into the results folder when the run is done."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,76 @@
+"""Write the records of a run: its provenance, study file, log and BIDS description."""
+
+from __future__ import annotations
+
+import datetime
+import json
+import platform
+from pathlib import Path
+from typing import Any
+
+import erpkit
+from erpkit.cache.libraries import library
+from erpkit.discovery import discover
+from erpkit.methods.base import plain
+from erpkit.results.results import Results
+from erpkit.study.subjects import Subject
+
+FORMAT_VERSION = 1
+
+
+def provenance(
+    results: Results, subjects: list[Subject], inputs: dict[Path, str]
+) -> dict[str, Any]:
+    """Return every parameter after defaults, the packages' versions and the inputs' hashes."""
+    study = results.study
+    packages = {entry.distribution: entry.version for entry in discover().methods}
+    for name in list(packages):
+        packages = {other: library(other).version for other in library(name).requires} | packages
+
+    def short(path: Path) -> str:
+        beside = path.is_relative_to(study.file.parent)
+        return (path.relative_to(study.file.parent) if beside else path).as_posix()
+
+    return {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "python": platform.python_version(),
+        "packages": dict(sorted(packages.items())),
+        "study": plain(study),
+        "recordings": [
+            {**plain(vars(s.recording)), "path": short(s.recording.path), "reader": plain(s.reader)}
+            for subject in subjects
+            for s in subject.sources
+        ],
+        "inputs": {short(path): f"sha256:{digest}" for path, digest in inputs.items()},
+        "saved": [
+            {k: plain(v) for k, v in vars(item).items() if k != "folder"} for item in results._saved
+        ],
+    }
+
+
+def write_records(results: Results, folder: Path) -> dict[str, Any]:
+    """Write the study file, the log and the BIDS description. Return the final provenance."""
+    study = results.study
+    (folder / "study.toml").write_text(study.text, "utf-8")
+    lines = [
+        f"erpkit {erpkit.__version__} ran {study.file.name} at {results.provenance['created']}."
+    ]
+    lines += ["The data is simulated."] if study.simulated else []
+    lines += [f"FAILED   {failure}" for failure in results.failures]
+    lines += [f"{'WARNING' if note.warning else 'NOTE':<8} {note}" for note in results.notes]
+    (folder / "erpkit.log").write_text("\n".join(lines) + "\n", "utf-8", "backslashreplace")
+    description = {
+        "Name": (study.title or "erpkit results")
+        + (" (simulated data)" if study.simulated else ""),
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "erpkit", "Version": erpkit.__version__}],
+    }
+    (folder / "dataset_description.json").write_text(
+        json.dumps(description, indent=2) + "\n", "utf-8"
+    )
+    return results.provenance | {
+        "failures": [vars(failure) for failure in results.failures],
+        "notes": [vars(note) for note in results.notes],
+    }
