@@ -11,6 +11,16 @@ import erpkit
 from erpkit_benchmark.bench.trials import PEAKS
 
 
+def checked_mask(selector: erpkit.Selector, epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return a selector's choice, or say what is wrong with it."""
+    count, mask = len(epochs), np.asarray(selector.select(epochs))
+    if mask.dtype != bool or mask.shape != (count,):
+        raise erpkit.DataError("It must return one boolean for each trial.")
+    if not mask.any():
+        raise erpkit.NotMeasurable("it kept no trial")
+    return mask
+
+
 class SameSize(erpkit.Selector):
     """Keep as many trials as another selector does, at random."""
 
@@ -20,7 +30,7 @@ class SameSize(erpkit.Selector):
 
     def select(self, epochs: mne.BaseEpochs) -> np.ndarray:
         """Return true for trials drawn without replacement."""
-        mask = self.match.select(epochs)
+        mask = checked_mask(self.match, epochs)
         return self.rng().permutation(len(mask)) < np.count_nonzero(mask)
 
 

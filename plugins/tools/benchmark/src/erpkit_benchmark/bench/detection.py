@@ -12,7 +12,7 @@ import erpkit
 from erpkit_benchmark.bench import trials
 from erpkit_benchmark.bench.controls import Uncorrected
 from erpkit_benchmark.bench.scenario import TIME, Case, Metric, Scenario
-from erpkit_benchmark.bench.suite import Entrant
+from erpkit_benchmark.bench.suite import Contest, Entrant
 from erpkit_benchmark.bench.trial_suite import Background, TrialSuite
 from erpkit_benchmark.bench.trials import Response
 
@@ -22,16 +22,19 @@ FALSE_ALARMS = Metric(
     f"The share of people with no response in whom p is at most {ALPHA}. It should not be more.",
     better=None,
     summary="rate",
+    mark=ALPHA,
 )
 POWER = Metric(
     "power",
-    f"The share of people with a response in whom p is at most {ALPHA}. It counts only for a "
-    "method that keeps to that rate of false alarms.",
+    f"The share of people with a response in whom p is at most {ALPHA}. A method with clearly "
+    "too many false alarms is not ranked.",
     better="higher",
     summary="rate",
 )
 _SIZES = {"no response": 0, "weak": 4e-6, "strong": 8e-6}
 _COUNTS = 30, 60, 120
+# The chance that a valid test loses its rank.
+_UNLUCKY = 0.001
 _COMMON = Response(5e-6, gain_sd=0.4)
 
 
@@ -50,7 +53,7 @@ class Oddball(Scenario):
     def __post_init__(self) -> None:
         self.metrics = POWER if self.size else FALSE_ALARMS, TIME
         # A rate near 0.05 needs more repeats than one near 0.5 to be told from its double.
-        self.repeats = 40 if self.size else 100
+        self.repeats = 60 if self.size else 200
         self.description = (
             f"{self.n_trials} deviants and as many standards in {self.background}. Both have a "
             f"simulated response, and deviants a further one with a P3 of {self.size * 1e6:g} µV."
@@ -102,6 +105,23 @@ class Detection(TrialSuite):
         control = Uncorrected(channels=["Pz"], window=(0.1, 0.6))
         entrants = super().entrants(found)
         return entrants and [*entrants, Entrant("uncorrected t", control, ranked=False)]
+
+    def disqualified(self, contest: Contest) -> dict[str, str]:
+        """Bar the methods with too many false alarms, since those buy power."""
+        from scipy.stats import binom
+
+        labels, barred = [entrant.label for entrant in contest.entrants if entrant.ranked], {}
+        if not any(FALSE_ALARMS in scenario.metrics for scenario in contest.scenarios):
+            return dict.fromkeys(labels, "no scenario counted its false alarms.")
+        for label in labels:
+            results = [r for s in contest.scenarios for r in contest.scored[s.name, label]]
+            alarms = [r.values[FALSE_ALARMS.name] for r in results if FALSE_ALARMS.name in r.values]
+            if binom.sf(sum(alarms) - 1, len(alarms), ALPHA) < _UNLUCKY:
+                barred[label] = (
+                    f"it found a response in {sum(alarms):.0f} of {len(alarms)} people who had "
+                    f"none, which is clearly more than {ALPHA:.0%}."
+                )
+        return barred
 
     def scenarios(self) -> Iterator[Oddball]:
         """Yield each size of response with each number of trials."""

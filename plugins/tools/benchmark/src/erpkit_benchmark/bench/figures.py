@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import erpkit
@@ -29,29 +30,66 @@ def looks(contest: Contest) -> dict[str, dict[str, str]]:
 
 def metric_figures(contest: Contest) -> Iterator[erpkit.Figure]:
     """Yield a figure for each metric of the leaderboard."""
-    styles = looks(contest)
     for metric, standings in leaderboard(contest).items():
         table = pd.DataFrame([asdict(row) for row in contest.rows if row.metric == metric.name])
-        places = list(dict.fromkeys(table["scenario"]))
-        step = max(0.26, 0.05 * len(standings))
-        height = max(1.3 + step * len(places), 0.6 + 0.2 * len(standings))
-        figure = Figure(figsize=(8, height), layout="constrained")
-        axes, marks = figure.subplots(), []
-        for number, standing in enumerate(standings):
-            own, style = table[table["method"] == standing.method], styles[standing.method]
-            shift = 0.7 * ((number + 0.5) / len(standings) - 0.5)
-            y = np.array([places.index(name) for name in own["scenario"]]) + shift
-            axes.hlines(y, own["ci_low"], own["ci_high"], color=style["color"], linewidth=1)
-            marks += axes.plot(own["value"], y, style["marker"], color=style["color"], ms=3.5)
-        for band in range(0, len(places), 2):
-            axes.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
-        axes.set_yticks(range(len(places)), places)
-        axes.set_ylim(len(places) - 0.5, -0.5)
-        axes.set_xlabel(metric.name + f" ({metric.unit})" * bool(metric.unit))
         labels = [standing.method for standing in standings]
-        figure.legend(marks, labels, loc="outside right upper", frameon=False)
+        draw = _in_one_panel if len(labels) <= len(_COLOURS) else _in_panels
+        figure = draw(contest, table, labels)
+        if metric.mark is not None:
+            for axes in figure.axes:
+                axes.axvline(metric.mark, color="0.5", linewidth=0.8, zorder=1)
+        figure.supxlabel(metric.name + f" ({metric.unit})" * bool(metric.unit), fontsize=9)
         caption = f"{metric.description} Lines are 95% intervals over the repeats.".strip()
         yield erpkit.Figure(f"{metric.name} by scenario", figure, caption, table)
+
+
+def _in_one_panel(contest: Contest, table: pd.DataFrame, labels: list[str]) -> Figure:
+    """Give each scenario a band, and each method a colour."""
+    styles, places = looks(contest), list(dict.fromkeys(table["scenario"]))
+    step = max(0.26, 0.07 * len(labels))
+    height = max(1.3 + step * len(places), 0.6 + 0.2 * len(labels))
+    figure = Figure(figsize=(8, height), layout="constrained")
+    axes, marks = figure.subplots(), []
+    for number, label in enumerate(labels):
+        own, style = table[table["method"] == label], styles[label]
+        shift = 0.7 * ((number + 0.5) / len(labels) - 0.5)
+        y = np.array([places.index(name) for name in own["scenario"]]) + shift
+        axes.hlines(y, own["ci_low"], own["ci_high"], color=style["color"], linewidth=1)
+        marks += axes.plot(own["value"], y, style["marker"], color=style["color"], ms=3.5)
+    _name_rows(axes, places)
+    figure.legend(marks, labels, loc="outside right upper", frameon=False)
+    return figure
+
+
+def _in_panels(contest: Contest, table: pd.DataFrame, labels: list[str]) -> Figure:
+    """Give each scenario a panel, and each method a row with its control's just below."""
+    controls = {entrant.label: entrant.control for entrant in contest.entrants}
+    order = [name for label in labels for name in (label, controls[label]) if name in labels]
+    order, grey = list(dict.fromkeys(order)), {e.label for e in contest.entrants if not e.ranked}
+    scenarios = table.groupby("scenario", sort=False)
+    columns = min(len(scenarios), 3 if len(scenarios) in (5, 6, 9) else 4)
+    lines = -(-len(scenarios) // columns)
+    size = 2 + 1.9 * columns, 0.3 + lines * (0.6 + 0.15 * len(order))
+    figure = Figure(figsize=size, layout="constrained")
+    for number, (scenario, own) in enumerate(scenarios):
+        axes = figure.add_subplot(lines, columns, number + 1)
+        y = [order.index(label) for label in own["method"]]
+        colours = ["0.55" if label in grey else _COLOURS[0] for label in own["method"]]
+        axes.hlines(y, own["ci_low"], own["ci_high"], colors=colours, linewidth=1)
+        axes.scatter(own["value"], y, c=colours, s=12, zorder=3)
+        _name_rows(axes, order)
+        if number % columns:
+            axes.set_yticks([])
+        axes.locator_params(axis="x", nbins=4)
+        axes.set_title(str(scenario), fontsize=9)
+    return figure
+
+
+def _name_rows(axes: Axes, names: list[str]) -> None:
+    for band in range(0, len(names), 2):
+        axes.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def save(figure: erpkit.Figure, label: str, stem: Path) -> bytes:

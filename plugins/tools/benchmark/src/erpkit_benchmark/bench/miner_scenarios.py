@@ -10,6 +10,7 @@ import numpy as np
 
 import erpkit
 from erpkit_benchmark.bench import trials
+from erpkit_benchmark.bench.controls import checked_mask
 from erpkit_benchmark.bench.scenario import TIME, Case, Metric, Scenario, Scored
 from erpkit_benchmark.bench.trial_suite import Background
 from erpkit_benchmark.bench.trials import PEAKS, SITES, TIMES, Response
@@ -24,6 +25,7 @@ METRICS = (
         "The waveform's RMS error at Fz, Cz and Pz over that of the plain mean of the same "
         "trials. The truth is the mean of endlessly many responding trials.",
         summary="median",
+        mark=1,
     ),
     Metric("error", "The waveform's RMS error.", "uV", summary="rms", leaderboard=False),
     Metric(
@@ -33,12 +35,12 @@ METRICS = (
         summary="rms",
         leaderboard=False,
     ),
-    Metric("amplitude_bias", f"The mean error in height {_AVERAGE}.", "uV", "zero"),
-    Metric("amplitude_spread", f"The SD in height {_AVERAGE}.", "uV", "lower", "sd", False),
-    Metric("latency_bias", f"The mean error in latency {_AVERAGE}.", "ms", "zero", "mean", False),
-    Metric("latency_spread", f"The SD in latency {_AVERAGE}.", "ms", "lower", "sd", False),
+    Metric("amplitude_bias", f"The mean error in height {_AVERAGE}.", "uV", "zero", mark=0),
+    Metric("amplitude_spread", f"The SD in height {_AVERAGE}.", "uV", "lower", "sd"),
+    Metric("latency_bias", f"The mean error in latency {_AVERAGE}.", "ms", "zero", mark=0),
+    Metric("latency_spread", f"The SD in latency {_AVERAGE}.", "ms", "lower", "sd"),
     Metric("kept", "The share of the trials that a selector kept.", better=None, leaderboard=False),
-    Metric("trial_amplitude_bias", f"The mean height error {_TRIAL}.", "uV", "zero", "mean", False),
+    Metric("trial_amplitude_bias", f"The mean height error {_TRIAL}.", "uV", "zero", mark=0),
     Metric("trial_amplitude_spread", f"The SD of the height error {_TRIAL}.", "uV"),
     Metric("trial_latency_bias", f"The mean latency error {_TRIAL}.", "ms", "zero", "mean", False),
     Metric("trial_latency_spread", f"The SD of the latency error {_TRIAL}.", "ms"),
@@ -94,7 +96,9 @@ class Recovery(Scenario):
         wave, template = self.response.expected(), self.response.size * trials.template()
         plain = _rms(1e6 * data[:, : len(SITES)].mean(axis=0) - scale * wave)
         own = 1e6 * heights[:, p3], 1e3 * latencies[:, p3]
-        return Case(trials.as_epochs(data, sites), Truth(scale * wave, scale * template, plain, *own))
+        return Case(
+            trials.as_epochs(data, sites), Truth(scale * wave, scale * template, plain, *own)
+        )
 
     def run(self, method: Any, data: mne.BaseEpochs) -> Any:
         """Return a feature's table of trials, or else the average and what else was measured."""
@@ -105,12 +109,10 @@ class Recovery(Scenario):
                 raise erpkit.DataError(why or 'It must return a table named "trials".')
             return result.tables["trials"]
         if isinstance(method, erpkit.Selector):
-            mask = np.asarray(method.select(data))
-            if mask.dtype != bool or mask.shape != (self.n_trials,):
-                raise erpkit.DataError("It must return one boolean for each trial.")
-            if not mask.any():
-                raise erpkit.NotMeasurable("it kept no trial")
-            return data.get_data(copy=False)[mask, : len(SITES)].mean(axis=0), {"kept": mask.mean()}
+            # Copied first, so that a selector gains nothing by changing the trials.
+            untouched = data.get_data(copy=False)[:, : len(SITES)].copy()
+            mask = checked_mask(method, data)
+            return untouched[mask].mean(axis=0), {"kept": mask.mean()}
         evoked = method.estimate(data)
         if not isinstance(evoked, mne.Evoked) or evoked.times.shape != TIMES.shape:
             raise erpkit.DataError("It must return an mne.Evoked on the epochs' own times.")

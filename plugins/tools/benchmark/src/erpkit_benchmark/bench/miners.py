@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 import erpkit
 from erpkit_benchmark.bench.controls import PeakPicking, SameSize
 from erpkit_benchmark.bench.miner_scenarios import Recovery
 from erpkit_benchmark.bench.suite import Contest, Entrant
 from erpkit_benchmark.bench.trial_plots import true_against_estimated
-from erpkit_benchmark.bench.trial_suite import TrialSuite
+from erpkit_benchmark.bench.trial_suite import Background, TrialSuite
 from erpkit_benchmark.bench.trials import Response, size_at
 
 _TRIALS, _OTHER_COUNTS, _QUICK = 128, (30, 300), 10
+_COLUMNS = {"trial", "channel", "peak", "amplitude", "latency"}
 
 
 class Miners(TrialSuite):
@@ -24,8 +28,20 @@ class Miners(TrialSuite):
     modes = {"single-trial": ("method", ("mlrd",))}
 
     def admits(self, method: type[erpkit.Method]) -> bool:
-        """Admit every selector and estimator, and of the features ``single-trial``."""
-        return method.kind != "feature" or method.name == "single-trial"
+        """Admit every selector and estimator, and the features that measure single trials."""
+        if method.kind != "feature" or method.name == "single-trial":
+            return True
+        if self.options.methods:
+            return False
+        probe = Recovery("probe", Response(size_at(2), gain_sd=0), 30, Background())
+        try:
+            feature = method.model_validate(self.example(method))
+            # What the other features have to say about this data is of no interest.
+            with erpkit.scope(notes=[]), warnings.catch_warnings(action="ignore"):
+                table = probe.run(feature, probe.simulate(np.random.default_rng(0), 0).data)
+            return set(table.columns) >= _COLUMNS
+        except Exception:
+            return False
 
     def entrants(self, found: list[Entrant]) -> list[Entrant]:
         """Follow each selector with its random control, and features with plain peak picking."""

@@ -49,6 +49,7 @@ def _provenance(name: str, suite: Suite, contest: Contest) -> dict[str, Any]:
     return {
         "suite": name,
         "data": suite.data_label(),
+        "about_data": suite.about_data(),
         "command": _command(name, suite.options),
         "seed": suite.options.seed,
         "quick": suite.options.quick,

@@ -23,6 +23,7 @@ HOW = (
     "become two-sided. Intervals hold for these recordings, not for other people's."
 )
 _LOWPASS, _SHORTEST = 55, 0.4
+_CHECK_SETS, _CHECK_TRIALS = 200, 128
 
 
 class CleanTrials(erpkit.Feature):
@@ -59,7 +60,10 @@ class OwnNoise:
     """Each subject's residual trials, of shape (n_trials, n_sites, n_times), in volts."""
 
     pools: list[np.ndarray]
+    about: list[str]
+    """How it was made."""
     remarks: list[str]
+    """What was changed or left out, which the user must look at."""
     provenance: dict[str, Any]
 
     @property
@@ -78,7 +82,7 @@ class OwnNoise:
 def own_noise(file: Path, sites: Sequence[str]) -> OwnNoise:
     """Run a study up to its clean trials, and cancel the response in them."""
     study = erpkit.load_study(file)
-    variant, remarks = study.variants()[0], [HOW]
+    variant, remarks = study.variants()[0], []
     if study.compared:
         remarks.append(f"The trials are those of the study's first variant: {variant.name}.")
     conditions = [name for name, rules in study.conditions.items() if rules.mean_of == 1]
@@ -103,29 +107,44 @@ def own_noise(file: Path, sites: Sequence[str]) -> OwnNoise:
         for saved in results.saved("clean"):
             people.setdefault((saved.subject, saved.session), []).append(saved.arrays)
     remarks += [f"Left out: {failure}" for failure in results.failures]
-    pools = []
+    pools, before = [], []
     for (subject, _), parts in people.items():
         pool = residuals([part["trials"] for part in parts])
         if len(pool) < FEWEST or not pool.any():
             remarks.append(f"Left out: subject {subject}, who has under {FEWEST} usable trials.")
             continue
         remarks += [str(remark) for part in parts for remark in part["remarks"]]
+        scale = 1.0
         if not parts[0]["volts"]:
-            pool *= NOISE / pool.std()
+            scale = NOISE / pool.std()
             remarks.append(f"The data is not EEG, so it was scaled to {NOISE * 1e6:g} µV RMS.")
-        pools.append(pool)
+        pools.append(scale * pool)
+        before += [scale * less_baseline(part["trials"]).mean(axis=0) for part in parts]
     if not pools:
         raise erpkit.DataError(
             f"{file}: no subject has {FEWEST} clean single trials that cover {_SHORTEST} s of "
             "-0.2 to 0.8 s. Use a study of continuous recordings or epochs, loosen its reject, or "
             "leave out --study."
         )
-    remarks.append(
+    noise = OwnNoise(pools, [HOW], list(dict.fromkeys(remarks)), results.provenance)
+    noise.about.append(
         f"The noise is {sum(map(len, pools))} trials from {len(pools)} of the study's subjects "
-        f"and sessions, at {SFREQ} Hz, with a median RMS of "
-        f"{np.median([pool.std() for pool in pools]) * 1e6:.1f} µV."
+        f"and sessions, at {', '.join(sites)} and {SFREQ} Hz, with a median RMS of "
+        f"{np.median([pool.std() for pool in pools]) * 1e6:.1f} µV. {_check(noise, before)}"
     )
-    return OwnNoise(pools, list(dict.fromkeys(remarks)), results.provenance)
+    return noise
+
+
+def _check(noise: OwnNoise, before: list[np.ndarray]) -> str:
+    """Measure what is left of the conditions' averages, and what chance alone would leave."""
+    rng, n = np.random.default_rng(0), min(noise.typical, _CHECK_TRIALS)
+    means = np.array([noise.draw(rng, n).mean(axis=0) for _ in range(_CHECK_SETS)])
+    real, left, one = (1e6 * np.sqrt(np.mean(np.square(x))) for x in (before, means.mean(0), means))
+    return (
+        f"The conditions' real averages had an RMS of {real:.2f} µV. The average of {_CHECK_SETS} "
+        f"sets of {n} noise trials has {left:.2f} µV, where chance alone gives about "
+        f"{one / np.sqrt(_CHECK_SETS):.2f} µV."
+    )
 
 
 def _run(study: erpkit.Study, out: Path, remarks: list[str]) -> erpkit.Results:

@@ -9,7 +9,7 @@ from html import escape
 
 import erpkit
 from erpkit_benchmark.bench.scenario import Metric
-from erpkit_benchmark.bench.scores import FAILED, Standing, leaderboard
+from erpkit_benchmark.bench.scores import FAILED, leaderboard
 from erpkit_benchmark.bench.suite import Contest, Row, Suite
 
 _CSS = """
@@ -48,6 +48,7 @@ def page(
         _tag("p", (suite.__doc__ or "").partition("\n")[0]),
         f'<p class="label">{escape(suite.data_label())}.{quick}</p>',
         f"<p>{_tag('code', command)}</p>",
+        *(_tag("p", paragraph) for paragraph in suite.about_data()),
         *_leaderboard(contest),
         *_problems(contest),
         "<h2>Figures</h2>" * bool(figures),
@@ -79,15 +80,25 @@ def _leaderboard(contest: Contest) -> Iterator[str]:
             [s.rank or "–", s.method, number(s.mean), s.wins, f"{s.finished} of {s.scenarios}"]
             for s in standings
         ]
-        if contest.baseline and metric.better in ("lower", "higher"):
-            header.append(f"against {contest.baseline}")
-            for row, standing in zip(rows, standings, strict=True):
-                row.append(_against(contest, metric, standing))
+        controls = {entrant.label: entrant.control for entrant in contest.entrants}
+        for title, others in (
+            (contest.baseline, dict.fromkeys(controls, contest.baseline)),
+            ("its control", controls),
+        ):
+            cells = [_against(contest, metric, s.method, others[s.method]) for s in standings]
+            if metric.better in ("lower", "higher") and any(cells):
+                header.append(f"against {title}")
+                rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        if metric.better == "zero":
+            header.append("interval leaves out zero in")
+            for row in rows:
+                own = [r for r in contest.rows if (r.method, r.metric) == (row[1], metric.name)]
+                row.append(sum(r.ci_low > 0 or r.ci_high < 0 for r in own))
         yield _table(header, rows)
 
 
-def _against(contest: Contest, metric: Metric, standing: Standing) -> str:
-    wanted = standing.method, f"{metric.name} minus {contest.baseline}"
+def _against(contest: Contest, metric: Metric, method: str, other: str) -> str:
+    wanted = method, f"{metric.name} minus {other}"
     rows = [row for row in contest.rows if (row.method, row.metric) == wanted]
     below, above = sum(r.ci_high < -1e-10 for r in rows), sum(r.ci_low > 1e-10 for r in rows)
     better, worse = (below, above) if metric.better == "lower" else (above, below)

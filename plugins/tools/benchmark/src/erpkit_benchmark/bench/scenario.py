@@ -23,6 +23,8 @@ class Metric:
     """A mean gets a t interval, a rate of 0s and 1s Wilson's, and the others a bootstrap's."""
     leaderboard: bool = True
     """Whether the report ranks and draws it. Every metric is in ``scores.tsv``."""
+    mark: float | None = None
+    """A value at which figures draw a line."""
 
 
 TIME = Metric("time", "The processor time of one call, which varies by run.", "s", summary="median")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erpkit_benchmark.bench import intervals
-from erpkit_benchmark.bench.scenario import Metric, Scenario, Scored
+from erpkit_benchmark.bench.scenario import TIME, Metric, Scenario, Scored
 from erpkit_benchmark.bench.suite import Contest, Entrant, Row
 
 FAILED = "failed"
@@ -76,7 +76,7 @@ def leaderboard(contest: Contest) -> dict[Metric, list[Standing]]:
     rows = {(row.scenario, row.method, row.metric): row for row in contest.rows}
     metrics = {m.name: m for s in contest.scenarios for m in s.metrics if m.leaderboard}
     boards = {}
-    for name, metric in metrics.items():
+    for name, metric in sorted(metrics.items(), key=lambda item: item[1] == TIME):
         labels = [e.label for e in contest.entrants if any(k[1:] == (e.label, name) for k in rows)]
         places = list(dict.fromkeys(key[0] for key in rows if key[2] == name))
         table = np.full((len(labels), len(places)), np.nan)

@@ -64,6 +64,10 @@ class TrialSuite(Suite):
                 erpkit.warn(remark)
         return Background(self.sites, self.recorded)
 
+    def about_data(self) -> list[str]:
+        """Say how a study's response was cancelled."""
+        return self.recorded.about if self.recorded else []
+
     def provenance(self) -> dict[str, Any]:
         """Give the sites, and the record of the study's run, with its settings and input hashes."""
         study = {"study": self.recorded.provenance} if self.recorded else {}
