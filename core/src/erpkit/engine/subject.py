@@ -72,6 +72,9 @@ def run_subject(subject: Subject, workplace: Workplace, opened: Opened | None = 
     import scipy.linalg  # noqa: F401
     from threadpoolctl import threadpool_limits
 
+    # Once glibc has freed a block this large, it reuses the memory of smaller ones (mallopt(3)).
+    # Otherwise it maps each temporary array afresh, which takes as long as the filter's arithmetic.
+    np.empty(16_000_000, np.uint8)
     study, work = subject.study, _Work(subject, workplace, opened)
     place = {"seed": study.seed, "subject": subject.name, "session": subject.session}
     try:

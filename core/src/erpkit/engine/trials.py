@@ -123,7 +123,12 @@ class Trials:
         """Average first and apply the matrix after. Ready averages weigh by their counts."""
         shares = np.outer(self.counts / self.counts.sum(), self.weights)
         weights = np.bincount(self.members.ravel(), shares.ravel(), minlength=len(self.stored))
-        mean = np.tensordot(weights, self.stored, axes=1)
+        if len(used := np.flatnonzero(weights)) < len(weights) / 3:
+            mean = np.zeros(self.stored.shape[1:])
+            for rows in np.array_split(used, len(used) // 8 + 1):
+                mean += np.tensordot(weights[rows], self.stored[rows], axes=1)
+        else:
+            mean = np.tensordot(weights, self.stored, axes=1)
         return mean if self.matrix is None else self.matrix @ mean
 
     def epochs(self) -> mne.EpochsArray:
