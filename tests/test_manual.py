@@ -8,7 +8,7 @@
 | ``text`` | finds its lines in the last command's output |
 | a table under ``<!-- rows of FILE -->`` | finds its rows in that file |
 
-Any other block or command fails.
+A study file that no command runs is run at the end. Any other block or command fails.
 """
 
 import os
@@ -97,12 +97,14 @@ def find_rows(table, file):
 
 def follow(text):
     """Do what a page says in the current folder, and return the names that its Python defined."""
-    names, output = {}, ""
+    names, output, unused = {}, "", set()
     for block in BLOCK.finditer(text):
         language, code = block["language"], block["code"]
         if block["file"]:
             find_rows(block["table"], block["file"])
         elif saved := SAVED.match(code):
+            assert saved[1] or saved[2] not in unused, f"{saved[2]} is replaced before it has run"
+            unused.add(saved[2])
             with Path(saved[2]).open("a" if saved[1] else "w", encoding="utf-8") as file:
                 file.write(code)
         elif language == "python":
@@ -111,10 +113,13 @@ def follow(text):
         elif language == "sh":
             for line in code.splitlines():
                 output = run_line(line)
+                unused -= set(line.split())
         elif language == "text":
             assert set(code.splitlines()) - {"…"} <= set(output.splitlines()), output
         else:
             pytest.fail(f"No test runs the block {block[0]!r}")
+    for study in unused:
+        call("run", study, "--no-report")
     return names
 
 
@@ -163,7 +168,7 @@ def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
         raw = mne.io.read_raw_fif(tutorial / f"raw/sub-{subject}_raw.fif", verbose="error")
         write_bdf(raw, f"raw/sub-{subject}.bdf")
     follow(page("README.md"))
-    assert Path("demo/results/report.html").exists() and Path("results/report.html").exists()
+    assert Path("demo/results/report.html").exists()
     results = erpkit.run("study.toml", report=False)
     assert not results.failures
     assert len(results.features) == 9 and (results.features.value < 0).all()
@@ -180,10 +185,14 @@ def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
         "```sh\nerpkit plugins --nonsense\n```",
         "```console\nerpkit plugins\n```",
         "```toml\nseed = 1\n```",
+        "```toml\n# study.toml\nsede = 1\n```",
         "```text\nnever printed\n```",
+        "<!-- rows of table.tsv -->\n\n| t |\n|---|\n| 1.24 |\n",
     ],
 )
-def test_a_block_that_is_wrong_or_unknown_fails(block):
+def test_a_block_that_is_wrong_or_unknown_fails(block, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("table.tsv").write_text("t\n1.234\n", "utf-8")
     with pytest.raises((AssertionError, pytest.fail.Exception, subprocess.CalledProcessError)):
         follow(block)
 
