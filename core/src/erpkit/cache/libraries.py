@@ -43,7 +43,8 @@ def library(name: str) -> Library:
     if origin.get("dir_info", {}).get("editable"):
         names = (found.read_text("top_level.txt") or name.replace("-", "_")).split()
         packages = [n for n in names if n.isidentifier() and importlib.util.find_spec(n)]
-    return Library(f"{fields['Version']} {commit}".strip(), tuple(requires), tuple(packages))
+    version = (fields.get_all("Version") or ["unknown"])[0]
+    return Library(f"{version} {commit}".strip(), tuple(requires), tuple(packages))
 
 
 def needed(distributions: Iterable[str]) -> dict[str, Library]:

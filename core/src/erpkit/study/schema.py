@@ -23,6 +23,7 @@ from erpkit.study.variants import STAGES, Compare
 
 Schema = dict[str, Any]
 _BASES = Reader, Preprocessor, Reference, Selector, Estimator, Feature, Statistic
+_NOTHING: Schema = {"not": {}}
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
@@ -43,7 +44,7 @@ def study_schema() -> Schema:
         forms = [references[cls] for cls in own] + [{"enum": bare}] * bool(bare)
         if base is Feature:
             forms.append({"type": "string", "description": "The name of another feature."})
-        definitions[keys[base]] = {"anyOf": forms or [False]}
+        definitions[keys[base]] = {"anyOf": forms or [_NOTHING]}
     # A subject's table changes some parameters of a method, so none is required.
     changes = {
         cls: {key: part for key, part in definitions[keys[cls]].items() if key != "required"}
@@ -84,7 +85,7 @@ def _subject(changes: dict[type[Method], Schema], channels: Schema) -> Schema:
                 "anyOf": [spans, {"type": "object", "additionalProperties": spans}],
             },
         },
-        "additionalProperties": {"anyOf": features or [False]},
+        "additionalProperties": {"anyOf": features or [_NOTHING]},
     }
 
 
