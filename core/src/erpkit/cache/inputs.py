@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import time
 from pathlib import Path
@@ -19,6 +20,13 @@ def status_of(path: Path) -> tuple[int, ...]:
     return status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
 
 
+@functools.lru_cache(maxsize=4096)
+def _sha256(path: Path, status: tuple[int, ...]) -> str:
+    """Hash a file once for both the checks before a run and the run, while `status` holds."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Inputs:
     """The files that some work has asked for, each with its SHA-256."""
 
@@ -34,8 +42,7 @@ class Inputs:
             key = f"files/{hashlib.sha256(ascii((path, status)).encode()).hexdigest()}"
             is_settled = max(status[:2]) < time.time_ns() - _SETTLING_NS
             if (digest := self._store.get(key)) is None:
-                with path.open("rb") as file:
-                    digest = hashlib.file_digest(file, "sha256").hexdigest()
+                digest = (_sha256 if is_settled else _sha256.__wrapped__)(path, status)
                 if is_settled and status_of(path) == status:
                     self._store.put(key, digest)
             self.digests[path] = digest
