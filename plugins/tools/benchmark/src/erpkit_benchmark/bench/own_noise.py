@@ -35,7 +35,10 @@ class CleanTrials(erpkit.Feature):
 
     def measure(self, waveform: erpkit.Waveform) -> erpkit.Measured:
         """Return the trials as arrays, with remarks on what had to be changed."""
-        epochs = waveform.trials
+        try:
+            epochs = waveform.trials
+        except erpkit.StudyError:  # The data holds only averages, which `own_noise` explains.
+            return erpkit.Measured([])
         names, remarks = stand_ins(epochs.info, self.sites)
         data = epochs.get_data(copy=False)[:, [epochs.ch_names.index(name) for name in names]]
         data = data[np.isfinite(data).all(axis=(1, 2))]

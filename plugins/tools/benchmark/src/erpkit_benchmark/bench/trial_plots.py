@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import erpkit
 from erpkit_benchmark.bench.suite import Contest
 
-_MOST_SCENARIOS, _MOST_METHODS, _REPEATS = 3, 6, 2
+_MOST_SCENARIOS, _MOST_METHODS, _REPEATS = 6, 6, 2
 
 
 def true_against_estimated(contest: Contest) -> Iterator[erpkit.Figure]:
