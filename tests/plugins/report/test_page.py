@@ -119,7 +119,7 @@ def test_the_methods_tell_what_ran_and_cite_what_the_bibtex_holds(results):
     assert "Simulated data from 4 subjects" in text
     assert "The mean up to 0 ms was subtracted" in text
     assert all(
-        method.sentence()[:25] in text
+        method.sentence()[1:25] in text
         for _, method in results.study.methods()
         if method.name != "all"
     )

@@ -52,13 +52,13 @@ def test_peaks_on_the_windows_edge_need_attention(tmp_path):
     peak = {"use": "peak", "channels": ["Cz"], "window": [0.1, 0.11], "polarity": "positive"}
     results = synthetic.run(tmp_path, small(), features={"p": peak})
     texts = [item.text for item in concerns(results, Averages.of(results), {})]
-    assert texts == ["p, in 4 of its 4 values: the peak lies on the window's edge"]
+    assert texts == ["p: the peak lies on the window's edge (4 of the study's 4 values)"]
 
 
 def test_trials_that_select_sets_aside_are_not_heavy_rejection(tmp_path):
     pipeline = {"select": {"use": "first", "fraction": 0.5}}
     _, parts = report(tmp_path, small(), pipeline=pipeline, features=None)
-    assert "first 3" in parts["overview"]
+    assert "first 50.0%" in parts["overview"]
     assert "Lost over" not in parts["overview"]
 
 

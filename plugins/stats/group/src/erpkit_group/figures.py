@@ -15,6 +15,8 @@ from erpkit_group.variants import variant_names
 MOST_ROWS, MOST_PANELS, MOST_LINES = 30, 4, 8
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+NEUTRAL = "#444444"
+"""For marks of several variants, since each colour of the palette stands for one."""
 PLAIN: dict[str, Any] = {"parse_math": False, "size": 9}
 
 
@@ -30,8 +32,8 @@ def wins_figure(summary: pd.DataFrame, title: str) -> erpkit.Figure:
     shown = summary.head(MOST_ROWS)
     figure = Figure((7, 1.1 + 0.21 * len(shown)), layout="constrained")
     share, count = figure.subplots(1, 2, sharey=True)
-    share.barh(range(len(shown)), 100 * shown["mean_share"], color=COLOURS[0])
-    count.barh(range(len(shown)), shown["best_for"], color=COLOURS[0])
+    share.barh(range(len(shown)), 100 * shown["mean_share"], color=NEUTRAL)
+    count.barh(range(len(shown)), shown["best_for"], color=NEUTRAL)
     count.locator_params(axis="x", integer=True)
     _rows(share, shown["variant"])
     finish(share, "Cells won, mean over subjects (%)")
@@ -63,7 +65,7 @@ def scorecard_figure(
         least = -1 if column == "reliability" else None
         cells, medians = rows[column].clip(least), summary[column].head(MOST_ROWS).clip(least)
         axes.plot(cells, rows["variant"].map(names.index), "o", color="0.7", ms=3, mew=0)
-        axes.plot(medians, range(len(names)), "D", color=COLOURS[0], ms=5, mew=0)
+        axes.plot(medians, range(len(names)), "D", color=NEUTRAL, ms=5, mew=0)
         axes.axvline(0, color="0.6", lw=0.6, zorder=0)
         axes.grid(axis="y", color="0.93")
         if least:

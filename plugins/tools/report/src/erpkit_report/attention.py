@@ -4,18 +4,21 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 import erpkit
 from erpkit_report import wording
 from erpkit_report.averages import Averages
+from erpkit_report.measures import quantities
+from erpkit_report.outliers import outlying
 
 HEAVY_LOSS = 0.25
 PLAUSIBLE = (0.1, 100)
 """The range of an EEG average's largest absolute value, in µV."""
-OUTLYING, FEWEST_FOR_OUTLIERS = 3.5, 8
 MOST_NOTES = 2
 """Of one feature."""
+_AMOUNT = re.compile(r"(?<= )(\d+(?:\.\d+)?(?:%| (?:mm|ms|µV|Hz|s)\b))")
 
 
 @dataclass(frozen=True)
@@ -45,25 +48,34 @@ def concerns(
             for (subject, _), size in averages.largest.items()
             if not PLAUSIBLE[0] <= size <= PLAUSIBLE[1]
         },
-        f"Outliers, over {OUTLYING} robust SDs from the median, which stay in the statistics": (
-            _outliers(results, measured)
-        ),
+        "Outliers, which stay in the statistics": _outliers(results, measured),
     }
     items += [Item(text, subjects) for text, subjects in checks.items() if subjects]
     items += [*_unmeasured(results), *_remarked(results)]
-    return items + grouped(note for note in results.notes if note.warning)
+    # The rows of waveforms that are left out have been named above.
+    told = {f"{note}." for note in results.waveforms["note"].unique() if "no such trials" in note}
+    return items + grouped(n for n in results.notes if n.warning and n.text not in told)
 
 
 def grouped(notes: Iterable[erpkit.Note]) -> list[Item]:
-    """Join the notes that differ only in their subject and its file."""
-    found: dict[str, dict[str, str]] = {}
+    """Join the notes that differ only in their subject, its file and one amount."""
+    found: dict[tuple[str, ...], list[tuple[erpkit.Note, str]]] = {}
     for note in notes:
         text = re.sub(r"^[^:]+\.[A-Za-z][\w.]{1,7}: ", "", note.text) if note.subject else note.text
-        subjects = found.setdefault(text, {})
-        if note.subject:
-            sessions = [subjects.get(note.subject), note.session and f"session {note.session}"]
-            subjects[note.subject] = ", ".join(dict.fromkeys(filter(None, sessions)))
-    return [Item(text, subjects) for text, subjects in found.items()]
+        parts = _AMOUNT.split(text)
+        before, amount, after = parts if note.subject and len(parts) == 3 else (text, "", "")
+        found.setdefault((before, re.sub(r"[\d.]", "", amount), after), []).append((note, amount))
+    items = []
+    for (before, unit, after), members in found.items():
+        amounts = sorted({a for _, a in members}, key=lambda a: float(a.removesuffix(unit) or 0))
+        details: dict[str, list[str]] = {}
+        for note, amount in (member for member in members if member[0].subject):
+            words = [note.session and f"session {note.session}", amount * (len(amounts) > 1)]
+            details.setdefault(note.subject, []).append(": ".join(filter(None, words)))
+        span = f"{amounts[0].removesuffix(unit)}–" * (len(amounts) > 1) + amounts[-1]
+        subjects = {name: wording.series(filter(None, own), 4) for name, own in details.items()}
+        items.append(Item(before + span + after, subjects))
+    return items
 
 
 def _left_out(results: erpkit.Results) -> dict[str, str]:
@@ -93,17 +105,27 @@ def _heavy_loss(results: erpkit.Results) -> dict[str, str]:
 
 
 def _outliers(results: erpkit.Results, measured: dict[str, pd.DataFrame]) -> dict[str, str]:
-    found: dict[str, list[str]] = {}
-    for name, table in measured.items():
-        cell = [table[c] for c in ("measure", "channel", "waveform", *results.keys[1:])]
-        values = table["value"].groupby(cell)
-        distance = (table["value"] - values.transform("median")).abs()
-        spread = 1.4826 * distance.groupby(cell).transform("median")
-        far = (distance > OUTLYING * spread) & (spread > 0)
-        rows = table[far & (values.transform("count") >= FEWEST_FOR_OUTLIERS)]
-        for subject, measure in zip(rows["subject"], rows["measure"], strict=True):
-            found.setdefault(subject, []).append(f"{name}: {measure}")
-    return {subject: wording.series(names, 3) for subject, names in sorted(found.items())}
+    """Give each outlying subject's furthest value, and count their others."""
+    if not measured:
+        return {}
+    table = pd.concat(map(quantities, measured.values()), ignore_index=True).dropna(subset="value")
+    place = ["feature", "measure", "waveform", "channel", *results.keys[1:]]
+    cells = table.groupby(place, sort=False).ngroup().to_numpy()
+    people, names = pd.factorize(table["subject"])
+    values = np.full((cells.max(initial=-1) + 1, len(names)), np.nan)
+    values[cells, people] = table["value"]
+    table["median"] = table["value"].groupby(cells).transform("median")
+    distance = (table["value"] - table["median"]).abs()
+    table["size"] = distance / distance.groupby(cells).transform("median")
+    rows = table[outlying(values)[cells, people]].sort_values("size", ascending=False)
+    found = {}
+    for subject, own in rows.groupby("subject"):
+        worst = own.iloc[0]
+        value, median = (wording.amount(worst[key], worst["unit"]) for key in ("value", "median"))
+        where = ", ".join(filter(None, worst[place]))
+        more = f"; {wording.count(len(own) - 1, 'more value')}" * (len(own) > 1)
+        found[subject] = f"{value} where the median is {median}, in {where}{more}"
+    return found
 
 
 def _remarked(results: erpkit.Results) -> Iterator[Item]:
@@ -112,7 +134,7 @@ def _remarked(results: erpkit.Results) -> Iterator[Item]:
     for name, rows in used.groupby("feature", sort=False):
         for note, count in rows["note"][rows["note"] != ""].value_counts().head(MOST_NOTES).items():
             subjects = dict.fromkeys(rows["subject"][rows["note"] == note], "")
-            yield Item(f"{name}, in {count:,} of its {len(rows):,} values: {note}", subjects)
+            yield Item(f"{name}: {note} ({count:,} of the study's {len(rows):,} values)", subjects)
 
 
 def _unmeasured(results: erpkit.Results) -> Iterator[Item]:

@@ -257,6 +257,12 @@ class Averages:
         found = zip(places, intervals.within_subject(cells), strict=True)
         return [(place, interval[: len(self.grand[place].n)]) for place, interval in found]
 
+    def labels(self, place: Place) -> dict[str, str]:
+        """Return the columns that name a place in a figure's data."""
+        variant = next(v for v in self.variants if v.number == place.variant)
+        session = {"session": place.session} if place.session else {}
+        return {**session, **variant.labels, "waveform": place.waveform}
+
     def remarks(self) -> list[str]:
         """Say what the group figures had to do, and what they leave out."""
         remarks, total = self.notes[:6], len(self.results.variants)

@@ -12,9 +12,10 @@ from erpkit_report import wording
 from erpkit_report.averages import Averages
 from erpkit_report.gallery import Gallery, Picture, style
 from erpkit_report.map_figure import FEWEST_SENSORS, map_figure
-from erpkit_report.measures import measure_figure
+from erpkit_report.measure_figure import measure_figure
+from erpkit_report.measures import tally
 from erpkit_report.tables import Table
-from erpkit_report.waveform_figure import waveform_figure, with_parts
+from erpkit_report.waveform_figure import variant_sets, waveform_figure, with_parts
 
 
 @dataclass
@@ -27,7 +28,9 @@ class Section:
     waveforms: list[Picture] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-    summary: Table | None = None
+    tables: dict[str, Table] = field(default_factory=dict)
+    own: list[Picture] = field(default_factory=list)
+    """What the feature drew itself."""
 
 
 def drawn(gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None]) -> list[Picture]:
@@ -35,7 +38,7 @@ def drawn(gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None])
     try:
         with style():
             figure = draw()
-            return [gallery.add(figure, name)] if figure else []
+            return [gallery.add(figure, name, framed=True)] if figure else []
     except OSError:
         raise
     except Exception as error:
@@ -55,6 +58,9 @@ def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
         "channel": averages.channels.index(focus[0]) if focus else 0,
         "waveform": study.waveforms.index(waveforms[0]),
         "waveforms": [study.waveforms.index(w) for w in with_parts(study, waveforms)],
+        "variants": [
+            averages.variants.index(v) for v in next(iter(variant_sets(averages).values()))
+        ],
         "window": [edge * 1000 for edge in feature.window] if feature and feature.window else None,
     }
 
@@ -71,7 +77,7 @@ def feature_sections(
     for name in dict.fromkeys([*(study.features or [""]), *measured]):
         feature, section = study.features.get(name), Section(name)
         if feature:
-            section.sentence = feature.sentence()
+            section.sentence = wording.minus_signs(feature.sentence())
             view = repr((study.waveforms_of(feature), feature.window, averages.focus.get(name)))
             if seen.setdefault(view, name) == name:
                 _add_waveforms(section, feature, averages, gallery)
@@ -90,9 +96,17 @@ def feature_sections(
         if name in measured and len(measured[name]):
             draw = partial(measure_figure, measured[name], averages)
             section.pictures += drawn(gallery, f"{name}-measures", draw)
-            section.summary = Table.of(summaries[name], "features.tsv, by subject")
+            tables = {
+                "Means over subjects, with SDs and 95% confidence intervals": summaries[name],
+                "The subjects' own tests": tally(measured[name], averages.results),
+            }
+            section.tables = {
+                title: Table.of(table, "features.tsv, by subject")
+                for title, table in tables.items()
+                if len(table)
+            }
         if feature:
-            section.pictures += gallery.of_method(feature, name)
+            section.own = gallery.of_method(feature, name)
         sections.append(section)
     return sections
 

@@ -29,6 +29,7 @@ _STYLE = {
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1,
     "legend.frameon": False,
 }
 
@@ -60,21 +61,27 @@ class Gallery:
     _stems: set[str] = field(default_factory=set)
     _bytes: int = 0
 
-    def add(self, figure: erpkit.Figure, name: str) -> Picture:
-        """Write a figure's files. A single subject's is only embedded, while there is room."""
+    def add(self, figure: erpkit.Figure, name: str, framed: bool = False) -> Picture:
+        """Write a figure's files. A single subject's is only embedded, while there is room.
+
+        A `framed` figure has its margins already, with room at the top for a mark.
+        """
         drawing, files = figure.figure, {}
         if self.results.study.simulated:
-            drawing.text(1, 1, "Simulated data", ha="right", va="bottom", size=8, color="#8a4b00")
+            side = "top" if framed else "bottom"
+            drawing.text(0.998, 0.998, "Simulated data", ha="right", va=side, size=8, c="#8a4b00")
+        # Cropping takes another pass, which a figure that lays itself out does not need.
+        crop = not framed and bool(drawing.get_layout_engine() is None or drawing.texts)
         content, kind = b"", "svg+xml"
         if figure.subject is None:
-            content = _render(figure, "svg")
+            content = _render(figure, "svg", crop)
             files = self._save(figure, name, content)
         if not content or len(content) > LARGEST_VECTOR:
-            content, kind = _render(figure, "webp"), "webp"
+            content, kind = _render(figure, "webp", crop), "webp"
         source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
         if self._bytes + len(source) > MOST_BYTES:
             source = ""
-            files = files or self._save(figure, name, _render(figure, "svg"))
+            files = files or self._save(figure, name, _render(figure, "svg", crop))
         self._bytes += len(source)
         width = round(drawing.get_figwidth() * 110)
         return Picture(figure.title, figure.caption, source, width, files)
@@ -129,16 +136,14 @@ class Gallery:
         erpkit.warn(self.problems[-1])
 
 
-def _render(figure: erpkit.Figure, kind: str) -> bytes:
+def _render(figure: erpkit.Figure, kind: str, crop: bool) -> bytes:
     options = {
         "svg": {"metadata": {"Date": None}, "dpi": 200},
         "webp": {"pil_kwargs": {"quality": 80, "method": 2}, "dpi": 120},
     }[kind]
     content, drawing = io.BytesIO(), figure.figure
-    # Cropping takes another pass, which a figure that lays itself out does not need.
-    loose = drawing.get_layout_engine() is None or drawing.texts
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
         # The reader's browser sets the text of an SVG, in whichever font has the letters.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing.savefig(content, format=kind, bbox_inches="tight" if loose else None, **options)
+        drawing.savefig(content, format=kind, bbox_inches="tight" if crop else None, **options)
     return content.getvalue()

@@ -1,97 +1,178 @@
 """Scalp maps of the grand average, on one colour scale for each sensor type."""
 
 import math
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
 
 import erpkit
-from erpkit_report import wording
-from erpkit_report.averages import Averages, Map
+from erpkit_report import layout, wording
+from erpkit_report.averages import Averages, Map, Place
 
-FEWEST_SENSORS, MOST_MAPS = 8, 24
+FEWEST_SENSORS, MOST_MAPS = 8, 48
 _SENSORS = {"eeg": "EEG", "csd": "CSD", "mag": "magnetometers", "grad": "gradiometers"}
+_HEAD = 0.095
+"""The radius at which MNE draws the outline, in metres."""
+
+Cell = tuple[int, int]
 
 
 def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None:
     """Map the mean over a feature's window, for each of its waveforms and each variant."""
-    study = averages.results.study
-    feature = study.features[name]
+    feature = averages.results.study.features[name]
     every = {p: m for p, m in averages.maps[name, kind].items() if len(m.values) >= FEWEST_SENSORS}
-    places = sorted(every, key=lambda p: (study.waveforms.index(p.waveform), p.session))[:MOST_MAPS]
-    if not places or not feature.window:
+    if not every or not feature.window:
         return None
-    variants = {variant.number: variant for variant in averages.variants}
-    columns = _columns(len(places), averages)
-    rows = math.ceil(len(places) / columns)
-    figure = Figure((1.9 * columns + 1, 2.05 * rows))
-    width = 1.9 * columns / figure.get_figwidth()
-    grid = figure.add_gridspec(
-        rows, columns, left=0, right=width, bottom=0, top=1 - 0.15 / rows, hspace=0.24, wspace=0.08
-    )
-    limit = max(float(np.abs(every[place].values).max()) for place in places) or 1
-    marked = set(map(erpkit.channel_key, feature.channels or []))
-    tables = []
-    for number, place in enumerate(places):
-        found, variant = every[place], variants[place.variant]
-        axes = figure.add_subplot(grid[number])
-        image = _draw(axes, found, kind, limit, marked)
-        heading = ", ".join(filter(None, [place.waveform, place.session]))
-        lines = [heading, *[variant.name] * bool(variant.labels)]
-        axes.set_title("\n".join(wording.label(line, 30) for line in lines), size=8, pad=2)
-        tables.append(pd.DataFrame({
-            **({"session": place.session} if place.session else {}),
-            **variant.labels,
-            "waveform": place.waveform,
-            "channel": found.info.ch_names,
-            "mean": found.values,
-            "unit": found.unit,
-        }))  # fmt: skip
-    height = min(0.7, 1.3 / rows)
+    cells, beside, above = _arrange(list(every), averages)
+    n_rows, n_columns = (max(cell[axis] for cell in cells.values()) + 1 for axis in (0, 1))
+    left = layout.width_of(beside) + 0.15
+    side = min(1.6, (8.3 - left) / n_columns)
+    size = 8 if side > 1 else 7
+    line = size / 48
+    top = 0.05 + line * max(map(len, above.values()))
+    gap = 0, 0.04 if beside else top + 0.08
+    margins = {"left": left, "right": 0.9, "top": top, "bottom": 0.15}
+    figure = layout.grid((n_rows, n_columns), (side, side), gap, **margins)
+    sensors = {place: _sensors(every[place], kind) for place in cells}
+    flat = _flattened([points for points, _ in sensors.values()])
+    limit = max(float(np.abs(values).max()) for _, values in sensors.values()) or 1
+    planar = _planar(next(iter(every.values())), kind)
+    keys = set(map(erpkit.channel_key, feature.channels or [])) if not planar else set()
+    marks = {p: [erpkit.channel_key(n) in keys for n in every[p].info.ch_names] for p in cells}
+    for (place, (row, column)), points in zip(cells.items(), flat, strict=True):
+        axes = figure.add_subplot(n_rows, n_columns, row * n_columns + column + 1)
+        image = _draw(axes, points, sensors[place][1], (0 if planar else -limit, limit), side)
+        if any(marks[place]):
+            axes.plot(*points[marks[place]].T, "o", mfc="w", mec="k", ms=1.6 + 1.7 * side, mew=0.7)
+    box, (wide, high) = figure.subplotpars, figure.get_size_inches()
+    for (row, first, n, depth), text in _headings(above, join=bool(beside)):
+        x = box.left + (first + n / 2) * side / wide
+        y = box.top + (0.04 + depth * line - row * (side + gap[1])) / high
+        words = wording.label(text, max(int(n * side * 130 / size), 8))
+        figure.text(x, y, words, ha="center", size=size)
+        if n > 1:
+            ends = x + np.array([-1, 1]) * (n / 2 - 0.1) * side / wide
+            figure.add_artist(Line2D(ends, [y - 0.03 / high] * 2, color="0.6", lw=0.5))
+    for row, text in enumerate(beside):
+        middle = box.top - (row * (side + gap[1]) + side / 2) / high
+        figure.text(box.left - 0.06 / wide, middle, text, ha="right", va="center")
+    length = min(box.top - box.bottom, 2 / high) * 0.85
     bar = figure.add_axes(
-        (width + 0.2 * (1 - width), 0.46 - height / 2, 0.14 * (1 - width), height)
+        (box.right + 0.12 / wide, (box.top + box.bottom - length) / 2, 0.11 / wide, length)
     )
-    figure.colorbar(image, cax=bar, label=f"Mean amplitude ({wording.unit(found.unit)})")
+    figure.colorbar(image, cax=bar).set_label(f"Amplitude ({wording.unit(every[place].unit)})")
     caption = [
         f"The grand average's mean from {wording.span(feature.window)}, on one scale, seen from "
-        "above with the nose up.",
-        "White circles mark the measured channels." if marked and kind != "grad" else "",
-        "Each planar pair is shown as its root mean square." if image.get_clim()[0] == 0 else "",
-        f"The first {len(places)} of {len(every)} are shown." if len(every) > len(places) else "",
+        "above with the nose up. Colour reaches as far as a map's outermost sensor.",
+        "White circles mark the measured channels." * any(map(any, marks.values())),
+        "Each planar pair is shown as its root mean square." * planar,
+        f"The first {len(cells)} of {len(every)} are shown." * (len(every) > len(cells)),
     ]
-    data = pd.concat(tables, ignore_index=True)
-    sensors = "axial gradiometers" if erpkit.axial_gradiometers(found.info) else _SENSORS[kind]
-    return erpkit.Figure(f"Scalp maps, {sensors}", figure, " ".join(filter(None, caption)), data)
+    data = pd.concat([_table(averages, p, every[p]) for p in cells], ignore_index=True)
+    axial = erpkit.axial_gradiometers(every[place].info)
+    title = f"Scalp maps, {'axial gradiometers' if axial else _SENSORS[kind]}"
+    return erpkit.Figure(title, figure, " ".join(filter(None, caption)), data)
 
 
-def _columns(n_maps: int, averages: Averages) -> int:
-    """Give each level of the last compared stage a column, where that fits."""
-    levels = [len(labels) for labels in averages.results.study.compared.values()]
-    whole = len(averages.variants) == len(averages.results.variants)
-    return min(n_maps, levels[-1] if levels and whole and 3 <= levels[-1] <= 5 else 4)
+def _arrange(
+    places: list[Place], averages: Averages
+) -> tuple[dict[Place, Cell], list[str], dict[Cell, list[str]]]:
+    """Return each map's row and column, the rows' labels, and the lines above some of the cells."""
+    waveforms = averages.results.study.waveforms
+    places = sorted(places, key=lambda p: (waveforms.index(p.waveform), p.session))
+    words = {p: (p.waveform, *[f"session {p.session}"] * bool(p.session)) for p in places}
+    variants = [v for v in averages.variants if any(p.variant == v.number for p in places)]
+    if len(averages.variants) == 1:
+        places = places[:MOST_MAPS]
+        columns = math.ceil(len(places) / math.ceil(len(places) / 6))
+        cells = {place: divmod(number, columns) for number, place in enumerate(places)}
+        return cells, [], {cells[place]: list(words[place]) for place in places}
+    rows = list(dict.fromkeys(words.values()))[: MOST_MAPS // len(variants)]
+    cells, above = {}, {}
+    for column, variant in enumerate(variants):
+        own = [p for p in places if p.variant == variant.number and words[p] in rows]
+        cells |= {place: (rows.index(words[place]), column) for place in own}
+        above[0, column] = list(variant.labels.values())
+    cells = {place: cells[place] for place in places if place in cells}
+    return cells, ["\n".join(wording.label(word, 22) for word in row) for row in rows], above
 
 
-def _draw(axes: Any, found: Map, kind: str, limit: float, marked: set[str]) -> Any:
-    info, values = found.info, found.values
-    planar = kind == "grad" and all(name[-1] in "23" for name in info.ch_names)
-    if planar:
-        stems = [name[:-1] for name in info.ch_names]
-        paired = [index for index, stem in enumerate(stems) if stems.count(stem) == 2]
-        info, values = mne.pick_info(info, paired), values[paired]
-    mask = np.array([erpkit.channel_key(name) in marked for name in info.ch_names])
+def _headings(
+    above: dict[Cell, list[str]], join: bool
+) -> Iterator[tuple[tuple[int, int, int, int], str]]:
+    """Yield each heading after its row, first column, number of columns and lines below it."""
+    n_lines = max(map(len, above.values()))
+    for line in range(n_lines):
+        shared = {cell: lines[: line + 1] if join else cell for cell, lines in above.items()}
+        for _, run in groupby(above, shared.__getitem__):
+            first, *others = run
+            yield (*first, 1 + len(others), n_lines - 1 - line), above[first][line]
+
+
+def _planar(found: Map, kind: str) -> bool:
+    return kind == "grad" and all(name[-1] in "23" for name in found.info.ch_names)
+
+
+def _sensors(found: Map, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return positions on the head and values, with each planar pair joined into one."""
+    points = np.array([channel["loc"][:3] for channel in found.info["chs"]])
+    if kind in ("mag", "grad") and found.info["dev_head_t"]:
+        points = mne.transforms.apply_trans(found.info["dev_head_t"], points)
+    if not _planar(found, kind):
+        return points, found.values
+    stems = np.array([name[:-1] for name in found.info.ch_names])
+    pairs = np.array([p for stem in set(stems) if len(p := np.flatnonzero(stems == stem)) == 2])
+    pairs = pairs[pairs[:, 0].argsort()]
+    return points[pairs[:, 0]], np.sqrt((found.values[pairs] ** 2).mean(axis=1))
+
+
+def _flattened(sets: list[np.ndarray]) -> list[np.ndarray]:
+    """Project by the angle from the vertex, alike in every map, with all inside the outline."""
+    centre, _ = erpkit.fit_sphere(np.unique(np.vstack(sets), axis=0))
+    flat = []
+    for x, y, z in ((points - centre).T for points in sets):
+        around = np.arctan2(y, x)
+        flat.append(np.arctan2(np.hypot(x, y), z)[:, None] * np.c_[np.cos(around), np.sin(around)])
+    reach = max(np.hypot(*np.vstack(flat).T).max(), np.pi / 2)
+    return [points * 0.95 * _HEAD / reach for points in flat]
+
+
+def _draw(
+    axes: Any, points: np.ndarray, values: np.ndarray, limits: tuple[float, float], side: float
+) -> Any:
     image, _ = mne.viz.plot_topomap(
         values,
-        info,
+        points,
         axes=axes,
         show=False,
-        cmap="Reds" if planar else "RdBu_r",
-        vlim=(0 if planar else -limit, limit),
+        cmap="RdBu_r" if limits[0] else "Reds",
+        vlim=limits,
         contours=0,
-        res=64,
-        mask=None if kind == "grad" else mask,
-        mask_params={"markersize": 4.5},
+        sensors=False,
+        sphere=_HEAD,
+        extrapolate="head",
+        res=48,
     )
+    reach = np.hypot(*points.T).max() / 0.95
+    image.set_clip_path(Circle((0, 0), reach, transform=axes.transData))
+    for line in axes.lines:
+        line.set_linewidth(0.7)
+    axes.plot(*points.T, "o", color="0.15", ms=0.3 + 0.7 * side, mew=0)
+    axes.set(xlim=(-1.17 * _HEAD, 1.17 * _HEAD), ylim=(-1.14 * _HEAD, 1.2 * _HEAD))
+    axes.set_axis_off()
     return image
+
+
+def _table(averages: Averages, place: Place, found: Map) -> pd.DataFrame:
+    return pd.DataFrame({
+        **averages.labels(place),
+        "channel": found.info.ch_names,
+        "mean": found.values,
+        "unit": found.unit,
+    })  # fmt: skip

@@ -1,47 +1,76 @@
 """The methods paragraphs, from the settings that ran and each method's own sentence."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import mne
 import numpy as np
 
 import erpkit
-from erpkit_report import bibliography, wording
+from erpkit_report import bibliography, settings, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
+from erpkit_report.inputs import ready_averages
 
 MOST_ALTERNATIVES = 12
+_READY = {
+    "all": ["The input was ready averages."],
+    "some": ["Some of the input was ready averages, to which the steps on trials do not apply."],
+    "": [],
+}
+_OPENING = re.compile(
+    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms)\b"
+)
 
 
 def paragraphs(averages: Averages, sources: Bibliography) -> list[str]:
     """Describe the data and its processing, then the measures, then the statistics."""
     results = averages.results
     study = results.study
-    processing = [
+    ready = ready_averages(results)
+    stages = [stage for stage in type(study.pipeline).model_fields if stage != "preprocess"]
+    if ready == "all" and not study.compare.estimator:
+        stages.remove("estimator")
+    preparation = [
         *_data(results, sources),
+        *_READY[ready],
         *_stage(study, "preprocess", sources),
-        *_epochs(averages),
-        *(
-            sentence
-            for stage in type(study.pipeline).model_fields
-            if stage != "preprocess"
-            for sentence in _stage(study, stage, sources)
-        ),
-        *_trials(results),
+        *_epochs(averages, ready == "all"),
     ]
-    measures = [
-        f"For “{name}” ({wording.series(study.waveforms_of(feature), 8)}): "
-        + _sentence(feature, sources)
+    processing = [
+        *(sentence for stage in stages for sentence in _stage(study, stage, sources)),
+        *_trials(results, ready == "all"),
+        *_contrasts(study),
+        *settings.overrides(study),
+    ]
+    measures = _joined(
+        (
+            f"“{name}” ({wording.series(study.waveforms_of(feature), 8)})",
+            _sentence(feature, sources),
+        )
         for name, feature in study.features.items()
-    ]
-    statistics = [
-        f"For “{name}”{_scope(statistic)}: {_sentence(statistic, sources)}"
+    )
+    statistics = _joined(
+        (f"“{name}”{_scope(statistic)}", _sentence(statistic, sources))
         for name, statistic in study.statistics.items()
         if name in results.outcomes
-    ]
-    parts = [processing, measures, [*statistics, *_figures(averages, sources)]]
-    return [" ".join(filter(None, part)) for part in parts if any(part)]
+    )
+    parts = [preparation, processing, measures, [*statistics, *_figures(averages, sources)]]
+    return [wording.minus_signs(" ".join(filter(None, part))) for part in parts if any(part)]
+
+
+def _joined(described: Iterable[tuple[str, str]]) -> list[str]:
+    """Put each description after its name, and give one that several share only once."""
+    names: dict[str, list[str]] = {}
+    for name, text in described:
+        names.setdefault(text, []).append(name)
+    return [f"For {wording.series(own)}, {_continued(text)}" for text, own in names.items() if text]
+
+
+def _continued(sentence: str) -> str:
+    """Make a sentence follow a comma. Only common openings lose their capital: names keep it."""
+    return _OPENING.sub(lambda word: word[0].lower(), sentence)
 
 
 def _sentence(method: erpkit.Method, sources: Bibliography) -> str:
@@ -90,8 +119,6 @@ def _data(results: erpkit.Results, sources: Bibliography) -> Iterator[str]:
     if any(results.waveforms["bad_channels"]):
         marked = results.waveforms["subject"][results.waveforms["bad_channels"] != ""].nunique()
         yield f"Bad channels, in {wording.count(marked, 'subject')}, were left out."
-    if study.subjects:
-        yield f"The study file gives settings of their own to {wording.series(study.subjects)}."
 
 
 def _stage(study: erpkit.Study, stage: str, sources: Bibliography) -> Iterator[str]:
@@ -103,7 +130,12 @@ def _stage(study: erpkit.Study, stage: str, sources: Bibliography) -> Iterator[s
         return
     if len(alternatives) > 1:
         yield f"At the {stage} stage, {len(alternatives):,} alternatives were compared."
-    described = [f"“{label}”: {_choice(one, sources)}" for label, one in alternatives.items()]
+    if stage == "electrodes" and all(label == one != "all" for label, one in alternatives.items()):
+        yield f"The sets were those of the BioSemi caps with {wording.series(alternatives)} channels."
+        return
+    described = [
+        f"In “{label}”, {_continued(_choice(one, sources))}" for label, one in alternatives.items()
+    ]
     yield from described[:MOST_ALTERNATIVES]
     if len(described) > MOST_ALTERNATIVES:
         yield f"The study file gives the other {len(described) - MOST_ALTERNATIVES}."
@@ -122,22 +154,18 @@ def _choice(choice: Any, sources: Bibliography) -> str:
     return f"The electrodes {wording.series(items, 128)} were used."
 
 
-def _epochs(averages: Averages) -> Iterator[str]:
+def _epochs(averages: Averages, ready: bool) -> Iterator[str]:
     study = averages.results.study
     epochs = study.epochs
-    for name, condition in study.conditions.items():
-        rules = condition.model_dump(exclude_defaults=True, exclude={"events"})
-        if rules:
-            given = "; ".join(f"{key} = {_value(value)}" for key, value in rules.items())
-            yield f"Trials of {name} were chosen by the rules {given}."
+    yield from settings.rules(study)
     if epochs.shift:
         way = "later" if epochs.shift > 0 else "earlier"
         yield f"Events were moved {abs(epochs.shift) * 1000:g} ms {way}."
     reach = f"ran from {wording.span(epochs.window)}" if epochs.window else "were taken as stored"
-    yield f"Epochs of {wording.series(study.conditions)} {reach}."
+    yield f"{'Averages' if ready else 'Epochs'} of {wording.series(study.conditions)} {reach}."
     if epochs.baseline:
         yield f"The mean from {wording.span(epochs.baseline)} was subtracted as a baseline."
-    elif epochs.baseline is False or not epochs.window or epochs.window[0] >= 0:
+    elif epochs.baseline is False or ready or not epochs.window or epochs.window[0] >= 0:
         yield "No baseline was subtracted in this analysis."
     elif _level_before_zero(averages):
         yield "The mean up to 0 ms was subtracted as a baseline."
@@ -158,30 +186,33 @@ def _level_before_zero(averages: Averages) -> bool:
     )
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {_value(item)}" for key, item in value.items())
-    return "/".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-
-
-def _trials(results: erpkit.Results) -> Iterator[str]:
+def _trials(results: erpkit.Results, ready: bool) -> Iterator[str]:
     study = results.study
     if study.epochs.common_trials:
         yield "Only the trials that passed rejection under every reference and subset were kept."
+    present = results.trials[results.trials["found"] > 0]
     kept = [
         f"{counts.mean():.1f} for {name} (range {wording.extent(counts)})"
         if counts.nunique() > 1
         else f"{counts.iloc[0]} for {name}"
-        for name, counts in results.trials.groupby("condition", sort=False)["kept"]
+        for name, counts in present.groupby("condition", sort=False)["kept"]
     ]
     over = ", over subjects and variants," if study.compared else ""
-    yield f"The mean number of trials kept{over} was {wording.series(kept, 12)}."
+    what = "in the averages" if ready else "kept"
+    yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."
+    absent = results.trials[results.trials["found"] == 0]
+    for name, subjects in absent.groupby("condition", sort=False)["subject"]:
+        yield f"The condition {name} was absent in {wording.count(subjects.nunique(), 'subject')}."
     if study.epochs.min_trials > 1:
         out = results.waveforms["subject"][~results.waveforms["included"]].nunique()
         yield (
             f"Waveforms of fewer than {study.epochs.min_trials} trials were left out of "
-            f"statistics, which affected {wording.count(out, 'subject')}."
+            f"statistics, which affected {wording.count(out, 'subject') if out else 'nobody'}."
         )
+
+
+def _contrasts(study: erpkit.Study) -> Iterator[str]:
+    sums = []
     for name, contrast in study.contrasts.items():
         if contrast.paired:
             yield (
@@ -190,9 +221,11 @@ def _trials(results: erpkit.Results) -> Iterator[str]:
             )
         elif contrast.weights:
             terms = " ".join(f"{weight:+g} × {part}" for part, weight in contrast.weights.items())
-            yield f"The contrast {name} was {terms.removeprefix('+')}."
+            sums.append(f"{name} ({terms.removeprefix('+')})")
         else:
-            yield f"The contrast {name} was {contrast.of} minus {contrast.minus}."
+            sums.append(f"{name} ({contrast.of} minus {contrast.minus})")
+    if sums:
+        yield f"The contrast{' was' if len(sums) == 1 else 's were'} {wording.series(sums)}."
 
 
 def _figures(averages: Averages, sources: Bibliography) -> Iterator[str]:

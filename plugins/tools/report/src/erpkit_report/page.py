@@ -22,7 +22,6 @@ from erpkit_report.payload import payload
 from erpkit_report.specification import MOST_CURVES, curves, specification_figure
 from erpkit_report.statistics import finding
 from erpkit_report.subjects import subject_sections, trial_counts
-from erpkit_report.waveform_figure import WAVEFORM_COLOURS
 
 
 def write_page(results: erpkit.Results, folder: Path) -> None:
@@ -62,7 +61,7 @@ def write_page(results: erpkit.Results, folder: Path) -> None:
         anchors={subject.name: f"subject-{number}" for number, subject in enumerate(subjects)},
         methods=paragraphs(averages, sources),
         references=sources.references(),
-        data=payload(averages) | {"colours": WAVEFORM_COLOURS},
+        data=payload(averages),
     )
     (folder / "report.html").write_text(text, "utf-8", "backslashreplace")
     (folder / "references.bib").write_text(sources.bibtex(), "utf-8")

@@ -10,6 +10,7 @@ import numpy as np
 
 from erpkit_report import wording
 from erpkit_report.averages import Averages, Place
+from erpkit_report.waveform_figure import MOST_BANDS, waveform_looks
 
 LEVELS = 1000
 """Steps from zero to a trace's largest value, which is finer than a screen's pixels."""
@@ -40,7 +41,11 @@ def payload(averages: Averages) -> dict[str, Any]:
     step = _step(data for places in own.values() for _, data in places.values())
     return {
         "sessions": results.sessions,
-        "waveforms": results.study.waveforms,
+        "waveforms": [
+            {"name": name, "colour": colour, "dashes": dashes}
+            for name, (colour, dashes) in waveform_looks(results.study).items()
+        ],
+        "mostBands": MOST_BANDS,
         "variants": [{"name": v.name, "colour": results.colour(v)} for v in averages.variants],
         "channels": [{"name": c.name, "unit": wording.unit(c.unit)} for c in averages.channels],
         "group": _block(averages, grand, _step(a for e in grand for a in e[2].values())),

@@ -1,32 +1,34 @@
 """Specification curves (Simonsohn, Simmons and Nelson 2020): a measure under every variant."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import erpkit
-from erpkit_report import wording
+from erpkit_report import layout, wording
 from erpkit_report.averages import Averages
-from erpkit_report.measures import axis_label
+from erpkit_report.measures import axis_label, tested
 
 MOST_CURVES, MOST_LEVELS = 6, 60
 """Where the stages have more levels than this in all, not every level gets a label."""
 
 
 def curves(summaries: dict[str, pd.DataFrame], results: erpkit.Results) -> list[pd.DataFrame]:
-    """Split the features' summaries into curves, those that a statistic tests first."""
-    stages, statistics = list(results.study.compared), results.study.statistics.values()
+    """Split the features' summaries into curves, tested measures and contrasts first."""
+    stages = list(results.study.compared)
     apart = ["measure", "channel", "waveform", "unit", *["session"] * ("session" in results.keys)]
     found = []
     for name, table in summaries.items():
         table = table[(table["n"] > 0) & table[stages].ne("").all(axis="columns")]
-        for turn, ((measure, *_), part) in enumerate(table.groupby(apart, sort=False)):
-            tested = any(s.feature == name and s.measure in (None, measure) for s in statistics)
-            if len(part) > 1:
-                found.append(((not tested, turn), part.assign(feature=name)))
+        first, turns = tested(results, name), Counter[str]()
+        parts = [(key, part) for key, part in table.groupby(apart, sort=False) if len(part) > 1]
+        parts.sort(key=lambda item: item[0][2] not in results.study.contrasts)
+        for (measure, *_), part in parts:
+            turns[measure] += 1
+            found.append(((measure not in first, turns[measure]), part.assign(feature=name)))
     return [part for _, part in sorted(found, key=lambda item: item[0])]
 
 
@@ -38,11 +40,22 @@ def specification_figure(curve: pd.DataFrame, averages: Averages) -> erpkit.Figu
     curve.insert(0, "rank", curve.index + 1)
     own = {tuple(v.labels.values()): results.colour(v) for v in averages.variants}
     colours = [own.get(key, "#8c8c8c") for key in map(tuple, curve[list(stages)].to_numpy())]
+    # A stage that takes one level here, as electrodes do for one channel, tells nothing.
+    stages = {stage: labels for stage, labels in stages.items() if curve[stage].nunique() > 1}
     heights = [
         0.17 * min(len(labels), MOST_LEVELS / len(stages)) + 0.12 for labels in stages.values()
     ]
-    figure = Figure((6.6 if len(curve) <= 12 else 9, 2.9 + sum(heights)), layout="constrained")
-    top, *below = figure.subplots(1 + len(stages), sharex=True, height_ratios=[2.3, *heights])
+    names = [wording.label(label, 28) for labels in stages.values() for label in labels]
+    figure = layout.framed(
+        4.8 if len(curve) <= 12 else 6.8,
+        2.3 + sum(heights) + 0.1 * len(stages),
+        left=max(layout.width_of(names, 8) + 0.2, 0.8),
+        right=0.9,
+        top=0.05,
+        bottom=0.5,
+    )
+    spacing = {"height_ratios": [2.3, *heights], "hspace": 0.1 / np.mean([2.3, *heights])}
+    top, *below = figure.subplots(1 + len(stages), sharex=True, gridspec_kw=spacing)
     few = len(curve) <= 60
     top.vlines(
         curve["rank"],
@@ -83,21 +96,24 @@ def _choices(
     axes.tick_params(axis="y", length=0)
 
 
-def _amount(value: float, unit: str) -> str:
-    return f"{wording.number(value)} {unit}".strip()
-
-
 def _caption(curve: pd.DataFrame, stages: list[str], signed: bool) -> Iterator[str]:
-    unit = wording.unit(curve["unit"].iloc[0])
+    unit = curve["unit"].iloc[0]
     yield f"Over {len(curve):,} variants the mean (n = {wording.extent(curve['n'])}) runs from"
-    yield f"{wording.number(curve['mean'].min())} to {_amount(curve['mean'].max(), unit)}."
+    yield f"{wording.number(curve['mean'].min())} to {wording.amount(curve['mean'].max(), unit)}."
     if curve["ci_low"].notna().any():
         yield "Bars are 95% confidence intervals, not corrected for the number of variants."
         if signed:
             above, below = (curve["ci_low"] > 0).sum(), (curve["ci_high"] < 0).sum()
-            yield f"{above:,} lie above zero and {below:,} below, which matters only for a measure"
-            yield "that can take either sign."
-    if len(stages := [stage for stage in stages if curve[stage].nunique() > 1]) > 1:
+            counts = {"above": above, "below": below}
+            counts["across"] = curve["ci_low"].count() - above - below
+            words = [
+                f"{n:,} {'lies' if n == 1 else 'lie'} {where} zero"
+                for where, n in counts.items()
+                if n
+            ]
+            yield f"Of these, {wording.series(words)},"
+            yield "which matters only for a measure that can take either sign."
+    if len(stages) > 1:
         shifts = {stage: np.ptp(curve.groupby(stage)["mean"].mean().to_numpy()) for stage in stages}
-        words = [f"{_amount(size, unit)} for {stage}" for stage, size in shifts.items()]
+        words = [f"{wording.amount(size, unit)} for {stage}" for stage, size in shifts.items()]
         yield f"Averaged over the other choices, a stage's levels span {wording.series(words)}."

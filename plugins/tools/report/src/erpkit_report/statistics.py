@@ -12,13 +12,13 @@ import erpkit
 from erpkit_report.gallery import Gallery, Picture
 from erpkit_report.tables import Table
 
-MOST_SENTENCES = 24
+MOST_SENTENCES, MOST_UNFOLDED = 24, 15
 _SYMBOL = re.compile(r"(?<![\w&;²])(F|t|p|M|SD|SE|d|dz|r|z|n|b)(?=\(\d| = | &[lg]t; )")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What one statistic found. `feature` is empty if it has no single one."""
+    """What one statistic found. `feature` is empty if it belongs to no one feature's section."""
 
     name: str
     method: str
@@ -27,8 +27,11 @@ class Finding:
     """What all its tests have in common."""
     sentences: list[tuple[str, Markup, str]]
     """What was tested, the result, and the row's note."""
+    note: str
+    """What every row notes."""
     n_rows: int
     tables: dict[str, Table]
+    unfolded: list[str]
     pictures: list[Picture]
 
 
@@ -47,14 +50,22 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
         gallery.failed(f"The text of {name}", error)
     shared = [c for c in statistic.design(results) if c in table and table[c].nunique() == 1]
     tables = {name: table} | {f"{name}-{key}": more for key, more in outcome.more.items()}
+    # A table of variants ranks the choices, and so belongs beside the specification curve.
+    if results.study.compared and any("variant" in frame for frame in tables.values()):
+        feature = ""
+    notes = {note for _, _, note in sentences}
+    note = notes.pop() if len(notes) == 1 < len(sentences) else ""
+    short = [key for key, frame in tables.items() if len(frame) <= MOST_UNFOLDED]
     return Finding(
         name,
         statistic.name,
         feature,
-        ", ".join(_words(table.iloc[0], shared, results)) if len(table) else "",
-        sentences,
+        ", ".join(dict.fromkeys(_words(table.iloc[0], shared, results))) if len(table) else "",
+        [(what, text, "" if note else own) for what, text, own in sentences],
+        note,
         len(table),
         {key: Table.of(frame, "the folder statistics") for key, frame in tables.items()},
+        [] if sentences else short[:1] or [name],
         gallery.of_method(statistic, name),
     )
 

@@ -1,5 +1,6 @@
 """Trial counts of the group, and each subject's own section."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -31,28 +32,38 @@ class Subject:
     plot: dict[str, Any] | None
 
 
-def trial_counts(results: erpkit.Results) -> Table:
-    """Summarise over subjects the trials of each condition."""
+def trial_counts(results: erpkit.Results) -> list[Table]:
+    """Summarise each condition's trials over all, and then by variant if that matters."""
     trials = _where_they_differ(results.trials, results)
-    cell = [column for column in (*results.keys[1:], "condition") if column in trials]
+    stages = [stage for stage in results.study.compared if stage in trials]
+    cell = [*["session"] * ("session" in trials), "condition"]
+    return [_counts(trials, by) for by in [cell, *[stages + cell] * bool(stages)]]
+
+
+def _counts(trials: pd.DataFrame, cell: list[str]) -> Table:
+    """Count over the subjects who have the condition. One that nobody has keeps its row."""
+    has = trials["found"] > 0
+    trials = trials.assign(
+        **{name: trials[name].where(has) for name in ("subject", "found", "kept")}
+    )
     table = trials.groupby(cell, sort=False).agg(**{
-        "subjects": ("kept", "size"),
+        "subjects": ("subject", "nunique"),
         "found, mean": ("found", "mean"),
         "kept, mean": ("kept", "mean"),
-        "SD": ("kept", "std"),
         "fewest": ("kept", "min"),
         "most": ("kept", "max"),
-        "dropped in all": ("dropped_by", _total),
+        "dropped by": ("dropped_by", _dropped),
+        "total": ("found", "sum"),
     })  # fmt: skip
+    table["dropped by"] = [
+        ", ".join(f"{reason} {number / total:.1%}" for reason, number in dropped.items())
+        for dropped, total in zip(table["dropped by"], table.pop("total"), strict=True)
+    ]
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
-def _total(cells: Iterable[str]) -> str:
-    totals: dict[str, int] = {}
-    for cell in cells:
-        for reason, number in reasons(cell).items():
-            totals[reason] = totals.get(reason, 0) + number
-    return ", ".join(f"{reason} {number:,}" for reason, number in totals.items())
+def _dropped(cells: Iterable[str]) -> Counter[str]:
+    return sum((Counter(reasons(cell)) for cell in cells), Counter[str]())
 
 
 def _where_they_differ(trials: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
@@ -77,10 +88,12 @@ def subject_sections(
     for name in dict.fromkeys([*trials, *failed]):
         own, summary = trials.get(name), ""
         if own is not None:
-            kept = own.groupby("condition", sort=False)["kept"].agg(wording.extent)
+            kept = (
+                own[own["found"] > 0].groupby("condition", sort=False)["kept"].agg(wording.extent)
+            )
             summary = "trials kept: " + wording.series((f"{c} {n}" for c, n in kept.items()), 4)
             own = own.drop(columns="subject").assign(
-                dropped_by=[_total([cell]) for cell in own["dropped_by"]]
+                dropped_by=own["dropped_by"].str.replace(":", " ").str.replace(";", ", ")
             )
         channels = " ".join(bad["bad_channels"][bad["subject"] == name]).split()
         said = [*results.failures, *results.notes]

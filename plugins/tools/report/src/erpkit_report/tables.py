@@ -8,7 +8,7 @@ import pandas as pd
 
 from erpkit_report import wording
 
-_P_VALUE = re.compile(r"p(_.*)?")
+_P_VALUE = re.compile(r"p(_.*)?|.*_p_?value(, .*)?")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Table:
         for number, name in enumerate(map(str, frame.columns)):
             values = frame.iloc[:, number]
             numeric = pd.api.types.is_numeric_dtype(values) and values.dtype != bool
-            if not numeric and values.map(str).nunique() == 1:
+            if values.isna().all() or (not numeric and values.map(str).nunique() == 1):
                 text = _cell(name, values.iloc[0], whole=False)[0]
                 if not text or (len(frame) > 1 and frame.shape[1] > 4) or name == "feature":
                     shared += [f"{name}: {text}"] * bool(text)

@@ -1,22 +1,21 @@
 """Grand-average waveforms as figures for a paper."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import erpkit
-from erpkit_report import wording
+from erpkit_report import layout, wording
 from erpkit_report.averages import Averages, Channel, Place
 
-MOST_PANELS = 9
-# Waveforms differ in dashes and in colours that no variant has. report.js gets the same ones.
-WAVEFORM_COLOURS = ("#BB5566", "#004488", "#222222", "#997700", "#6699CC", "#117733")
+MOST_PANELS, MOST_BANDS = 12, 5
+# Paul Tol's colours, which no variant has.
+_COLOURS = ("#004488", "#BB5566", "#DDAA33", "#6699CC", "#117733", "#222222")
 _DASHES = ("-", "--", "-.", ":")
 _BANDS = {
-    "variants": "95% Cousineau–Morey intervals across the variants shown, which serve to compare "
+    "variants": "95% Cousineau–Morey intervals across all {} variants, which serve to compare "
     "them and not to compare a waveform with zero",
     "conditions": "95% Cousineau–Morey intervals across all conditions",
     "mean": "95% confidence intervals of the mean",
@@ -37,10 +36,16 @@ def waveform_figure(
     if not panels:
         return None
     total, panels = len(panels), panels[:MOST_PANELS]
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = layout.columns_for(len(panels))
     rows = math.ceil(len(panels) / columns)
-    size = (6.4, 3.6) if len(panels) == 1 else (9, 2.7 * rows + 0.7)
-    figure = Figure(size, layout="constrained")
+    looks = {place: _look(averages, place) for panel in panels for place in panel.places}
+    # A legend drops a label that starts with an underscore.
+    labels = {label: f" {wording.label(label)}" for label, _, _ in looks.values()}
+    cell = (5.6, 2.9) if columns == 1 else (8.8 / columns - 0.7, 2.5 if columns == 2 else 1.9)
+    room = columns * (cell[0] + 0.7) // (layout.width_of(labels.values()) + 0.7)
+    lines = math.ceil(len(labels) / max(min(room, 5), 1))
+    margins = {"left": 0.72, "right": 0.2, "top": 0.25, "bottom": 0.65 + 0.19 * lines}
+    figure = layout.grid((rows, columns), cell, (0.7, 0.8), **margins)
     tables, handles, first = [], {}, {}  # type: ignore[var-annotated]
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number, sharey=first.get(panel.channel.unit))
@@ -49,24 +54,32 @@ def waveform_figure(
             axes.axvspan(window[0] * 1000, window[1] * 1000, color="0.92", lw=0, zorder=0)
         axes.axhline(0, color="0.55", lw=0.6)
         for place in panel.places:
-            label, line, table = _draw(axes, averages, place, panel.channel)
-            handles[label] = line
-            tables.append(table)
+            label, colour, dash = looks[place]
+            tables.append(table := _table(averages, place, panel.channel))
+            times, mean, *band = table[["time_ms", "mean", "ci_low", "ci_high"]].to_numpy().T
+            if len(panel.places) <= MOST_BANDS:
+                axes.fill_between(times, *band, color=colour, alpha=0.18, lw=0)
+            (handles[label],) = axes.plot(times, mean, color=colour, ls=dash, lw=1.3)
         axes.margins(x=0)
         if axes.get_xlim()[0] < 0 < axes.get_xlim()[1]:
             axes.axvline(0, color="0.55", lw=0.6)
         unit = wording.unit(panel.channel.unit)
         axes.set(title=panel.title, xlabel="Time (ms)", ylabel=f"Amplitude ({unit})")
-    labels = [f" {wording.label(label)}" for label in handles]
-    figure.legend(handles.values(), labels, loc="outside lower center", ncols=3)
+    ncols = math.ceil(len(labels) / lines)
+    figure.legend(handles.values(), labels.values(), loc="lower center", ncols=ncols)
+    crowded = [len(panel.places) > MOST_BANDS for panel in panels]
     data = pd.concat(tables, ignore_index=True)
     kinds = data[data["ci_low"].notna()].groupby("interval", sort=False)["waveform"].unique()
     caption = [
         f"Mean over subjects (n = {wording.extent(data['n'])}), with positive up.",
         *(
-            f"Bands{f' for {wording.series(names)}' * (len(kinds) > 1)} are {_BANDS[kind]}."
+            f"Bands{f' for {wording.series(names)}' * (len(kinds) > 1)} are "
+            f"{_BANDS[kind].format(len(averages.variants))}."
             for kind, names in kinds.items()
+            if not all(crowded)
         ),
+        f"Where over {MOST_BANDS} lines overlap, their intervals are only in the TSV."
+        * any(crowded),
         f"The window from {wording.span(window)} is shaded." if window else "",
         f"The first {len(panels)} of {total} panels are shown." if total > len(panels) else "",
         *averages.notes[:6],
@@ -76,14 +89,7 @@ def waveform_figure(
 
 def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]:
     results, variants = averages.results, averages.variants
-    study, panels = results.study, []
-    sets = {"": variants}
-    if len(study.compared) > 1 and 4 < len(variants) == len(results.variants):
-        stage = min(reversed(study.compared), key=lambda stage: len(study.compared[stage]))
-        sets = {
-            f"{stage} {level}": [variant for variant in variants if variant.labels[stage] == level]
-            for level in study.compared[stage]
-        }
+    study, panels, sets = results.study, [], variant_sets(averages)
     for channel in filter(averages.channels.__contains__, averages.focus.get(name, [])):
         row = averages.channels.index(channel)
         for session in results.sessions:
@@ -97,9 +103,40 @@ def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]
             for words, places in overlays.items():
                 places = [p for p in places if p in averages.grand and averages.grand[p].has(row)]
                 parts = [channel.name, *words, session and f"session {session}"]
-                title = wording.label(", ".join(filter(None, parts)))
+                title = wording.label(", ".join(filter(None, parts)), 42)
                 panels += [_Panel(title, channel, places)] * bool(places)
     return panels
+
+
+def variant_sets(averages: Averages) -> dict[str, list[erpkit.Variant]]:
+    """Split the variants into sets that are few enough to overlay with their bands.
+
+    Where it can, each set varies one stage, and is named for its levels of the others.
+    """
+    variants = averages.variants
+    if len(variants) <= MOST_BANDS:
+        return {"": variants}
+    sizes = {stage: len({v.labels[stage] for v in variants}) for stage in variants[0].labels}
+    stages = [stage for stage, size in sizes.items() if size > 1]
+    few = [stage for stage in stages if sizes[stage] <= MOST_BANDS]
+    sets: dict[str, list[erpkit.Variant]] = {}
+    if few and math.prod(sizes.values()) == len(variants):
+        stages.remove(max(few, key=sizes.__getitem__))
+        for variant in variants:
+            name = ", ".join(f"{stage} {variant.labels[stage]}" for stage in stages)
+            sets.setdefault(name, []).append(variant)
+        return sets
+    n = math.ceil(len(variants) / MOST_BANDS)
+    edges = [len(variants) * part // n for part in range(n + 1)]
+    return {f"{part + 1} of {n}": variants[edges[part] : edges[part + 1]] for part in range(n)}
+
+
+def waveform_looks(study: erpkit.Study) -> dict[str, tuple[str, int]]:
+    """Give each waveform a colour and a number of dashes. The measured ones are served first."""
+    measured = [name for feature in study.features.values() for name in study.waveforms_of(feature)]
+    order = list(dict.fromkeys([*measured, *study.contrasts, *study.conditions]))
+    places = {name: divmod(order.index(name), len(_COLOURS)) for name in study.waveforms}
+    return {name: (_COLOURS[index], turn % len(_DASHES)) for name, (turn, index) in places.items()}
 
 
 def with_parts(study: erpkit.Study, waveforms: list[str]) -> list[str]:
@@ -109,36 +146,30 @@ def with_parts(study: erpkit.Study, waveforms: list[str]) -> list[str]:
     return [name for name in study.waveforms if name in waveforms or name in parts][:12]
 
 
-def _draw(
-    axes: Any, averages: Averages, place: Place, channel: Channel
-) -> tuple[str, Any, pd.DataFrame]:
-    results, average = averages.results, averages.grand[place]
-    row = averages.channels.index(channel)
-    variant = next(v for v in averages.variants if v.number == place.variant)
+def _look(averages: Averages, place: Place) -> tuple[str, str, str]:
+    """Return a line's label, colour and dashes."""
     if len(averages.variants) > 1:
-        label, colour, dash = variant.name, results.colour(variant), "-"
+        variant = next(v for v in averages.variants if v.number == place.variant)
+        return variant.name, averages.results.colour(variant), "-"
+    colour, dashes = waveform_looks(averages.results.study)[place.waveform]
+    return place.waveform, colour, _DASHES[dashes]
+
+
+def _table(averages: Averages, place: Place, channel: Channel) -> pd.DataFrame:
+    average, row = averages.grand[place], averages.channels.index(channel)
+    kind, bands = "conditions", average.across_conditions
+    if len(averages.variants) > 1:
         kind, bands = "variants", average.across_variants
-    else:
-        turn, index = divmod(results.study.waveforms.index(place.waveform), len(WAVEFORM_COLOURS))
-        label, colour, dash = place.waveform, WAVEFORM_COLOURS[index], _DASHES[turn % len(_DASHES)]
-        kind, bands = "conditions", average.across_conditions
     if bands is None or np.isnan(bands[row]).all():
         kind, bands = "mean", average.interval
-    times, mean = average.times * 1000, average.mean[row]
-    low, high = mean - bands[row], mean + bands[row]
-    axes.fill_between(times, low, high, color=colour, alpha=0.18, lw=0)
-    (line,) = axes.plot(times, mean, color=colour, ls=dash, lw=1.3)
-    table = pd.DataFrame({
-        **({"session": place.session} if place.session else {}),
-        **variant.labels,
-        "waveform": place.waveform,
+    return pd.DataFrame({
+        **averages.labels(place),
         "channel": channel.name,
-        "time_ms": times.round(4),
-        "mean": mean,
-        "ci_low": low,
-        "ci_high": high,
+        "time_ms": (average.times * 1000).round(4),
+        "mean": average.mean[row],
+        "ci_low": average.mean[row] - bands[row],
+        "ci_high": average.mean[row] + bands[row],
         "interval": kind,
         "unit": channel.unit,
         "n": average.n[row],
     })  # fmt: skip
-    return label, line, table

@@ -19,9 +19,19 @@ def number(value: float) -> str:
     return (f"{value:z.2f}" if abs(value) >= 1 or not value else f"{value:#.3g}").replace("-", "−")
 
 
+def amount(value: float, name: str) -> str:
+    """Write a number with its unit."""
+    return f"{number(value)} {unit(name)}".strip()
+
+
 def span(window: tuple[float, float]) -> str:
     """Write a window in seconds as milliseconds."""
     return f"{window[0] * 1000:zg} to {window[1] * 1000:zg} ms".replace("-", "−")
+
+
+def minus_signs(text: str) -> str:
+    """Set the hyphen before a negative number as a minus sign."""
+    return re.sub(r"(?<=[ (\[])-(?=\d)", "−", text)
 
 
 def count(n: int, noun: str) -> str:
@@ -35,11 +45,11 @@ def extent(values: Iterable[float]) -> str:
     return f"{ordered[0]}" if ordered[0] == ordered[-1] else f"{ordered[0]}–{ordered[-1]}"
 
 
-def series(names: Iterable[str], most: int = 40) -> str:
+def series(names: Iterable[str], most: int = 40, word: str = "and") -> str:
     """Join distinct names as in "a, b and c", and count those beyond `most`."""
     every = list(dict.fromkeys(names))
     listed = every[:most] + [f"{len(every) - most:,} more"] * (len(every) > most)
-    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
+    return f" {word} ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
 
 
 def who(subject: str, session: str) -> str:

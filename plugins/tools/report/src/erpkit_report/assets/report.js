@@ -1,10 +1,10 @@
 "use strict";
 // Users' names reach the page only as text nodes, never as markup.
 const data = JSON.parse(document.getElementById("data").textContent);
-const DASHES = ["", "7 4", "7 3 2 3", "2 3"];
+const DASHES = ["none", "7 4", "7 3 2 3", "2 3"];
 const BANDS = {
-  variants: "95% Cousineau–Morey intervals across the variants listed, which serve to compare " +
-    "them and not to compare a waveform with zero",
+  variants: "95% Cousineau–Morey intervals across all the variants listed, which serve to " +
+    "compare them and not to compare a waveform with zero",
   waveforms: "95% Cousineau–Morey intervals across all conditions",
   interval: "95% confidence intervals of the mean",
 };
@@ -100,7 +100,7 @@ function chart(lines, width, unit, shaded, negativeUp) {
     root.append(stroke(`M${x(time)},${bottom}v5`, "#222"),
       text(time, { class: "x", x: x(time), y: bottom + 18 }));
   }
-  for (const value of ticks(low, high, 6)) {
+  for (const value of ticks(low, high, 7)) {
     root.append(stroke(`M${left},${y(value)}h-5`, "#222"),
       text(value, { class: "y", x: left - 8, y: y(value), dy: 4, "text-anchor": "end" }));
   }
@@ -121,8 +121,8 @@ function chart(lines, width, unit, shaded, negativeUp) {
   return root;
 }
 
-const pen = ({ colour, dash }) =>
-  ({ fill: "none", stroke: colour, "stroke-width": 1.8, "stroke-dasharray": dash || "none" });
+const pen = ({ colour, dashes = 0 }) =>
+  ({ fill: "none", stroke: colour, "stroke-width": 1.8, "stroke-dasharray": DASHES[dashes] });
 
 async function startPlot(box) {
   const settings = JSON.parse(box.dataset.plot);
@@ -143,7 +143,7 @@ async function startPlot(box) {
     controls.append(label);
     return select;
   }
-  const present = (key, names) => [...names.entries()]
+  const present = (key, items) => items.map((item, index) => [index, item.name ?? item])
     .filter(([index]) => block.records.some((record) => record[key] === index));
   const channels = data.channels.map(({ name, unit }, index) => {
     const twice = data.channels.some((other) => other.name === name && other.unit !== unit);
@@ -157,23 +157,16 @@ async function startPlot(box) {
   const overlay = menu("Overlay", overlays, isGroup ? "variants" : "waveforms");
   const channel = menu("Channel", channels, settings.channel);
   const waveform = menu("Waveform", present("waveform", data.waveforms), settings.waveform);
-  const variant = menu("Variant", present("variant", data.variants.map((v) => v.name)));
+  const variant = menu("Variant", present("variant", data.variants));
   const session = menu("Session", present("session", data.sessions));
   const interval = menu("Interval", bands.slice(hasBands ? 0 : 2));
   const up = menu("Up", [["positive", "positive"], ["negative", "negative"]]);
-  const off = {
-    variants: new Set(),
-    waveforms: new Set([...data.waveforms.keys()].filter((n) => !settings.waveforms.includes(n))),
-  };
+  const ticked = { variants: new Set(settings.variants), waveforms: new Set(settings.waveforms) };
 
   function line(record) {
     const row = Number(channel.value);
     const index = overlay.value === "variants" ? record.variant : record.waveform;
-    const look = overlay.value === "variants" ? data.variants[index] : {
-      name: data.waveforms[index],
-      colour: data.colours[index % data.colours.length],
-      dash: DASHES[Math.floor(index / data.colours.length) % DASHES.length],
-    };
+    const look = data[overlay.value][index];
     const wanted = { within: [overlay.value, "interval"], interval: ["interval"], none: [] };
     const kind = wanted[interval.value].find((layer) => trace(samples, record, layer, row));
     return {
@@ -187,16 +180,23 @@ async function startPlot(box) {
     const byVariant = overlay.value === "variants";
     waveform.parentNode.hidden = !byVariant || waveform.length < 2;
     variant.parentNode.hidden = byVariant || variant.length < 2;
-    const hidden = off[overlay.value];
+    const chosen = ticked[overlay.value];
     const lines = block.records.filter((record) => record.session === Number(session.value) &&
       (byVariant ? record.waveform === Number(waveform.value)
         : record.variant === Number(variant.value))).map(line);
-    const shown = lines.filter(({ mean, index }) => mean && !hidden.has(index));
+    const available = lines.filter(({ mean }) => mean);
+    // A change of channel may leave nothing of what was ticked.
+    if (!keepLegend && !available.some(({ index }) => chosen.has(index))) {
+      for (const { index } of available.slice(0, data.mostBands)) chosen.add(index);
+    }
+    let shown = available.filter(({ index }) => chosen.has(index));
+    const crowded = shown.length > data.mostBands && shown.some(({ band }) => band);
+    if (crowded) shown = shown.map((one) => ({ ...one, band: null, kind: null }));
     const { name, unit } = data.channels[channel.value] ?? {};
     canvas.replaceChildren(shown.length
       ? chart(shown, Math.max(box.clientWidth, 280), unit, settings.window, up.value === "negative")
       : html("p", { class: "remark" }, "There is no waveform to show for this choice."));
-    if (!keepLegend) legend.replaceChildren(...lines.map((one) => key(one, hidden)));
+    if (!keepLegend) legend.replaceChildren(...lines.map((one) => key(one, chosen)));
     const sizes = shown.map(({ n }) => n);
     const n = [...new Set([Math.min(...sizes), Math.max(...sizes)])].join("–");
     const kinds = [...new Set(shown.map(({ kind }) => kind).filter(Boolean))];
@@ -205,6 +205,8 @@ async function startPlot(box) {
     caption.textContent = !shown.length ? "" : [
       isGroup ? `Mean over subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
       ...kinds.map((kind) => `Bands${whose(kind)} are ${BANDS[kind]}.`),
+      crowded ? `Bands are drawn for up to ${data.mostBands} lines.` : "",
+      shown.length < available.length ? "Tick more lines to add them." : "",
       settings.window ? "The measured window is shaded." : "",
       !isGroup && channels.length < data.channels.length
         ? "The other channels are in this subject's _ave.fif files." : "",
@@ -212,12 +214,12 @@ async function startPlot(box) {
     ].join(" ");
   }
 
-  function key(one, hidden) {
+  function key(one, chosen) {
     const tick = html("input", { type: "checkbox" });
-    tick.checked = !hidden.has(one.index);
+    tick.checked = chosen.has(one.index);
     tick.disabled = !one.mean;
     tick.addEventListener("change", () => {
-      hidden[tick.checked ? "delete" : "add"](one.index);
+      chosen[tick.checked ? "add" : "delete"](one.index);
       draw(true);
     });
     const sample = svg("svg", { width: 24, height: 8 },
@@ -230,6 +232,17 @@ async function startPlot(box) {
   draw(false);
 }
 
+// Scroll bars are often invisible, and a cut table looks complete.
+function cue(box) {
+  const rows = box.querySelector("tbody")?.rows.length;
+  const more = [
+    box.scrollHeight > box.clientHeight + 1 && rows && `down for all ${rows} rows`,
+    box.scrollWidth > box.clientWidth + 1 && "sideways for the rest",
+  ].filter(Boolean);
+  if (box.nextElementSibling?.matches(".cue")) box.nextElementSibling.remove();
+  if (more.length) box.after(html("p", { class: "cue" }, `Scroll ${more.join(", and ")}.`));
+}
+
 function openTarget() {
   const target = document.getElementById(location.hash.slice(1));
   if (target?.matches("details")) target.open = true;
@@ -240,6 +253,9 @@ for (const box of document.querySelectorAll(".plot")) {
   if (fold) fold.addEventListener("toggle", () => startPlot(box), { once: true });
   else startPlot(box);
 }
+const watcher = new ResizeObserver((changes) =>
+  requestAnimationFrame(() => changes.forEach(({ target }) => cue(target))));
+for (const box of document.querySelectorAll(".scroll")) watcher.observe(box);
 document.addEventListener("click", ({ target }) => {
   if (target.closest("th")) sortBy(target.closest("th"));
 });

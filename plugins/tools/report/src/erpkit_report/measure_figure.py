@@ -1,0 +1,96 @@
+"""A figure with every subject's point."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import erpkit
+from erpkit_report import intervals, layout, wording
+from erpkit_report.averages import Averages
+from erpkit_report.measures import axis_label, share, verdicts
+
+MOST_PANELS, MOST_ROWS = 9, 12
+
+
+def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | None:
+    """Draw each subject's value, by variant or, where nothing is compared, by waveform."""
+    results, table = averages.results, table[table["value"].notna()]
+    stages, kinds = list(results.study.compared), verdicts(table)
+    sessions = ["session"] * ("session" in results.keys)
+    looks = {tuple(v.labels.values()): results.colour(v) for v in averages.variants}
+    by_variant = len(looks) > 1 and table[stages].ne("").any(axis=None)
+    along = stages if by_variant else ["waveform", *sessions]
+    keys = list(zip(*(table[column] for column in along), strict=True))
+    if not by_variant:
+        looks = dict.fromkeys(keys, results.colour(averages.variants[0]))
+    elif table[stages].eq("").any(axis=None):
+        # A statistic collapsed a stage, so these rows belong to no one variant.
+        looks = dict.fromkeys(keys, "#555555")
+    present = set(keys)
+    levels = [level for level in looks if level in present][:MOST_ROWS]
+    table = table.assign(_row=[levels.index(key) if key in levels else -1 for key in keys])
+    table = table[table["_row"] >= 0]
+    apart = ["measure", "unit", "channel", *(["waveform", *sessions] if by_variant else [])]
+    panels = list(table.groupby(apart, sort=False))
+    if not panels:
+        return None
+    # Where each measure has a pair of panels, it gets a row to itself.
+    pairs = table["measure"].nunique() * 2 == len(panels) <= 12
+    total, panels = len(panels), panels if pairs else panels[:MOST_PANELS]
+    columns = 2 if pairs else layout.columns_for(len(panels))
+    rows = math.ceil(len(panels) / columns)
+    names = [wording.label(", ".join(filter(None, level)), 36) for level in levels]
+    left = layout.width_of(names) + 0.25
+    cell = min(3.6, (9 - left) / columns - 0.3), 0.27 * len(levels) + 0.2
+    margins = {"left": left, "right": 0.25, "top": 0.25, "bottom": 0.5}
+    figure = layout.grid((rows, columns), cell, (0.3, 0.85), **margins)
+    first: dict[tuple[str, str], Any] = {}
+    for number, ((measure, unit, *place), part) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, number + 1, sharex=first.get((measure, unit)))
+        first.setdefault((measure, unit), axes)
+        for row, values in part.groupby("_row")["value"]:
+            _points(axes, values, row, looks[levels[row]], kinds.get(measure, ""))
+        _scale(axes, table["value"][table["measure"] == measure], kinds.get(measure, ""))
+        labelled = names * (number % columns == 0)
+        axes.set_yticks(range(len(labelled)), labelled)
+        axes.set(ylim=(len(levels) - 0.5, -0.6), xlabel=axis_label(measure, unit))
+        axes.set_title(wording.label(", ".join(filter(None, place)), int(cell[0] * 15)))
+    data = pd.concat([part for _, part in panels]).drop(columns="_row")
+    caption = "Each point is one included subject."
+    if data["subject"].nunique() > 1 and set(data["measure"]) - set(kinds):
+        caption += " Black marks are the mean and its 95% confidence interval."
+    if total > len(panels) or len(looks) > MOST_ROWS:
+        caption += " Only the first measures fit here, and features.tsv holds all."
+    return erpkit.Figure("Measures", figure, caption, data)
+
+
+def _points(axes: Any, values: pd.Series, row: int, colour: str, kind: str) -> None:
+    # The golden ratio spreads any number of points evenly, and the same way each time.
+    jitter = (0.36 * (np.arange(len(values)) * 0.618034 % 1) - 0.34) * (len(values) > 1)
+    size = 3.6 if len(values) <= 40 else 2.4
+    axes.plot(
+        values, row + jitter + 0.16 * bool(kind), "o", color=colour, ms=size, mew=0, alpha=0.7
+    )
+    if kind == "flag":
+        axes.text(0.5, row, share(values), ha="center", va="center", size=8)
+    elif not kind and len(values) > 1:
+        mean, half = values.mean(), intervals.of_mean(values.to_numpy())
+        ends = [mean - half, mean, mean + half]
+        axes.plot(ends, [row + 0.22] * 3, "D-", color="k", ms=3.2, lw=1.1, markevery=[1])
+
+
+def _scale(axes: Any, values: pd.Series, kind: str) -> None:
+    if kind == "flag":
+        axes.set(xlim=(-0.15, 1.15), xticks=[0, 1], xticklabels=["no", "yes"])
+    elif kind == "p" and values.min() > 0:
+        lowest = min(math.floor(math.log10(values.min())), -2)
+        ticks = 10.0 ** np.arange(0, lowest - 1, math.floor(lowest / 4))
+        axes.set(xscale="log", xlim=(0.7 * 10.0**lowest, 1.4))
+        axes.set_xticks(ticks, [f"{tick:g}".removeprefix("0") for tick in ticks])
+        axes.minorticks_off()
+    else:
+        axes.locator_params(axis="x", nbins=5)
+        if axes.get_xlim()[0] < 0 < axes.get_xlim()[1]:
+            axes.axvline(0, color="0.6", lw=0.6, zorder=0)

@@ -1,0 +1,70 @@
+"""The study file's rules for trials, and its exceptions for single subjects, in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import erpkit
+from erpkit_report import wording
+
+MOST_EXCEPTIONS = 12
+
+
+def rules(study: erpkit.Study) -> Iterator[str]:
+    """Say which events became each condition's trials, where not all did."""
+    for name, condition in study.conditions.items():
+        if clauses := list(_clauses(condition)):
+            yield f"Trials of {name} were those that {wording.series(clauses)}."
+        if condition.mean_of > 1:
+            before = wording.count(condition.mean_of - 1, "such event")
+            yield f"Each trial of {name} was replaced by its mean with the {before} before it."
+
+
+def _clauses(condition: Any) -> Iterator[str]:
+    if condition.skip_first:
+        yield f"were not among a recording's first {condition.skip_first}"
+    among = f" (among the events {_value(condition.sequence)})" * bool(condition.sequence)
+    neighbours = {
+        "directly followed": condition.after,
+        "did not directly follow": condition.not_after,
+        "directly preceded": condition.before,
+        "did not directly precede": condition.not_before,
+    }
+    for verb, names in neighbours.items():
+        yield from [f"{verb} {_either(names)}{among}"] * bool(names)
+    if later := condition.followed_by:
+        yield f"had the event {_either(later.events)} from {wording.span(later.within)} later"
+    for column, levels in condition.where.items():
+        yield f"had {column} {_either(levels)}"
+
+
+def _either(names: list[Any]) -> str:
+    return wording.series(map(str, names), word="or")
+
+
+def overrides(study: erpkit.Study) -> Iterator[str]:
+    """Give the settings that differed by subject, joining the subjects who share them."""
+    owners: dict[str, list[str]] = {}
+    for subject, table in study.subjects.items():
+        if subject not in study.data.exclude and (text := "; ".join(_flattened(table, []))):
+            owners.setdefault(text, []).append(subject)
+    for text, subjects in list(owners.items())[:MOST_EXCEPTIONS]:
+        who = f"subject{'s' * (len(subjects) > 1)} {wording.series(subjects)}"
+        yield f"The settings differed for {who} ({text})."
+    if rest := [name for names in list(owners.values())[MOST_EXCEPTIONS:] for name in names]:
+        yield f"The study file gives those of {wording.count(len(rest), 'more subject')}."
+
+
+def _flattened(table: dict[str, Any], path: list[str]) -> Iterator[str]:
+    for key, value in table.items():
+        keys = [*path, key]
+        if isinstance(value, dict):
+            yield from _flattened(value, keys)
+        elif keys[0].lower() == "bad_spans":
+            spans = wording.series(f"{start:g} to {end:g} s" for start, end in value)
+            yield from [f"{spans}{f' of run {key}' * bool(path)} left out"] * bool(spans)
+        else:
+            yield f"{' '.join(path)}: {key} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    return (", ".join(map(_value, value)) or "none") if isinstance(value, list) else str(value)
