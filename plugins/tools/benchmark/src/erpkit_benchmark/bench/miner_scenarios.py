@@ -137,7 +137,8 @@ def _score_trials(table: pd.DataFrame, truth: Truth) -> Scored:
     rows = table[(table["channel"] == "Pz") & (table["peak"] == "P3")]
     if rows.empty:
         raise erpkit.DataError('Its table has no peak named "P3" at Pz. Give it that one.')
-    values, pairs, note = {}, {}, ""
+    values: dict[str, float] = {}
+    pairs, note = {}, ""
     for name in "amplitude", "latency":
         true, found = getattr(truth, name), np.full(len(truth.amplitude), np.nan)
         found[rows["trial"].to_numpy() - 1] = rows[name]
