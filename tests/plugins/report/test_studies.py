@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 import erpkit
 import synthetic
 from erpkit.study.variants import Pipeline
-from erpkit_report import gallery
-from erpkit_report.attention import concerns
+from erpkit_report import gallery, scalp
+from erpkit_report.attention import Item, concerns, grouped
 from erpkit_report.averages import Averages, shown_variants
 
 
@@ -43,7 +43,9 @@ def test_heavy_rejection_odd_amplitudes_and_outliers_are_named(tmp_path):
     assert "for too few trials Subject 02 (a and b)" in parts["overview"]
     assert "of a condition's trials Subject 02 (4 of 6 a)" in parts["overview"]
     assert re.search(r"bad channels Subject 03 \([\d.e+]+ µV\)", parts["overview"])
-    assert re.search(r"stay in the statistics Subjects? 03", parts["overview"])
+    assert re.search(
+        r"stay in the statistics Subject 03 \([^)]+ µV where the median is", parts["overview"]
+    )
     assert "(n = 8)" in parts["results"]
     assert "bad_span 4" in parts["subjects"]
 
@@ -93,6 +95,116 @@ def test_meg_sensor_types_keep_their_own_units_and_maps(tmp_path, data):
         pooled = known.get_data(kind, units=unit).mean(axis=0)
         np.testing.assert_allclose(table["mean"][table["unit"] == unit], pooled, atol=1e-3)
         assert set(figure_data(results, f"m-maps-{kind}")["unit"]) == {unit}
+
+
+def test_an_absent_condition_is_not_counted_as_no_trials(tmp_path):
+    raws = [small(0), small(1)]
+    raws[1].annotations.delete(np.arange(1, 12, 2))
+    _, parts = report(tmp_path, *raws, features=None)
+    assert "a 2 6 6 6 6 b 1 6 6 6 6" in parts["overview"]
+    assert "6 for a and 6 for b. The condition b was absent in 1 subject." in parts["methods"]
+
+
+def test_the_methods_give_trial_rules_and_each_subjects_own_settings(tmp_path):
+    own = {"channels": {"bad": ["Fz"]}, "amplitude": {"limit": 900}, "bad_spans": [[0, 0.5]]}
+    _, parts = report(
+        tmp_path,
+        *(small(0), small(1)),
+        conditions={"a": {"events": 1, "skip_first": 2}, "b": 2},
+        pipeline={"reject": {"use": "amplitude", "limit": 800}},
+        subjects={"02": own},
+        features=None,
+    )
+    assert "a were those that were not among a recording's first 2." in parts["methods"]
+    assert "Trials were averaged" in parts["methods"]
+    assert (
+        "for subject 02 (channels: bad = Fz; amplitude: limit = 900; 0 to 0.5 s left out)"
+        in parts["methods"]
+    )
+
+
+def test_the_methods_do_not_claim_to_have_averaged_ready_averages(tmp_path):
+    average = mne.EvokedArray(small().get_data()[:, :50], small().info, -0.1, "a", nave=40)
+    average.save(tmp_path / "one-ave.fif")
+    _, parts = report(
+        tmp_path,
+        data={"path": "one-ave.fif"},
+        conditions={"a": "a"},
+        epochs={"window": [-0.1, 0.3]},
+        features=None,
+    )
+    assert "ready averages" in parts["methods"] and "No baseline" in parts["methods"]
+    assert "Trials were averaged" not in parts["methods"]
+
+
+def test_warnings_that_differ_in_one_amount_are_one_item():
+    moved = {"01": "12", "02": "9.5"}
+    notes = [erpkit.Note(f"It moved {mm} mm.", name, warning=True) for name, mm in moved.items()]
+    assert grouped(notes) == [Item("It moved 9.5–12 mm.", {"01": "12 mm", "02": "9.5 mm"})]
+
+
+class Verdict(erpkit.Feature):
+    name = "verdict"
+
+    def measure(self, waveform):
+        p = 0.9 if erpkit.current().subject == "01" else int(erpkit.current().subject) / 1000
+        yield erpkit.Measurement("p_value", "Cz", p, "")
+        yield erpkit.Measurement("found", "Cz", p < 0.05, "")
+
+
+def test_p_values_and_flags_are_tallied_and_neither_averaged_nor_outliers(tmp_path, monkeypatch):
+    synthetic.install(monkeypatch, Verdict)
+    raws = map(small, range(9))
+    _, parts = report(tmp_path, *raws, conditions={"a": 1}, features={"v": {"use": "verdict"}})
+    assert ".006 .002 .900 8 of 9" in parts["results"]
+    assert "Means over subjects" not in parts["results"] and "Black marks" not in parts["results"]
+    assert "Outliers" not in parts["overview"]
+
+
+def test_a_map_puts_each_value_at_its_sensor_with_the_nose_up():
+    names = ["Fpz", "Oz", "T7", "T8", "Cz", "F3", "F4", "P3", "P4", "M1", "M2"]
+    places = erpkit.montage_positions("standard_1005")
+    (points,) = scalp.flattened([np.array([places[name] for name in names])])
+    assert points[:, 1].argmax() == names.index("Fpz") and points[names.index("T7"), 0] < -0.5
+    assert np.hypot(*points.T).max() < 1
+    image = scalp.draw(Figure().add_subplot(), points, points @ [1, 3], 1)
+    x = np.linspace(-1, 1, 2 * scalp.RESOLUTION + 1)[1::2]
+    assert image.origin == "lower" and list(image.get_extent()) == [-1, 1, -1, 1]
+    np.testing.assert_allclose(image.get_array(), x + 3 * x[:, None], atol=1e-6)
+
+
+def test_nine_variants_keep_every_map_and_few_bands_and_the_scorecard_follows_the_curve(
+    tmp_path, browser
+):
+    three = {"a": "as-recorded", "b": "average", "c": {"use": "electrode", "channels": ["Pz"]}}
+    selects = {str(f): {"use": "first", "fraction": f} for f in (0.5, 0.7, 0.9)}
+    feature = {"use": "mean-amplitude", "channels": ["Cz"], "window": [0.1, 0.3]}
+    results, parts = report(
+        tmp_path,
+        *(synthetic.recording(seed=seed) for seed in range(2)),
+        contrasts={"d": "a - b"},
+        compare={"reference": three, "select": selects},
+        features={"m": feature | {"waveforms": ["a", "b", "d"]}},
+        statistics={"card": {"use": "scorecard", "feature": "m"}},
+    )
+    assert (
+        figure_data(results, "m-maps-eeg").groupby(["reference", "select", "waveform"]).ngroups
+        == 27
+    )
+    assert "Scorecard" in parts["choices"] and "Scorecard" not in parts["results"]
+    assert parts["choices"].count("Specification curve: ") == 3
+    assert re.search(r"curve: m, mean_amplitude, d, .* 2 more specification", parts["choices"])
+    assert "first 16.7–50.0%" in parts["overview"]
+    browser.open(results.folder / "report.html")
+    browser.wait_for("polyline")
+    shapes = "['polyline', 'polygon'].map(name => document.querySelectorAll(name).length)"
+    assert browser.run(shapes) == [3, 3]
+    browser.run("document.querySelectorAll('.legend input:not(:checked)').forEach(i => i.click())")
+    assert browser.run(shapes) == [9, 0]
+    browser.run("document.querySelectorAll('#choices details').forEach(d => d.open = true)")
+    browser.wait_for("#choices .cue")
+    assert "down for all 27 rows" in browser.run("document.querySelector('#choices').innerText")
+    assert browser.errors == []
 
 
 class Sources(erpkit.Preprocessor):

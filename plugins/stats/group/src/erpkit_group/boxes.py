@@ -53,7 +53,7 @@ def box_figure(table: pd.DataFrame, by: Sequence[str], design: Sequence[str]) ->
         axes.set_xlim(-0.6, len(places) - 0.4)
         unit = f" ({str(unit).replace('uV', 'µV')})" * bool(unit)
         axes.set_ylabel(f"{part['measure'].iloc[0]}{unit}" if len(part) else "", **PLAIN)
-        axes.set_title(str(title), wrap=True, **PLAIN)
+        axes.set_title(", ".join(dict.fromkeys(str(title).split(", "))), wrap=True, **PLAIN)
         finish(axes, ", ".join(across))
         drawn.append(part)
     if coloured:

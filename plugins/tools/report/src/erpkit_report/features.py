@@ -83,6 +83,8 @@ def feature_sections(
                 _add_waveforms(section, feature, averages, gallery)
             else:
                 section.remarks.append(f"The waveforms and maps are those of {seen[view]}, above.")
+        elif name in study.statistics:
+            section.sentence = wording.minus_signs(study.statistics[name].sentence())
         elif not name:
             _add_waveforms(section, None, averages, gallery)
         if name in measured:

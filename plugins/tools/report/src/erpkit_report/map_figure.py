@@ -3,22 +3,18 @@
 import math
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
 
 import erpkit
-from erpkit_report import layout, wording
+from erpkit_report import layout, scalp, wording
 from erpkit_report.averages import Averages, Map, Place
 
 FEWEST_SENSORS, MOST_MAPS = 8, 48
 _SENSORS = {"eeg": "EEG", "csd": "CSD", "mag": "magnetometers", "grad": "gradiometers"}
-_HEAD = 0.095
-"""The radius at which MNE draws the outline, in metres."""
 
 Cell = tuple[int, int]
 
@@ -40,14 +36,15 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     margins = {"left": left, "right": 0.9, "top": top, "bottom": 0.15}
     figure = layout.grid((n_rows, n_columns), (side, side), gap, **margins)
     sensors = {place: _sensors(every[place], kind) for place in cells}
-    flat = _flattened([points for points, _ in sensors.values()])
+    flat = scalp.flattened([points for points, _ in sensors.values()])
     limit = max(float(np.abs(values).max()) for _, values in sensors.values()) or 1
     planar = _planar(next(iter(every.values())), kind)
+    colours = {"cmap": "Reds", "vmin": 0} if planar else {"cmap": "RdBu_r", "vmin": -limit}
     keys = set(map(erpkit.channel_key, feature.channels or [])) if not planar else set()
     marks = {p: [erpkit.channel_key(n) in keys for n in every[p].info.ch_names] for p in cells}
     for (place, (row, column)), points in zip(cells.items(), flat, strict=True):
         axes = figure.add_subplot(n_rows, n_columns, row * n_columns + column + 1)
-        image = _draw(axes, points, sensors[place][1], (0 if planar else -limit, limit), side)
+        image = scalp.draw(axes, points, sensors[place][1], 0.3 + 0.7 * side, vmax=limit, **colours)
         if any(marks[place]):
             axes.plot(*points[marks[place]].T, "o", mfc="w", mec="k", ms=1.6 + 1.7 * side, mew=0.7)
     box, (wide, high) = figure.subplotpars, figure.get_size_inches()
@@ -69,7 +66,7 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     figure.colorbar(image, cax=bar).set_label(f"Amplitude ({wording.unit(every[place].unit)})")
     caption = [
         f"The grand average's mean from {wording.span(feature.window)}, on one scale, seen from "
-        "above with the nose up. Colour reaches as far as a map's outermost sensor.",
+        "above with the nose up. Colour covers only the area that has sensors.",
         "White circles mark the measured channels." * any(map(any, marks.values())),
         "Each planar pair is shown as its root mean square." * planar,
         f"The first {len(cells)} of {len(every)} are shown." * (len(every) > len(cells)),
@@ -130,43 +127,6 @@ def _sensors(found: Map, kind: str) -> tuple[np.ndarray, np.ndarray]:
     pairs = np.array([p for stem in set(stems) if len(p := np.flatnonzero(stems == stem)) == 2])
     pairs = pairs[pairs[:, 0].argsort()]
     return points[pairs[:, 0]], np.sqrt((found.values[pairs] ** 2).mean(axis=1))
-
-
-def _flattened(sets: list[np.ndarray]) -> list[np.ndarray]:
-    """Project by the angle from the vertex, alike in every map, with all inside the outline."""
-    centre, _ = erpkit.fit_sphere(np.unique(np.vstack(sets), axis=0))
-    flat = []
-    for x, y, z in ((points - centre).T for points in sets):
-        around = np.arctan2(y, x)
-        flat.append(np.arctan2(np.hypot(x, y), z)[:, None] * np.c_[np.cos(around), np.sin(around)])
-    reach = max(np.hypot(*np.vstack(flat).T).max(), np.pi / 2)
-    return [points * 0.95 * _HEAD / reach for points in flat]
-
-
-def _draw(
-    axes: Any, points: np.ndarray, values: np.ndarray, limits: tuple[float, float], side: float
-) -> Any:
-    image, _ = mne.viz.plot_topomap(
-        values,
-        points,
-        axes=axes,
-        show=False,
-        cmap="RdBu_r" if limits[0] else "Reds",
-        vlim=limits,
-        contours=0,
-        sensors=False,
-        sphere=_HEAD,
-        extrapolate="head",
-        res=48,
-    )
-    reach = np.hypot(*points.T).max() / 0.95
-    image.set_clip_path(Circle((0, 0), reach, transform=axes.transData))
-    for line in axes.lines:
-        line.set_linewidth(0.7)
-    axes.plot(*points.T, "o", color="0.15", ms=0.3 + 0.7 * side, mew=0)
-    axes.set(xlim=(-1.17 * _HEAD, 1.17 * _HEAD), ylim=(-1.14 * _HEAD, 1.2 * _HEAD))
-    axes.set_axis_off()
-    return image
 
 
 def _table(averages: Averages, place: Place, found: Map) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from erpkit_report import intervals, layout, wording
 from erpkit_report.averages import Averages
 from erpkit_report.measures import axis_label, share, verdicts
 
-MOST_PANELS, MOST_ROWS = 9, 12
+MOST_PANELS, MOST_PAIRS, MOST_ROWS = 9, 6, 12
 
 
 def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | None:
@@ -37,8 +37,8 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     if not panels:
         return None
     # Where each measure has a pair of panels, it gets a row to itself.
-    pairs = table["measure"].nunique() * 2 == len(panels) <= 12
-    total, panels = len(panels), panels if pairs else panels[:MOST_PANELS]
+    pairs = table["measure"].nunique() * 2 == len(panels)
+    total, panels = len(panels), panels[: MOST_PAIRS * 2 if pairs else MOST_PANELS]
     columns = 2 if pairs else layout.columns_for(len(panels))
     rows = math.ceil(len(panels) / columns)
     names = [wording.label(", ".join(filter(None, level)), 36) for level in levels]
@@ -53,9 +53,11 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
         for row, values in part.groupby("_row")["value"]:
             _points(axes, values, row, looks[levels[row]], kinds.get(measure, ""))
         _scale(axes, table["value"][table["measure"] == measure], kinds.get(measure, ""))
+        for row in range(1, len(levels), 2):
+            axes.axhspan(row - 0.5, row + 0.5, color="0.96", lw=0, zorder=0)
         labelled = names * (number % columns == 0)
         axes.set_yticks(range(len(labelled)), labelled)
-        axes.set(ylim=(len(levels) - 0.5, -0.6), xlabel=axis_label(measure, unit))
+        axes.set(ylim=(len(levels) - 0.5, -0.5), xlabel=axis_label(measure, unit))
         axes.set_title(wording.label(", ".join(filter(None, place)), int(cell[0] * 15)))
     data = pd.concat([part for _, part in panels]).drop(columns="_row")
     caption = "Each point is one included subject."

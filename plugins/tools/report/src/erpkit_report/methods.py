@@ -32,6 +32,9 @@ def paragraphs(averages: Averages, sources: Bibliography) -> list[str]:
     stages = [stage for stage in type(study.pipeline).model_fields if stage != "preprocess"]
     if ready == "all" and not study.compare.estimator:
         stages.remove("estimator")
+    has_eeg = bool(averages.largest)
+    if not (has_eeg or study.compare.reference or "reference" in study.pipeline.model_fields_set):
+        stages.remove("reference")
     preparation = [
         *_data(results, sources),
         *_READY[ready],
@@ -131,7 +134,7 @@ def _stage(study: erpkit.Study, stage: str, sources: Bibliography) -> Iterator[s
     if len(alternatives) > 1:
         yield f"At the {stage} stage, {len(alternatives):,} alternatives were compared."
     if stage == "electrodes" and all(label == one != "all" for label, one in alternatives.items()):
-        yield f"The sets were those of the BioSemi caps with {wording.series(alternatives)} channels."
+        yield f"They were the BioSemi caps of {wording.series(alternatives)} channels."
         return
     described = [
         f"In “{label}”, {_continued(_choice(one, sources))}" for label, one in alternatives.items()

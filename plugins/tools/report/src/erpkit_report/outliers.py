@@ -14,6 +14,8 @@ def outlying(values: np.ndarray) -> np.ndarray:
     """
     marked, sizes = np.zeros(values.shape, bool), np.isfinite(values).sum(axis=1)
     rows = np.flatnonzero(sizes >= FEWEST)
+    if not len(rows):
+        return marked
     # Where most subjects tie, as at a window's edge, the spread says nothing about the others.
     spread = np.abs(values[rows] - np.nanmedian(values[rows], axis=1, keepdims=True))
     rows = rows[np.nanmedian(spread, axis=1) > 1e-9 * np.nanmax(spread, axis=1, initial=0)]

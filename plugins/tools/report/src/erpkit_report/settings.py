@@ -11,9 +11,12 @@ MOST_EXCEPTIONS = 12
 
 def rules(study: erpkit.Study) -> Iterator[str]:
     """Say which events became each condition's trials, where not all did."""
+    owners: dict[str, list[str]] = {}
     for name, condition in study.conditions.items():
-        if clauses := list(_clauses(condition)):
-            yield f"Trials of {name} were those that {wording.series(clauses)}."
+        owners.setdefault(wording.series(_clauses(condition)), []).append(name)
+    for clauses, names in owners.items():
+        yield from [f"Trials of {wording.series(names)} were those that {clauses}."] * bool(clauses)
+    for name, condition in study.conditions.items():
         if condition.mean_of > 1:
             before = wording.count(condition.mean_of - 1, "such event")
             yield f"Each trial of {name} was replaced by its mean with the {before} before it."
@@ -34,7 +37,7 @@ def _clauses(condition: Any) -> Iterator[str]:
     if later := condition.followed_by:
         yield f"had the event {_either(later.events)} from {wording.span(later.within)} later"
     for column, levels in condition.where.items():
-        yield f"had {column} {_either(levels)}"
+        yield f"had the {column} {_either(levels)}"
 
 
 def _either(names: list[Any]) -> str:

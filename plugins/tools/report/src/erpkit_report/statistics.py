@@ -1,6 +1,8 @@
 """Each statistic's tables, with its own sentences about them."""
 
 import re
+import string
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,8 +29,8 @@ class Finding:
     """What all its tests have in common."""
     sentences: list[tuple[str, Markup, str]]
     """What was tested, the result, and the row's note."""
-    note: str
-    """What every row notes."""
+    footnotes: dict[str, str]
+    """The letter of each note that several rows share."""
     n_rows: int
     tables: dict[str, Table]
     unfolded: list[str]
@@ -43,6 +45,8 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
     tests_measures = type(statistic).compute is erpkit.Statistic.compute
     if not feature and tests_measures and "feature" in table and table["feature"].nunique() == 1:
         feature = table["feature"].iloc[0]
+    if outcome.rows is not None and len(outcome.rows):
+        feature = name
     try:
         sentences = _sentences(statistic, table, results)
     except Exception as error:
@@ -53,16 +57,16 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
     # A table of variants ranks the choices, and so belongs beside the specification curve.
     if results.study.compared and any("variant" in frame for frame in tables.values()):
         feature = ""
-    notes = {note for _, _, note in sentences}
-    note = notes.pop() if len(notes) == 1 < len(sentences) else ""
+    notes = Counter(note for _, _, note in sentences if note)
+    repeated = [note for note, count in notes.items() if count > 1]
     short = [key for key, frame in tables.items() if len(frame) <= MOST_UNFOLDED]
     return Finding(
         name,
         statistic.name,
         feature,
         ", ".join(dict.fromkeys(_words(table.iloc[0], shared, results))) if len(table) else "",
-        [(what, text, "" if note else own) for what, text, own in sentences],
-        note,
+        sentences,
+        dict(zip(repeated, string.ascii_lowercase, strict=False)),
         len(table),
         {key: Table.of(frame, "the folder statistics") for key, frame in tables.items()},
         [] if sentences else short[:1] or [name],

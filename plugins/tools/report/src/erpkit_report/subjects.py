@@ -1,6 +1,6 @@
 """Trial counts of the group, and each subject's own section."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -37,33 +37,39 @@ def trial_counts(results: erpkit.Results) -> list[Table]:
     trials = _where_they_differ(results.trials, results)
     stages = [stage for stage in results.study.compared if stage in trials]
     cell = [*["session"] * ("session" in trials), "condition"]
-    return [_counts(trials, by) for by in [cell, *[stages + cell] * bool(stages)]]
+    return [_counts(trials, by, stages) for by in [cell, *[stages + cell] * bool(stages)]]
 
 
-def _counts(trials: pd.DataFrame, cell: list[str]) -> Table:
+def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str]) -> Table:
     """Count over the subjects who have the condition. One that nobody has keeps its row."""
-    has = trials["found"] > 0
-    trials = trials.assign(
-        **{name: trials[name].where(has) for name in ("subject", "found", "kept")}
-    )
-    table = trials.groupby(cell, sort=False).agg(**{
+    has, names = trials["found"] > 0, ("subject", "found", "kept")
+    groups = trials.assign(**{n: trials[n].where(has) for n in names}).groupby(cell, sort=False)
+    table = groups.agg(**{
         "subjects": ("subject", "nunique"),
         "found, mean": ("found", "mean"),
         "kept, mean": ("kept", "mean"),
         "fewest": ("kept", "min"),
         "most": ("kept", "max"),
-        "dropped by": ("dropped_by", _dropped),
-        "total": ("found", "sum"),
     })  # fmt: skip
-    table["dropped by"] = [
-        ", ".join(f"{reason} {number / total:.1%}" for reason, number in dropped.items())
-        for dropped, total in zip(table["dropped by"], table.pop("total"), strict=True)
-    ]
+    rows = trials[["found", "dropped_by", *stages]].to_numpy()
+    numbers = groups.ngroup().to_numpy()
+    table["dropped by"] = [_dropped(rows[numbers == number]) for number in range(len(table))]
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
-def _dropped(cells: Iterable[str]) -> Counter[str]:
-    return sum((Counter(reasons(cell)) for cell in cells), Counter[str]())
+def _dropped(rows: Iterable[Any]) -> str:
+    """Give each reason's share of the trials found, as a range where the variants differ."""
+    found, lost = Counter[Any](), defaultdict[str, Counter[Any]](Counter)
+    for number, dropped_by, *labels in rows:
+        found[tuple(labels)] += number
+        for reason, count in reasons(dropped_by).items():
+            lost[reason][tuple(labels)] += count
+    words = []
+    for reason, counts in lost.items():
+        shares = [100 * counts[variant] / total for variant, total in found.items() if total]
+        ends = dict.fromkeys(f"{share:.1f}" for share in (min(shares), max(shares)))
+        words.append(f"{reason} {'–'.join(ends)}%")
+    return ", ".join(words)
 
 
 def _where_they_differ(trials: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:

@@ -239,8 +239,11 @@ function cue(box) {
     box.scrollHeight > box.clientHeight + 1 && rows && `down for all ${rows} rows`,
     box.scrollWidth > box.clientWidth + 1 && "sideways for the rest",
   ].filter(Boolean);
+  const image = box.querySelector("img");
+  const shrunk = image?.width < 0.75 * parseFloat(image?.style.getPropertyValue("--width"));
+  const words = shrunk ? "Tap the figure to enlarge it." : more.length && `Scroll ${more.join(", and ")}.`;
   if (box.nextElementSibling?.matches(".cue")) box.nextElementSibling.remove();
-  if (more.length) box.after(html("p", { class: "cue" }, `Scroll ${more.join(", and ")}.`));
+  if (words) box.after(html("p", { class: "cue" }, words));
 }
 
 function openTarget() {
@@ -258,6 +261,7 @@ const watcher = new ResizeObserver((changes) =>
 for (const box of document.querySelectorAll(".scroll")) watcher.observe(box);
 document.addEventListener("click", ({ target }) => {
   if (target.closest("th")) sortBy(target.closest("th"));
+  if (target.matches("img")) target.classList.toggle("enlarged");
 });
 window.addEventListener("hashchange", openTarget);
 if (location.hash) openTarget();
