@@ -337,3 +337,16 @@ def test_sessions_stay_apart(tmp_path):
     assert results.features["session"].tolist() == ["post", "post", "pre", "pre"]
     for name, raw in sessions.items():
         assert_a(results, trials(raw, A).mean(axis=0), session=name)
+
+
+def test_a_baseline_outside_ready_averages_is_named_with_its_fix(tmp_path):
+    averages = synthetic.averages(synthetic.recording(), (0, 0.4))
+    with pytest.raises(erpkit.StudyError, match=r"epochs.baseline: .*baseline = false"):
+        synthetic.run(tmp_path, averages, epochs={"window": None, "baseline": [-0.1, 0]})
+
+
+def test_a_reason_that_fails_every_subject_is_given_once(tmp_path):
+    raw = synthetic.recording(channels=["Fz", "Cz", "Pz"])
+    with pytest.raises(erpkit.DataError, match="all for one reason") as caught:
+        synthetic.run(tmp_path, raw, raw, pipeline={"reference": "linked-mastoids"})
+    assert str(caught.value).count("linked-mastoids:") == 1

@@ -43,6 +43,12 @@ def own(results, subject):
             for inner in [{"window": [0, 0.1]}]
             for form in ({"mean-amplitude": inner}, {"mean": inner}, {"features": {"mean": inner}})
         ),
+        ({}, {"conditions": {"a": 2, "b": [1]}}, {"conditions": {"a": 2, "b": 1}}),
+        *(
+            ({"conditions": {"a": {"events": 1, "skip_first": 2}}}, {"conditions": {"a": change}},
+             {"conditions": {"a": {"events": 1, "skip_first": 2} | same}})
+            for change, same in [(2, {"events": 2}), ({"skip_first": 1}, {"skip_first": 1})]
+        ),
         *(
             (study, {"fif": {"scale": 2}}, {"data": {"reader": {"use": "fif", "scale": 2}}})
             for study in ({}, {"data": {"reader": "fif"}})
@@ -93,3 +99,23 @@ def test_a_wrong_override_is_explained(tmp_path, subjects, words):
     study = erpkit.load_study(synthetic.write_study(tmp_path, RAW, **COMPARED, subjects=subjects))
     with pytest.raises(erpkit.StudyError, match=words):
         find_subjects(study)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"aa": 2}, "has no 'aa'.*Did you mean 'a'"),
+        ({"a": {"skip": 2}}, "subjects.1.conditions: a.*skip"),
+        ({"a": {"after": "c"}}, "no condition 'c'"),
+        (2, "Write a table"),
+    ],
+)
+def test_a_mistake_in_a_subjects_conditions_is_named(tmp_path, conditions, message):
+    with pytest.raises(erpkit.StudyError, match=message):
+        synthetic.run(tmp_path, RAW, subjects={"1": {"conditions": conditions}})
+
+
+def test_a_subjects_own_event_that_they_lack_is_a_warning_also_after_an_edit(tmp_path):
+    for events, lacking in ([2], False), ([2, 7], True):
+        results = synthetic.run(tmp_path, RAW, RAW, subjects={"2": {"conditions": {"a": events}}})
+        assert ("the subject has no event 7" in synthetic.warnings_of(results)) == lacking

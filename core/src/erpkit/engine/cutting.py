@@ -86,7 +86,12 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
         )
         data = signals_of(inst)[used[lost == ""], :, crop]
     if baseline:
-        data -= data[..., window_slice(times, baseline)].mean(axis=-1, keepdims=True)
+        try:
+            data -= data[..., window_slice(times, baseline)].mean(axis=-1, keepdims=True)
+        except StudyError as error:
+            raise StudyError(
+                f"epochs.baseline: {error} For no correction, set baseline = false."
+            ) from error
     table = pd.DataFrame([events.columns[index] for index in used], index=range(len(used)))
     table = table.assign(
         event=[events.labels[index] for index in used],

@@ -50,7 +50,8 @@ class Survey:
         absent = set(set_up_channels(stub, study))
         self.lacking = absent if self.lacking is None else self.lacking & absent
         self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
-        self.usable |= {channel_key(name): name for name in stub.ch_names}
+        recorded_as = {channel_key(name): name for name in inst.ch_names}
+        self.usable |= {channel_key(n): recorded_as.get(channel_key(n), n) for n in stub.ch_names}
         self.has_eeg |= bool(eeg_names(stub.info))
         self.events += events.described()
         self.columns |= {str(name) for row in events.columns for name in row}
@@ -150,7 +151,7 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
     """Return the first subject's recordings, warnings, and the numbers of the subjects opened."""
     survey = Survey(study)
     opened = _WhileUnchanged(subjects[0])
-    numbers = []
+    numbers, remarks = [], []
     for index, subject in enumerate(subjects):
         settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
         if settled and subject.study is study:
@@ -173,9 +174,15 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             raise StudyError(
                 f"subjects.{subject.name}.channels: there is no channel {name!r}. {hint}"
             )
+        if own.lacking is not None:
+            remarks += [
+                f"subjects.{subject.name}.conditions: the subject has no event {event!r}."
+                for event in own.unmatched
+                if event not in named_events(study.conditions)
+            ]
     if survey.lacking is None:
         return opened, [], numbers
     if problem := survey.problem():
         raise StudyError(problem)
-    unmatched = sorted(survey.unmatched, key=str)
-    return opened, [f"No recording has the event {event!r}." for event in unmatched], numbers
+    remarks += [f"No recording has the event {e!r}." for e in sorted(survey.unmatched, key=str)]
+    return opened, remarks, numbers

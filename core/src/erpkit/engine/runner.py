@@ -131,6 +131,8 @@ def _gather(
         else:
             outputs.append(done[number])
     if not outputs:
+        if len(failures) > 1 and len({failure.text for failure in failures}) == 1:
+            raise DataError(f"No subject could run, all for one reason: {failures[0].text}")
         more = [f"and {len(failures) - 10} more"] * (len(failures) > 10)
         raise DataError("\n  ".join(["No subject could run.", *map(str, failures[:10]), *more]))
     return outputs, failures

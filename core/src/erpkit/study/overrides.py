@@ -1,4 +1,4 @@
-"""Apply ``[subjects.ID]``: one subject's own channels, parameters and bad stretches."""
+"""Apply ``[subjects.ID]``: one subject's own channels, conditions, parameters and bad stretches."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -24,6 +24,8 @@ def overridden(study: Study, subject: str) -> Study:
                 if key.lower() == "channels":
                     channels = _changed(study.channels, settings, context)
                     study = study.model_copy(update={"channels": channels})
+                elif key.lower() == "conditions":
+                    study = _with_conditions(study, settings, context)
                 elif key.lower() != "bad_spans":
                     study = _with_method(study, path, settings, context)
     with located(f"subjects.{subject}"):
@@ -37,6 +39,22 @@ def _changed(settings: Settings, table: Any, context: dict[str, Any]) -> Any:
     new = {key.lower() for key in table}
     given = {name: getattr(settings, name) for name in settings.model_fields_set - new}
     return type(settings).model_validate({**given, **table}, context=context)
+
+
+def _with_conditions(study: Study, table: Any, context: dict[str, Any]) -> Study:
+    if not isinstance(table, dict):
+        raise StudyError("Write a table of this subject's events, as in { target = 2 }.")
+    conditions = dict(study.conditions)
+    for name, given in table.items():
+        if name not in conditions:
+            raise StudyError(
+                f"[conditions] has no {name!r}, and a subject cannot add one. "
+                + suggest(name, conditions)
+            )
+        rules = given if isinstance(given, dict) else {"events": given}
+        with located(name):
+            conditions[name] = _changed(conditions[name], rules, context)
+    return study.model_copy(update={"conditions": conditions})
 
 
 def _addresses(study: Study) -> dict[Keys, list[tuple[Keys, Method]]]:
@@ -71,10 +89,10 @@ def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) 
         reader = readers[path].model_validate(table, context=context)
         return study.model_copy(update={"data": study.data.model_copy(update={"reader": reader})})
     if not (found := addresses.get(path)):
-        known = ["channels", "bad_spans", *sorted(map(".".join, addresses), key=len)]
+        known = ["channels", "conditions", "bad_spans", *sorted(map(".".join, addresses), key=len)]
         raise StudyError(
-            "Only channels, bad_spans and the parameters of the study's methods can differ by "
-            f"subject. {suggest('.'.join(path), known)}"
+            "Only channels, conditions, bad_spans and the parameters of the study's methods can "
+            f"differ by subject. {suggest('.'.join(path), known)}"
         )
     if any(method != found[0][1] for _, method in found):
         headers = dict.fromkeys(f"[subjects.ID.{'.'.join(full)}]" for full, _ in found)

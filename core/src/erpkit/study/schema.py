@@ -18,7 +18,7 @@ from erpkit.methods.reader import Reader
 from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
 from erpkit.methods.statistic import Statistic
 from erpkit.study.model import Study
-from erpkit.study.sections import Channels
+from erpkit.study.sections import Channels, Condition
 from erpkit.study.variants import STAGES, Compare
 
 Schema = dict[str, Any]
@@ -30,7 +30,13 @@ _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", 
 def study_schema() -> Schema:
     """Return the schema of a study file that may use any installed method."""
     methods = {base: installed_methods(base.kind) for base in _BASES}
-    models = [Study, Channels, *methods, *(cls for own in methods.values() for cls in own)]
+    models = [
+        Study,
+        Channels,
+        Condition,
+        *methods,
+        *(cls for own in methods.values() for cls in own),
+    ]
     found, whole = models_json_schema(
         [(model, "validation") for model in models],
         ref_template="#/definitions/{model}",
@@ -53,8 +59,10 @@ def study_schema() -> Schema:
         if base is not Statistic
     }
     study = definitions.pop(keys[Study])
+    rules = {key: part for key, part in definitions[keys[Condition]].items() if key != "required"}
+    events = {"anyOf": [rules["properties"]["events"], rules]}
     study["properties"]["subjects"]["additionalProperties"] = _subject(
-        changes, references[Channels]
+        changes, references[Channels], {"type": "object", "additionalProperties": events}
     )
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
@@ -65,7 +73,7 @@ def study_schema() -> Schema:
     }
 
 
-def _subject(changes: dict[type[Method], Schema], channels: Schema) -> Schema:
+def _subject(changes: dict[type[Method], Schema], channels: Schema, conditions: Schema) -> Schema:
     """Describe ``[subjects.ID]``. Any key may be the user's name for a feature."""
     spans = _list({**_list({"type": "number", "minimum": 0}), "minItems": 2, "maxItems": 2})
     feature = {"$ref": "#/properties/subjects/additionalProperties/additionalProperties"}
@@ -80,6 +88,7 @@ def _subject(changes: dict[type[Method], Schema], channels: Schema) -> Schema:
             **{name: {"anyOf": tables} for name, tables in named.items()},
             **{place: {"type": "object"} for place in ("reader", *STAGES, "features")},
             "channels": channels,
+            "conditions": conditions,
             "bad_spans": {
                 "description": "Stretches to leave out, in seconds, or a table of them by run.",
                 "anyOf": [spans, {"type": "object", "additionalProperties": spans}],

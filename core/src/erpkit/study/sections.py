@@ -172,10 +172,13 @@ def read_difference(text: str, known: list[str]) -> dict[str, str]:
     fitting = [pair for pair in splits if set(pair) <= set(known)]
     if len(fitting) == 1:
         return {"of": fitting[0][0], "minus": fitting[0][1]}
-    if fitting or not splits or text.count(" - ") > 1 or " + " in text:
+    # A name may hold such a sign too, as "CS+" does.
+    signs = set(text) & set("+(*") - set("".join(known))
+    if fitting or not splits or text.count(" - ") > 1 or " + " in text or signs:
         raise ValueError(
             f'Cannot read {text!r} as "a - b". For any other sum, write '
-            "{ weights = { a = 0.5, b = 0.5, c = -1 } }."
+            "{ weights = { a = 0.5, b = 0.5, c = -1 } }. To pool trials, list their events in one "
+            "condition, as in others = [2, 3, 4]."
         )
     nearest = max(splits, key=lambda pair: (len(set(pair) & set(known)), " - ".join(pair) == text))
     name = next(name for name in nearest if name not in known)

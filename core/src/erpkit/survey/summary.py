@@ -77,6 +77,9 @@ def as_text(summary: dict[str, Any]) -> str:
     """Lay a summary out for the terminal."""
     (start, end), several = summary["times"], "recordings" in summary
     span = f"{summary['n_samples']:,} samples, from {start:g} to {end:g} s"
+    lengths = {row["n_samples"] for row in summary.get("recordings", []) if "error" not in row}
+    if summary["kind"] == "continuous" and len(lengths) > 1:
+        span = f"{min(lengths):,} to {max(lengths):,} samples"
     lines = (
         [f"Recordings: {len(summary['recordings'])}, most of them as follows"] if several else []
     )
