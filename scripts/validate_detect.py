@@ -123,14 +123,16 @@ def real() -> bool:
     rng = np.random.default_rng(0)
     shuffled = [verdicts(np.split(rng.permutation(trials), 2), rng) for _ in range(NULLS)]
     print("with shuffled labels:", (rates := np.mean(shuffled, axis=0)))
-    guess_number()
+    for limit in 150, 100:
+        guess_number(limit)
     return all(found) and bool(rates[:3].max() <= 0.07)
 
 
-def guess_number() -> None:
+def guess_number(limit: float) -> None:
     """Print each child's largest P300, and the test of each digit against the other eight."""
     digits, channels = range(1, 10), ["Fz", "Cz", "Pz"]
     at = {"channels": ["Pz"], "window": [0.3, 0.6]}
+    print(f"guess the number, with rejection at {limit} µV")
     with tempfile.TemporaryDirectory() as folder:
         table = synthetic.run(
             folder,
@@ -141,9 +143,12 @@ def guess_number() -> None:
             epochs={"window": [-0.2, 0.8]},
             pipeline={
                 "preprocess": [{"use": "filter", "low": 0.1, "high": 30}],
-                "reject": [{"use": "amplitude", "limit": 150, "channels": channels}],
+                "reject": [{"use": "amplitude", "limit": limit, "channels": channels}],
             },
-            features={"size": {"use": "mean-amplitude", **at}, "test": {"use": "detect", **at}},
+            features={
+                "size": {"use": "mean-amplitude", **at},
+                "test": {"use": "detect", "permutations": 20_000, **at},
+            },
         ).features
     table["digit"] = table["waveform"].str[-1].astype(int)
     for child, rows in table.groupby("subject"):
@@ -155,7 +160,7 @@ def guess_number() -> None:
             f"child {child} thought of {own} ({size['n_trials'][own]} trials, "
             f"{size['value'][own]:.1f} µV, rank {size['value'].rank(ascending=False)[own]:.0f}, "
             f"p = {p['value'][own]:.3f}); largest P300: {size['value'].idxmax()}; "
-            f"detected: {list(p.index[p['value'] <= 0.05])}"
+            f"p up to 0.06: {p['value'][p['value'] <= 0.06].round(3).to_dict()}"
         )
 
 

@@ -220,3 +220,16 @@ def test_shuffled_real_labels_give_a_response_about_one_time_in_twenty(oddball):
     p = [permutation.max_t(np.split(rng.permutation(trials), 2), d).min() for d in draws]
     low, high = stats.binom.interval(0.99, 200, 0.05)
     assert low <= np.sum(np.array(p) <= 0.05) <= high
+
+
+@pytest.mark.parametrize("test", TESTS)
+def test_polarity_counts_a_deflection_of_that_sign_only(test):
+    a, b = two_sets()
+    a = a + 60 * (np.abs(np.arange(a.shape[1]) - 45) < 8)
+    for sign, other, sides in ("positive", "negative", (a, b)), ("negative", "positive", (b, a)):
+        found = {
+            polarity: measured(people.contrast(*sides), test=test, polarity=polarity)["value"]
+            for polarity in ("either", sign, other)
+        }
+        assert found[sign]["p_value"] == found["either"]["p_value"] < 0.01
+        assert found[other]["detected"] == 0

@@ -33,6 +33,9 @@ class Detect(erpkit.Feature):
     cluster_alpha: float = Field(default=0.05, gt=0, lt=1)
     """For "cluster": a sample joins a cluster if its t passes this two-sided level."""
 
+    polarity: Literal["either", "positive", "negative"] = "either"
+    """Count only the samples at which the mean has this sign. The test stays two-sided."""
+
     @model_validator(mode="after")
     def _alpha_is_reachable(self) -> Self:
         if 1 / (1 + self.permutations) > self.alpha:
@@ -70,8 +73,10 @@ class Detect(erpkit.Feature):
                 continue
             p = np.full(len(first.times), np.nan)
             p[first.window] = self.p_values(tested, draws)
-            rows += self._verdict(first, p, caveat)
             mean = sets[0].mean(axis=0) - (sets[1].mean(axis=0) if len(sets) == 2 else 0)
+            if self.polarity != "either":
+                p[np.isfinite(p) & (mean <= 0 if self.polarity == "positive" else mean >= 0)] = 1
+            rows += self._verdict(first, p, caveat)
             curves.append({
                 "channels": first.channel,
                 "units": first.unit,
@@ -135,7 +140,7 @@ class Detect(erpkit.Feature):
             f"two-sided permutation test at alpha = {self.alpha:g} ({self.permutations} "
             "permutations of the labels with Welch's t for an unpaired contrast, and otherwise of "
             f"the signs with a one-sample t), corrected over time {how} and not over channels."
-        )
+        ) + f" Only {self.polarity} deflections counted." * (self.polarity != "either")
 
 
 def _design(waveform: erpkit.Waveform) -> tuple[float, list[erpkit.Waveform]]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from erpkit_detection.detect import Detect
 
-MOST_FIGURES = 8
+MOST_FIGURES = 12
 MOST_PANELS = 20
 COLOURS = ("#0072B2", "#D55E00", "#009E73")
 
