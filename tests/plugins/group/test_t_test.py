@@ -97,3 +97,18 @@ def test_prose_says_what_was_subtracted():
     assert method.prose(row) == (
         "a − b: M = −2.00 µV, 95% CI [−4.48, 0.48], t(2) = −3.46, p = .074, dz = −2.00"
     )
+
+
+@pytest.mark.parametrize(
+    ("measure", "unit", "mu", "expected"),
+    [
+        ("peak_latency", "ms", 0, "p says nothing"),
+        ("peak_amplitude", "uV", 0, "Noise has peaks too"),
+        ("peak_latency", "ms", 200, ""),
+        ("mean_amplitude", "uV", 0, ""),
+    ],
+)
+def test_a_measure_that_is_never_zero_gets_a_caution(measure, unit, mu, expected):
+    note = TTest(mu=mu).test(long(a=A).assign(measure=measure, unit=unit))["note"].item()
+    assert expected in note
+    assert bool(note) == bool(expected)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import erpkit
 from erpkit_group.figures import COLOURS, PLAIN, finish, short
 
-MOST_LABELS = 20
+MOST_LABELS = 64
 
 
 def cluster_figure(
@@ -26,8 +26,9 @@ def cluster_figure(
     )
     half = (ms[1] - ms[0]) / 2 if len(ms) > 1 else 0.5
     edges = np.r_[ms - half, ms[-1] + half]
-    figure = Figure((7.5, 5.4 if several else 4.2), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 2 if several else 1])
+    rest = max(3.2, 0.125 * min(len(names), MOST_LABELS)) if several else 1.7
+    figure = Figure((7.5, 2.5 + rest), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1.7, rest])
     top.plot(ms, arrays["mean"][peak], color=COLOURS[0])
     what = "Difference" if isinstance(first["of"], str) else "Mean"
     top.set_ylabel(f"{what} ({str(arrays['unit']).replace('uV', 'µV')})", **PLAIN)
@@ -45,7 +46,8 @@ def cluster_figure(
         figure.colorbar(image, ax=bottom, label="t").ax.tick_params(labelsize=8)
         ticks = range(0, len(names), -(-len(names) // MOST_LABELS))
         bottom.set_yticks(ticks, [short(names[i]) for i in ticks], **PLAIN)
-        caption = "Above, the channel of the largest effect, chosen from these data. Below, t is "
+        which = "the first cluster's peak" if first["cluster"] else "the largest |t|"
+        caption = f"Above, the channel of {which}, chosen from these data. Below, t is "
         caption += f"in full colour in clusters with p ≤ {alpha:g}, and pale elsewhere."
     else:
         bottom.plot(ms, t[0], color="black", lw=1)

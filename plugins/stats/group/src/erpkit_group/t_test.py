@@ -31,6 +31,15 @@ COLUMNS = ("t", "df", "p", "mean", "ci_low", "ci_high", "d", "n", "unit")
 SLOPES = ("covariate", "slope", "se", "ci_low", "ci_high", "t", "df", "p", "n", "unit")
 
 
+def _caution(table: pd.DataFrame, unit: str) -> str:
+    """Say why a test of this measure against zero shows no effect, or return ``""``."""
+    if unit in ("ms", "Hz"):
+        return "A latency or frequency is not zero without an effect, so p says nothing."
+    if any("peak" in str(name) for name in table.get("measure", [])):
+        return "Noise has peaks too, so p is no evidence of a response. Test a fixed window's mean."
+    return ""
+
+
 class TTest(erpkit.Statistic):
     """One-sample, paired or Welch's t-test, two-sided."""
 
@@ -92,7 +101,8 @@ class TTest(erpkit.Statistic):
         elif self.between:
             rows = list(self._welch(cells, numbers, *groups(table, self.between, self.where)))
         else:
-            rows = [self._one_sample(cells, numbers, cells.values, cells.values)]
+            row = self._one_sample(cells, numbers, cells.values, cells.values)
+            rows = [noted(row, "" if self.mu else _caution(table, cells.unit))]
         rows = rows or [{"note": f"{self.within or self.between} has fewer than two levels."}]
         rows = [row | {"unit": cells.unit} for row in rows]
         main = as_table(rows, [*pair, *COLUMNS, *("n_of", "n_minus") * bool(self.between)])
