@@ -59,7 +59,8 @@ def scorecard_figure(
         "trials": "Trials kept",
     }
     panels = {column: label for column, label in panels.items() if rows[column].notna().any()}
-    figure = Figure((2 + 1.75 * len(panels), 1 + 0.26 * len(names)), layout="constrained")
+    margin = 0.6 + 0.07 * max((len(short(name)) for name in names), default=0)
+    figure = Figure((margin + 1.75 * len(panels), 1 + 0.26 * len(names)), layout="constrained")
     every = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (column, label) in zip(every, panels.items(), strict=True):
         least = -1 if column == "reliability" else None

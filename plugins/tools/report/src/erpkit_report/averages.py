@@ -8,6 +8,7 @@ import numpy as np
 
 import erpkit
 from erpkit_report import intervals
+from erpkit_report.stored import read_averages
 
 MOST_VARIANTS = 12
 """As many as there are colours."""
@@ -113,10 +114,15 @@ class Averages:
         results, stacks = self.results, {}
         rows = results.rows(results.waveforms, variant, session)
         everyone = list(results.waveforms["subject"].unique())
-        groups = {}
+        rows, groups = rows[rows["file"] != ""], {}
+        read: dict[tuple[str, str], mne.Evoked] = {}
+        for (subject, file), held in rows.groupby(["subject", "file"], sort=False)["waveform"]:
+            averages = read_averages(results.folder / file)
+            read |= {(subject, name): one for name, one in zip(held, averages, strict=True)}
         for waveform in rows["waveform"][rows["included"]].unique():
+            subjects = rows["subject"][rows["included"] & (rows["waveform"] == waveform)]
             try:
-                groups[waveform] = results.group(waveform, variant, session)
+                groups[waveform] = erpkit.Group.of({s: read[s, waveform] for s in subjects})
             except erpkit.NotMeasurable as error:
                 self.notes.append(f"There is no grand average of {waveform}: {error}.")
         means = {waveform: group.mean() for waveform, group in groups.items()}
@@ -137,9 +143,9 @@ class Averages:
             )
             stacks[place] = np.full((len(everyone), *signals.shape[1:]), np.nan, "f4")
             stacks[place][[everyone.index(subject) for subject in group.subjects]] = signals
-        rest = rows[(rows["file"] != "") & ~(rows["included"] & rows["waveform"].isin(groups))]
+        rest = rows[~(rows["included"] & rows["waveform"].isin(groups))]
         for subject, waveform in zip(rest["subject"], rest["waveform"], strict=True):
-            alone = erpkit.Group.of({subject: results.evoked(subject, waveform, variant, session)})
+            alone = erpkit.Group.of({subject: read[subject, waveform]})
             self._signals(alone, Place(session, variant.number, waveform), len(everyone))
         return stacks
 

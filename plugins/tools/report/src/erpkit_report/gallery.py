@@ -7,6 +7,7 @@ import warnings
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 
@@ -137,10 +138,12 @@ class Gallery:
 
 
 def _render(figure: erpkit.Figure, kind: str, crop: bool) -> bytes:
-    options = {
-        "svg": {"metadata": {"Date": None}, "dpi": 200},
-        "webp": {"pil_kwargs": {"quality": 80, "method": 2}, "dpi": 120},
-    }[kind]
+    options: dict[str, Any] = {"metadata": {"Date": None}, "dpi": 200}
+    if kind == "webp":
+        options = {
+            "pil_kwargs": {"quality": 80, "method": 2},
+            "dpi": 120 if figure.subject else 170,
+        }
     content, drawing = io.BytesIO(), figure.figure
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
         # The reader's browser sets the text of an SVG, in whichever font has the letters.

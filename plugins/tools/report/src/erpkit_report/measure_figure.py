@@ -41,9 +41,12 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     total, panels = len(panels), panels[: MOST_PAIRS * 2 if pairs else MOST_PANELS]
     columns = 2 if pairs else layout.columns_for(len(panels))
     rows = math.ceil(len(panels) / columns)
-    names = [wording.label(", ".join(filter(None, level)), 36) for level in levels]
+    names = list(map(_name, levels))
     left = layout.width_of(names) + 0.25
-    cell = min(3.6, (9 - left) / columns - 0.3), 0.27 * len(levels) + 0.2
+    cell = (
+        min(3.6, (9 - left) / columns - 0.3),
+        (0.36 if "\n" in "".join(names) else 0.27) * len(levels) + 0.2,
+    )
     margins = {"left": left, "right": 0.25, "top": 0.25, "bottom": 0.5}
     figure = layout.grid((rows, columns), cell, (0.3, 0.85), **margins)
     first: dict[tuple[str, str], Any] = {}
@@ -66,6 +69,14 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     if total > len(panels) or len(looks) > MOST_ROWS:
         caption += " Only the first measures fit here, and features.tsv holds all."
     return erpkit.Figure("Measures", figure, caption, data)
+
+
+def _name(level: tuple[str, ...]) -> str:
+    """Join a row's labels, on two lines if one is too short."""
+    words = list(filter(None, level))
+    half = math.ceil(len(words) / 2) if len(", ".join(words)) > 34 else len(words)
+    lines = [wording.label(", ".join(part), 34) for part in (words[:half], words[half:]) if part]
+    return ",\n".join(lines)
 
 
 def _points(axes: Any, values: pd.Series, row: int, colour: str, kind: str) -> None:

@@ -19,8 +19,10 @@ def flattened(sets: list[np.ndarray]) -> list[np.ndarray]:
     centre, _ = erpkit.fit_sphere(np.unique(np.vstack(sets), axis=0))
     flat = []
     for x, y, z in ((points - centre).T for points in sets):
-        around = np.arctan2(y, x)
-        flat.append(np.arctan2(np.hypot(x, y), z)[:, None] * np.c_[np.cos(around), np.sin(around)])
+        around, down = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+        # At full scale, a pair of mastoids would push the whole cap into the middle.
+        down -= 2 / 3 * np.maximum(down - np.pi / 2, 0)
+        flat.append(down[:, None] * np.c_[np.cos(around), np.sin(around)])
     reach = max(np.hypot(*np.vstack(flat).T).max(), np.pi / 2)
     return [points * (1 - MARGIN) / reach for points in flat]
 

@@ -15,7 +15,7 @@ MOST_PANELS, MOST_BANDS = 12, 5
 _COLOURS = ("#004488", "#BB5566", "#DDAA33", "#6699CC", "#117733", "#222222")
 _DASHES = ("-", "--", "-.", ":")
 _BANDS = {
-    "variants": "95% Cousineau–Morey intervals across all {} variants, which serve to compare "
+    "variants": "95% Cousineau–Morey intervals across these {} variants, which serve to compare "
     "them and not to compare a waveform with zero",
     "conditions": "95% Cousineau–Morey intervals across all conditions",
     "mean": "95% confidence intervals of the mean",
@@ -40,7 +40,7 @@ def waveform_figure(
     rows = math.ceil(len(panels) / columns)
     looks = {place: _look(averages, place) for panel in panels for place in panel.places}
     # A legend drops a label that starts with an underscore.
-    labels = {label: f" {wording.label(label)}" for label, _, _ in looks.values()}
+    labels = {label: f" {wording.label(label, 64)}" for label, _, _ in looks.values()}
     cell = (5.6, 2.9) if columns == 1 else (8.8 / columns - 0.7, 2.5 if columns == 2 else 1.9)
     room = columns * (cell[0] + 0.7) // (layout.width_of(labels.values()) + 0.7)
     lines = math.ceil(len(labels) / max(min(room, 5), 1))
@@ -127,8 +127,7 @@ def variant_sets(averages: Averages) -> dict[str, list[erpkit.Variant]]:
             sets.setdefault(name, []).append(variant)
         return sets
     n = math.ceil(len(variants) / MOST_BANDS)
-    edges = [len(variants) * part // n for part in range(n + 1)]
-    return {f"{part + 1} of {n}": variants[edges[part] : edges[part + 1]] for part in range(n)}
+    return {f"set {part + 1} of {n}": variants[part::n] for part in range(n)}
 
 
 def waveform_looks(study: erpkit.Study) -> dict[str, tuple[str, int]]:
