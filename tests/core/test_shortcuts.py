@@ -11,6 +11,7 @@ import erpkit
 import synthetic
 from erpkit.engine.trials import Trials
 from erpkit.engine.waveform import choose
+from erpkit_average import Average
 from erpkit_cleaning import Filter
 from erpkit_rejection import Amplitude
 
@@ -53,6 +54,15 @@ def test_the_envelope_is_that_of_the_referenced_trials(electrodes, bads, seed, w
     np.testing.assert_allclose(envelope.bounds, [good.min(axis=1), good.max(axis=1)], atol=1e-18)
     selector = Amplitude(limit=25, window=window)
     assert list(selector.select_by_envelope(envelope)) == list(selector.select(trials.epochs()))
+
+
+@pytest.mark.parametrize("step", [1, 7], ids=["most trials", "few trials"])
+@pytest.mark.parametrize("electrodes", [["Fz", "Pz"], NAMES[:5]], ids=["subset", "all"])
+def test_the_mean_is_that_of_the_referenced_trials(electrodes, step):
+    kept = np.arange(3, 40, step)
+    trials = noise().referenced(Average(), electrodes, None).take(kept)
+    plain = noise().epochs()[kept].pick([*electrodes, "VEOG"]).set_eeg_reference("average")
+    np.testing.assert_allclose(trials.mean(), plain.get_data().mean(axis=0), atol=1e-18)
 
 
 @pytest.mark.parametrize(

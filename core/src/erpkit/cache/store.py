@@ -1,7 +1,7 @@
 """A folder of entries, each written atomically and checked when it is read.
 
 An entry is a line of JSON with its key, value and arrays' sizes, then the arrays' bytes, and then
-the CRC-32 of all that. No fault of the cache is an error: the value is computed instead.
+the XXH3 hash of all that. No fault of the cache is an error: the value is computed instead.
 """
 
 from __future__ import annotations
@@ -11,13 +11,13 @@ import os
 import secrets
 import shutil
 import time
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from erpkit.cache.codec import UnsupportedError, decode, encode
 from erpkit.errors import StudyError
@@ -58,7 +58,7 @@ class Store:
             with (self.folder / key).open("rb") as file:
                 line = file.readline(2**30)
                 own, sizes, value = json.loads(line)
-                if own != key or len(line) + sum(sizes) + 4 != os.fstat(file.fileno()).st_size:
+                if own != key or len(line) + sum(sizes) + 8 != os.fstat(file.fileno()).st_size:
                     return None
                 buffers = [np.fromfile(file, np.uint8, size) for size in sizes]
                 if file.read() != _checksum([line, *buffers]):
@@ -115,10 +115,10 @@ class Store:
 
 
 def _checksum(parts: list[Any]) -> bytes:
-    total = 0
+    total = xxhash.xxh3_64()
     for part in parts:
-        total = zlib.crc32(part, total)
-    return total.to_bytes(4)
+        total.update(part)
+    return total.digest()
 
 
 def _entries(shelf: Path) -> list[tuple[float, int, Path]]:

@@ -123,8 +123,14 @@ class Trials:
         """Average first and apply the matrix after. Ready averages weigh by their counts."""
         shares = np.outer(self.counts / self.counts.sum(), self.weights)
         weights = np.bincount(self.members.ravel(), shares.ravel(), minlength=len(self.stored))
-        if len(used := np.flatnonzero(weights)) < len(weights) / 3:
-            mean = np.zeros(self.stored.shape[1:])
+        used, mean = np.flatnonzero(weights), np.zeros(self.stored.shape[1:])
+        few = len(used) < len(weights) / 3
+        # Reading the trials takes the time, so those and the channels without weight are skipped.
+        if self.matrix is not None and (needed := self.matrix.any(axis=0)).mean() < 0.6:
+            among = used if few else slice(None)
+            for channel in np.flatnonzero(needed):
+                mean[channel] = weights[among] @ self.stored[among, channel]
+        elif few:
             for rows in np.array_split(used, len(used) // 8 + 1):
                 mean += np.tensordot(weights[rows], self.stored[rows], axes=1)
         else:

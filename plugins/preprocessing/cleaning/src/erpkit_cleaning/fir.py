@@ -88,7 +88,8 @@ def convolve(data: np.ndarray, taps: np.ndarray, continuous: bool) -> np.ndarray
     blocks = np.fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size, -1)[..., ::step, :])
     blocks *= spectrum
     filtered = np.fft.irfft(blocks, size)[..., 2 * used :].reshape(*data.shape[:-1], -1)
-    filtered += offset * taps.sum()
+    if np.any(offset):
+        filtered += offset * taps.sum()
     return filtered[..., :n_times]
 
 
