@@ -1,6 +1,8 @@
 """The ``erpkit`` command: its subcommands, and how errors reach the user."""
 
+import atexit
 import functools
+import gc
 import inspect
 import sys
 from collections.abc import Callable
@@ -96,6 +98,11 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # The libraries' objects last as long as the process, so the collector need not search them.
+    gc.disable()
     for problem in discover().problems:
         typer.echo(f"Warning: {problem}", err=True)
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
     build_app()(prog_name="erpkit")

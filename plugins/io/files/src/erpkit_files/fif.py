@@ -107,7 +107,7 @@ def _checked_content(path: Path) -> str:
             "The content is not FIF, despite the file's name. Copy it again from its source, or "
             "name its real format with reader under [data]."
         )
-    for part in parts(path):
+    for part in parts(path) if first.next else [path]:
         if not part.is_file():
             raise erpkit.DataError(
                 f"The recording continues in {part.name}, which is missing. Put every part in "
