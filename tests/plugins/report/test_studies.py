@@ -41,7 +41,7 @@ def test_heavy_rejection_odd_amplitudes_and_outliers_are_named(tmp_path):
     raws[2].apply_function(lambda signal: signal * 1000)
     _, parts = report(tmp_path, *raws, epochs={"min_trials": 3})
     assert "for too few trials Subject 02 (a and b)" in parts["overview"]
-    assert "of a condition's trials Subject 02 (4 of 6 a)" in parts["overview"]
+    assert "of a condition's trials Subject 02 (4 of 6 b and 4 of 6 a)" in parts["overview"]
     assert re.search(r"bad channels Subject 03 \([\d.e+]+ µV\)", parts["overview"])
     assert re.search(
         r"stay in the statistics Subject 03 \([^)]+ µV where the median is", parts["overview"]
@@ -55,6 +55,24 @@ def test_peaks_on_the_windows_edge_need_attention(tmp_path):
     results = synthetic.run(tmp_path, small(), features={"p": peak})
     texts = [item.text for item in concerns(results, Averages.of(results), {})]
     assert texts == ["p: the peak lies on the window's edge (4 of the study's 4 values)"]
+
+
+class HalfMeasured(erpkit.Feature):
+    name = "test-half"
+    measures = ("size", "onset")
+
+    def measure(self, waveform):
+        return [
+            erpkit.Measurement("size", "Cz", 1.0, "uV"),
+            erpkit.Measurement("onset", "Cz", np.nan, "ms", "none"),
+        ]
+
+
+def test_a_missing_measure_is_not_told_as_a_missing_feature(tmp_path, monkeypatch):
+    synthetic.install(monkeypatch, HalfMeasured)
+    results = synthetic.run(tmp_path, small(), features={"p": {"use": "test-half"}})
+    texts = [item.text for item in concerns(results, Averages.of(results), {})]
+    assert texts == ["p: onset is n/a in 2 rows of features.tsv (none)"]
 
 
 def test_trials_that_select_sets_aside_are_not_heavy_rejection(tmp_path):
@@ -123,8 +141,9 @@ def test_the_methods_give_trial_rules_and_each_subjects_own_settings(tmp_path):
     )
 
 
-def test_the_methods_do_not_claim_to_have_averaged_ready_averages(tmp_path):
-    average = mne.EvokedArray(small().get_data()[:, :50], small().info, -0.1, "a", nave=40)
+@pytest.mark.parametrize("nave", [40, 1])
+def test_the_methods_do_not_claim_to_have_averaged_ready_averages(tmp_path, nave):
+    average = mne.EvokedArray(small().get_data()[:, :50], small().info, -0.1, "a", nave=nave)
     average.save(tmp_path / "one-ave.fif")
     _, parts = report(
         tmp_path,
@@ -135,6 +154,8 @@ def test_the_methods_do_not_claim_to_have_averaged_ready_averages(tmp_path):
     )
     assert "ready averages" in parts["methods"] and "No baseline" in parts["methods"]
     assert "Trials were averaged" not in parts["methods"]
+    assert (f"trials in the averages was {nave} " in parts["methods"]) == (nave == 40)
+    assert ("hold no trial counts" in parts["overview"]) == (nave == 1)
 
 
 def test_warnings_that_differ_in_one_amount_are_one_item():

@@ -38,7 +38,8 @@ def fraction(value: float, places: int = 2) -> str:
 def amount(value: float, unit: object = "") -> str:
     """Write a measurement to two decimals, or more if it needs them for two significant digits."""
     text = decimal(value) if abs(value) >= 0.1 or not value else f"{value:#.2g}".replace("-", "−")
-    return f"{text} {unit.replace('uV', 'µV')}" if unit and isinstance(unit, str) else text
+    has_unit = isinstance(unit, str) and unit not in ("", "ratio")
+    return f"{text} {str(unit).replace('uV', 'µV')}" if has_unit else text
 
 
 def interval(row: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 import erpkit
 from erpkit_report import wording
 from erpkit_report.averages import Averages
+from erpkit_report.inputs import uncounted
 from erpkit_report.measures import quantities
 from erpkit_report.outliers import outlying
 
@@ -51,6 +52,8 @@ def concerns(
         "Outliers, which stay in the statistics": _outliers(results, measured),
     }
     items += [Item(text, subjects) for text, subjects in checks.items() if subjects]
+    if uncounted(results):
+        items.append(Item("The averages hold no trial counts, so each counts as one trial", {}))
     items += [*_unmeasured(results), *_remarked(results)]
     # The rows of waveforms that are left out have been named above.
     told = {f"{note}." for note in results.waveforms["note"].unique() if "no such trials" in note}
@@ -95,13 +98,18 @@ def _heavy_loss(results: erpkit.Results) -> dict[str, str]:
         tuple(v.labels.values()): {v.pipeline.select.name} - {s.name for s in v.pipeline.reject}
         for v in results.variants
     }
-    worst: dict[str, tuple[float, str]] = {}
+    losses: dict[str, dict[str, tuple[float, str]]] = {}
     columns = ["subject", "condition", "found", "dropped_by", *results.study.compared]
     for subject, condition, found, dropped_by, *labels in results.trials[columns].to_numpy():
         lost = sum(n for why, n in reasons(dropped_by).items() if why not in chosen[tuple(labels)])
-        if found and lost / found > worst.get(subject, (HEAVY_LOSS,))[0]:
-            worst[subject] = lost / found, f"{'up to ' * bool(labels)}{lost} of {found} {condition}"
-    return {subject: detail for subject, (_, detail) in worst.items()}
+        own = losses.setdefault(subject, {})
+        if found and lost / found > own.get(condition, (HEAVY_LOSS,))[0]:
+            own[condition] = lost / found, f"{'up to ' * bool(labels)}{lost} of {found} {condition}"
+    return {
+        subject: wording.series((text for _, text in sorted(own.values(), reverse=True)), 3)
+        for subject, own in losses.items()
+        if own
+    }
 
 
 def _outliers(results: erpkit.Results, measured: dict[str, pd.DataFrame]) -> dict[str, str]:
@@ -141,5 +149,8 @@ def _unmeasured(results: erpkit.Results) -> Iterator[Item]:
     missing = results.features[results.features["value"].isna()]
     for name, rows in missing.groupby("feature", sort=False):
         why = wording.series(filter(None, rows["note"]), 3)
-        text = f"{name} is n/a in {wording.count(len(rows), 'row')} of features.tsv"
+        every = results.features["measure"][results.features["feature"] == name]
+        which = f"{name}: {wording.series(rows['measure'], 3, 'or')}"
+        what = name if set(every) == set(rows["measure"]) else which
+        text = f"{what} is n/a in {wording.count(len(rows), 'row')} of features.tsv"
         yield Item(f"{text} ({why})" if why else text, dict.fromkeys(rows["subject"], ""))

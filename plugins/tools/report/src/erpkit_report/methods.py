@@ -11,7 +11,7 @@ import erpkit
 from erpkit_report import bibliography, settings, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
-from erpkit_report.inputs import ready_averages
+from erpkit_report.inputs import ready_averages, uncounted
 
 MOST_ALTERNATIVES = 12
 _READY = {
@@ -154,6 +154,8 @@ def _choice(choice: Any, sources: Bibliography) -> str:
         return "Every electrode was used."
     if isinstance(choice, str):
         return f"The electrodes of the {choice}-channel BioSemi cap were used."
+    if len(items) == 1:
+        return f"The electrode {items[0]} was used."
     return f"The electrodes {wording.series(items, 128)} were used."
 
 
@@ -202,7 +204,8 @@ def _trials(results: erpkit.Results, ready: bool) -> Iterator[str]:
     ]
     over = ", over subjects and variants," if study.compared else ""
     what = "in the averages" if ready else "kept"
-    yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."
+    if not uncounted(results):
+        yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."
     absent = results.trials[results.trials["found"] == 0]
     for name, subjects in absent.groupby("condition", sort=False)["subject"]:
         yield f"The condition {name} was absent in {wording.count(subjects.nunique(), 'subject')}."
