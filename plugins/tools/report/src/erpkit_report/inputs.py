@@ -31,11 +31,11 @@ def _holds_averages(recording: dict[str, Any], study: erpkit.Study) -> bool:
     path = study.file.parent / recording["path"]
     if not (recording["reader"] and path.is_file() and path.stat().st_size <= LARGEST):
         return False
-    reader = erpkit.find_method(recording["reader"]["use"], "reader")
     # The run has reported already whatever the reader has to say.
     quiet = warnings.catch_warnings(action="ignore")
     with erpkit.scope(notes=[]), mne.use_log_level("error"), quiet:
         try:
+            reader = erpkit.find_method(recording["reader"]["use"], "reader")
             content = reader.model_validate(recording["reader"]).read(path)
         except Exception:
             return False
