@@ -1,6 +1,7 @@
 """Side by side, on a cluster, or killed and run again, a study gives the same tables."""
 
 import errno
+import functools
 import json
 import os
 import random
@@ -146,7 +147,9 @@ def test_a_killed_run_leaves_the_earlier_results_and_no_worker(
     erpkit.run(first.model_copy(update={"data": only}), tmp_path, report=False, cache=False)
     before, rng = tables(tmp_path), random.Random(seed)
     command = [sys.executable, "-m", "erpkit", "run", study, "--out", tmp_path, "--jobs", str(jobs)]
-    with subprocess.Popen(command, start_new_session=True) as process:
+    # A shell starts a background job with Ctrl-C ignored, and its children inherit that.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, start_new_session=True, preexec_fn=listen) as process:
         entries = rng.randint(1, 20)
         wait_for(lambda: len(list(tmp_path.glob(".erpkit/cache/*/*"))) > entries)
         children = psutil.Process(process.pid).children()
