@@ -161,9 +161,8 @@ def _analysis_tables(findings: list[Finding], events: list[Event], contrast: boo
     renamed = biosemi_names(list(findings[0].channels), guess_cap(findings))
     good = {channel_key(renamed.get(n, n)): renamed.get(n, n) for n in good.values()}
     midline = [good[key] for key in ("fz", "cz", "pz") if key in good]
-    sites = [name for name in good.values() if name not in guess_mastoids(findings)] or [
-        *good.values()
-    ]
+    mastoids = guess_mastoids(findings)
+    sites = [name for name in good.values() if name not in mastoids] or [*good.values()]
     window = (
         [0.2, 0.4] if start <= 0.2 and end >= 0.4 else [start if end <= 0 else max(start, 0), end]
     )
