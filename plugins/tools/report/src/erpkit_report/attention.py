@@ -10,7 +10,6 @@ import pandas as pd
 import erpkit
 from erpkit_report import wording
 from erpkit_report.averages import Averages
-from erpkit_report.inputs import uncounted
 from erpkit_report.measures import quantities
 from erpkit_report.outliers import outlying
 
@@ -52,7 +51,7 @@ def concerns(
         "Outliers, which stay in the statistics": _outliers(results, measured),
     }
     items += [Item(text, subjects) for text, subjects in checks.items() if subjects]
-    if uncounted(results):
+    if averages.uncounted:
         items.append(Item("The averages hold no trial counts, so each counts as one trial", {}))
     items += [*_unmeasured(results), *_remarked(results)]
     # The rows of waveforms that are left out have been named above.

@@ -1,6 +1,7 @@
 """Read the subjects' waveforms once, and keep what the report draws of them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import mne
@@ -8,6 +9,7 @@ import numpy as np
 
 import erpkit
 from erpkit_report import intervals
+from erpkit_report.inputs import ready_averages
 from erpkit_report.stored import read_averages
 
 MOST_VARIANTS = 12
@@ -109,6 +111,17 @@ class Averages:
                 stacks |= averages._read(session, variant)
             averages._compare(stacks)
         return averages
+
+    @cached_property
+    def ready(self) -> str:
+        """Whether ``"all"``, ``"some"`` or none (``""``) of the input was ready averages."""
+        return ready_averages(self.results)
+
+    @property
+    def uncounted(self) -> bool:
+        """Whether the input was averages with no trial counts, which files then give as 1."""
+        present = self.results.trials[self.results.trials["found"] > 0]
+        return bool(present.groupby("subject")["found"].min().eq(1).all() and self.ready)
 
     def _read(self, session: str, variant: erpkit.Variant) -> dict[Place, np.ndarray]:
         results, stacks = self.results, {}

@@ -21,12 +21,6 @@ def ready_averages(results: erpkit.Results) -> str:
     return "" if True not in found else "some" if False in found else "all"
 
 
-def uncounted(results: erpkit.Results) -> bool:
-    """Tell whether the input was averages with no trial counts, which files then give as 1."""
-    present = results.trials[results.trials["found"] > 0]
-    return present.groupby("subject")["found"].min().eq(1).all() and bool(ready_averages(results))
-
-
 def _holds_averages(recording: dict[str, Any], study: erpkit.Study) -> bool:
     path = study.file.parent / recording["path"]
     if not (recording["reader"] and path.is_file() and path.stat().st_size <= LARGEST):

@@ -11,7 +11,6 @@ import erpkit
 from erpkit_report import bibliography, settings, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
-from erpkit_report.inputs import ready_averages, uncounted
 
 MOST_ALTERNATIVES = 12
 _READY = {
@@ -28,22 +27,21 @@ def paragraphs(averages: Averages, sources: Bibliography) -> list[str]:
     """Describe the data and its processing, then the measures, then the statistics."""
     results = averages.results
     study = results.study
-    ready = ready_averages(results)
     stages = [stage for stage in type(study.pipeline).model_fields if stage != "preprocess"]
-    if ready == "all" and not study.compare.estimator:
+    if averages.ready == "all" and not study.compare.estimator:
         stages.remove("estimator")
     has_eeg = bool(averages.largest)
     if not (has_eeg or study.compare.reference or "reference" in study.pipeline.model_fields_set):
         stages.remove("reference")
     preparation = [
         *_data(results, sources),
-        *_READY[ready],
+        *_READY[averages.ready],
         *_stage(study, "preprocess", sources),
-        *_epochs(averages, ready == "all"),
+        *_epochs(averages),
     ]
     processing = [
         *(sentence for stage in stages for sentence in _stage(study, stage, sources)),
-        *_trials(results, ready == "all"),
+        *_trials(averages),
         *_contrasts(study),
         *settings.overrides(study),
     ]
@@ -159,8 +157,8 @@ def _choice(choice: Any, sources: Bibliography) -> str:
     return f"The electrodes {wording.series(items, 128)} were used."
 
 
-def _epochs(averages: Averages, ready: bool) -> Iterator[str]:
-    study = averages.results.study
+def _epochs(averages: Averages) -> Iterator[str]:
+    study, ready = averages.results.study, averages.ready == "all"
     epochs = study.epochs
     yield from settings.rules(study)
     if epochs.shift:
@@ -191,8 +189,8 @@ def _level_before_zero(averages: Averages) -> bool:
     )
 
 
-def _trials(results: erpkit.Results, ready: bool) -> Iterator[str]:
-    study = results.study
+def _trials(averages: Averages) -> Iterator[str]:
+    results, study = averages.results, averages.results.study
     if study.epochs.common_trials:
         yield "Only the trials that passed rejection under every reference and subset were kept."
     present = results.trials[results.trials["found"] > 0]
@@ -203,8 +201,8 @@ def _trials(results: erpkit.Results, ready: bool) -> Iterator[str]:
         for name, counts in present.groupby("condition", sort=False)["kept"]
     ]
     over = ", over subjects and variants," if study.compared else ""
-    what = "in the averages" if ready else "kept"
-    if not uncounted(results):
+    what = "in the averages" if averages.ready == "all" else "kept"
+    if not averages.uncounted:
         yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."
     absent = results.trials[results.trials["found"] == 0]
     for name, subjects in absent.groupby("condition", sort=False)["subject"]:
