@@ -18,6 +18,10 @@ from erpkit.context import warn
 
 BREAK = "EDGE boundary"
 """The annotation that marks the first sample after a break in a recording."""
+CODE = "erpkit:code"
+"""The annotation extra or metadata column that holds an event's code, whatever else is there."""
+IS_EVENT = "erpkit:is_event"
+"""The annotation extra that, if true, makes a label such as "bad" or "boundary" an event."""
 GAP = "BAD_ACQ_SKIP"
 _BREAKS = re.compile(r"((edge|bad)[ _])?boundary|edge|new segment(/.*)?", re.IGNORECASE)
 _CODE = re.compile(r"(?:stimulus/)?\s*s?\s*(-?\d{1,18})(?:\.0*)?")
