@@ -25,6 +25,7 @@ from .methods.base import Citation, Figure, Method
 from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.feature import Feature, Measured, Measurement, Signal
+from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
 from .methods.recipe import Outline, Recipe
@@ -80,6 +81,7 @@ __all__ = [
     "Statistic",
     "Study",
     "StudyError",
+    "UnderNoise",
     "Variant",
     "Waveform",
     "Window",

@@ -15,6 +15,7 @@ from erpkit.data.names import channel_key, channels_by_type, good_channels, unit
 from erpkit.data.windows import check_inside, window_slice
 from erpkit.errors import NotMeasurable, StudyError, suggest
 from erpkit.methods.base import Method
+from erpkit.methods.noise import UnderNoise, allow_own_parameter
 from erpkit.methods.parameters import Names, Window
 
 if TYPE_CHECKING:
@@ -74,6 +75,10 @@ class Feature(Method):
     window: Window | None = None
     """When to measure, in seconds. By default the whole epoch."""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        allow_own_parameter(cls)
+
     @abstractmethod
     def measure(self, waveform: Waveform) -> Iterable[Measurement] | Measured:
         """Measure the waveform, or raise ``erpkit.NotMeasurable`` with the reason."""
@@ -81,6 +86,10 @@ class Feature(Method):
     def measure_names(self) -> list[str]:
         """Name the measures that `measure` gives with these parameters."""
         return list(self.measures)
+
+    def under_noise(self, measure: str) -> UnderNoise:
+        """Declare whether noise alone biases a measure, and its value under no effect."""
+        return UnderNoise()
 
     def channel_labels(self, info: mne.Info) -> list[str]:
         """Return the ``channel`` of each row. Override this if rows are not those of `signals`."""

@@ -18,6 +18,7 @@ from erpkit.methods.measurements import (
     keep_levels,
     with_participants,
 )
+from erpkit.methods.noise import UnderNoise, allow_own_parameter
 from erpkit.methods.parameters import Names
 
 if TYPE_CHECKING:
@@ -67,6 +68,10 @@ class Statistic(Method):
     correction: Literal["holm", "fdr"] | None = None
     """Adjust p over the separate tests, in `p_adjusted`."""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        allow_own_parameter(cls)
+
     def factors(self) -> list[str]:
         """Name the columns that vary within one test. Any other column splits the tests."""
         return []
@@ -74,6 +79,10 @@ class Statistic(Method):
     def measure_names(self) -> list[str]:
         """Name the measures that this statistic adds to ``features.tsv``."""
         return []
+
+    def under_noise(self, measure: str) -> UnderNoise:
+        """Declare whether noise alone biases a measure that this statistic adds."""
+        return UnderNoise()
 
     def test(self, table: pd.DataFrame) -> pd.DataFrame | Outcome:
         """Make one test, or raise ``erpkit.NotMeasurable`` with the reason.

@@ -45,6 +45,10 @@ class Area(SignalFeature):
             area = running_area(signal.data, signal.window, self.part)[-1] / waveform.info["sfreq"]
         yield erpkit.Measurement("area", signal.channel, area, f"{signal.unit}*s", note)
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias unless the positive and negative parts can cancel."""
+        return erpkit.UnderNoise(biased=self.part != "integral")
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         return f"The {_WORDS[self.part]} was measured by trapezoids {when_and_where(self)}."
@@ -70,6 +74,10 @@ class FractionalAreaLatency(SignalFeature):
         """Give the latency, or NaN with the reason."""
         latency, note = self._latency(signal)
         yield erpkit.Measurement("area_latency", signal.channel, latency, "ms", note)
+
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise draws the latency to a fixed place in the window."""
+        return erpkit.UnderNoise(biased=True)
 
     def _latency(self, signal: erpkit.Signal) -> tuple[float, str]:
         if obstacle := _obstacle(signal):

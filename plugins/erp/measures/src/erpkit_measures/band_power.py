@@ -79,6 +79,10 @@ class BandPower(SignalFeature):
                 power, notes = math.nan, [f"the band passes half the rate of {sfreq:g} Hz"]
             yield erpkit.Measurement(name, signal.channel, power, unit, obstacle or joined(*notes))
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has power in every band."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         bands = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in self.bands.items())

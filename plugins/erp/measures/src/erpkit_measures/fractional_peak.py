@@ -52,6 +52,10 @@ class FractionalPeakLatency(SignalFeature):
         note = f"the peak is not {self.polarity}, so this is only the peak's own latency"
         return milliseconds(signal.times[walk[low.argmax()]]), note if low[0] else ""
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has peaks, with onsets and offsets."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         point = (

@@ -77,6 +77,10 @@ class Gfp(erpkit.Feature):
         if panels:
             yield draw("Global field power", panels, results, variant, session)
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has field power, and a peak of it."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         when = span(self.window) if self.window else "over the whole epoch"

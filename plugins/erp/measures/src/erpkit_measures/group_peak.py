@@ -280,6 +280,10 @@ class GroupPeak(erpkit.Statistic):
             if panels:
                 yield draw(title, panels, results, *first)
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias, also of the mean, whose window was chosen from the same data."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         which = str(self.polarity)

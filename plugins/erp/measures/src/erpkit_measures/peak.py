@@ -70,6 +70,10 @@ class Peak(SignalFeature):
                 "peak_mean_amplitude", signal.channel, mean, signal.unit, mean_note
             )
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has peaks, and larger ones with fewer trials."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         point = "local peak" if self.neighbours else "point"

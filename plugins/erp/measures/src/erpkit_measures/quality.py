@@ -141,6 +141,13 @@ class Quality(erpkit.Feature):
             rows[key] = replace(row, value=value, note=joined(lost, row.note))
         return rows
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias of the SME. Odd and even trials do as the feature does."""
+        name, _, suffix = measure.rpartition("_")
+        if suffix == "sme":
+            return erpkit.UnderNoise(biased=True)
+        return erpkit.UnderNoise.by(self._feature, name)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         how = f"from {self.resamples} bootstraps of the trials"

@@ -58,6 +58,10 @@ class Snr(SignalFeature):
         ratio = float(root_mean_square(data, response) / root_mean_square(data, noise))
         return ratio, "the window overlaps the baseline" if shared > 1 else ""
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has a ratio too, which depends on its spectrum."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         return (

@@ -120,6 +120,10 @@ class SingleTrial(erpkit.Feature):
         """Draw ERP images of the first few subjects."""
         return erp_images(results.saved(name))
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: the template comes from the same trials, and each fit's peak is taken."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         where = ", ".join(self.channels) if self.channels else "the good channels"

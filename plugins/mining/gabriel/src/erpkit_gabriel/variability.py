@@ -55,6 +55,10 @@ class GraphVariability(erpkit.Feature):
         data = trials.get_data(picks=names)[..., signal.window]
         return np.ptp(data, axis=2).max(axis=1) * units[names[0]][1]
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: trials of noise have hubs too, which are chosen for being alike."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         where = ", ".join(self.channels) if self.channels else "all good channels"

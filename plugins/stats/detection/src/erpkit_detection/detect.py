@@ -120,6 +120,10 @@ class Detect(erpkit.Feature):
 
         return panel_figures(results, name, self)
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: noise has a p-value, and false alarms with their onsets."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         where = "at each channel"

@@ -170,6 +170,10 @@ class MmrTf(erpkit.Feature):
             "n_kept": counts,
         }
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: a map of noise has a p-value and a peak too."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         where = ", ".join(self.channels) if self.channels else "each good channel"

@@ -152,6 +152,10 @@ class CenterOfMass(erpkit.Feature):
                     note = f"without {gaps} of {len(own)} samples, for maps with {lacking}"
                 yield erpkit.Measurement(prefix + measure, LABEL, value, unit, note)
 
+    def under_noise(self, measure: str) -> erpkit.UnderNoise:
+        """Declare a bias: a map of noise has a center too, which moves fast."""
+        return erpkit.UnderNoise(biased=True)
+
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         sites = ", ".join(self.channels) if self.channels else "all good electrodes"

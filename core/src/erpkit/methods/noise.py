@@ -1,0 +1,64 @@
+"""What a measure is worth when there is only noise, as its method declares it."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pydantic_core import PydanticUndefined
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from erpkit.results.results import Results
+
+NAME = "under_noise"
+"""The method that declares, and the key in ``attrs`` under which a test's table has its answer."""
+
+
+@dataclass(frozen=True)
+class UnderNoise:
+    """What a measure does when there is no effect."""
+
+    biased: bool = False
+    """Noise alone moves it away from `value`, as it does a peak, by an amount that may depend on
+    the number of trials."""
+    value: float = 0
+    """Its value under no effect, such as 0.5 for an AUC."""
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> UnderNoise:
+        """Return the declaration of the measure in the table that ``Statistic.test`` was given."""
+        found = table.attrs.get(NAME)
+        return found if isinstance(found, UnderNoise) else cls()
+
+    @classmethod
+    def declared(cls, results: Results, feature: str, measure: str) -> UnderNoise:
+        """Return the declaration for a ``feature`` and ``measure`` of ``features.tsv``."""
+        study = results.study
+        return cls.by(study.features.get(feature) or study.statistics.get(feature), measure)
+
+    @classmethod
+    def by(cls, method: object, measure: str) -> UnderNoise:
+        """Ask a method. One that has its own use for the name ``under_noise`` declares nothing."""
+        ask = getattr(method, NAME, None)
+        if not inspect.isroutine(ask):
+            return cls()
+        try:
+            found = ask(measure)
+        except Exception:
+            if list(inspect.signature(ask).parameters) == ["measure"]:
+                raise
+            return cls()
+        return found if isinstance(found, UnderNoise) else cls()
+
+
+def allow_own_parameter(method: type) -> None:
+    """Let a subclass have a parameter called ``under_noise``, which then hides the declaration."""
+    if NAME in inspect.get_annotations(method):
+        warnings.filterwarnings("ignore", f'Field name "{NAME}" in .* shadows an attribute')
+        if NAME not in vars(method):
+            # Pydantic would take the inherited function for the parameter's default.
+            setattr(method, NAME, PydanticUndefined)
