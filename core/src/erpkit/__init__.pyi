@@ -1,7 +1,8 @@
 from .checks.contract import check_method
 from .cli.run import run_command
 from .context import Context, Note, current, note, scope, warn
-from .data.events import BREAK, CODE, IS_EVENT, segments
+from .data.columns import CODE, IS_EVENT
+from .data.events import BREAK, segments
 from .data.names import (
     axial_gradiometers,
     channel_key,
@@ -29,6 +30,7 @@ from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
 from .methods.recipe import Outline, Recipe
+from .methods.roster import Roster
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic
 from .methods.writer import Writer
@@ -39,7 +41,7 @@ from .study.file import load_study
 from .study.model import Study
 from .study.variants import Variant
 from .tables import file_name, read_table, write_table
-from .text import read_text
+from .text import level_key, read_text
 
 __version__: str
 __all__ = [
@@ -73,6 +75,7 @@ __all__ = [
     "Recording",
     "Reference",
     "Results",
+    "Roster",
     "Saved",
     "Seconds",
     "Selector",
@@ -104,6 +107,7 @@ __all__ = [
     "in_condition",
     "installed_methods",
     "is_numbered_cap",
+    "level_key",
     "load_study",
     "montage_positions",
     "note",

@@ -6,23 +6,39 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from erpkit.context import note, warn
-from erpkit.data.names import channel_key, eeg_names, find_channels, is_eye, is_numbered_cap
-from erpkit.data.positions import TEMPLATE, montage_positions, place_electrodes
+from erpkit.data.names import (
+    channel_key,
+    eeg_names,
+    find_channels,
+    is_eye,
+    is_numbered_cap,
+    rename_advice,
+)
+from erpkit.data.positions import TEMPLATE, known_positions, montage_positions, place_electrodes
 from erpkit.errors import DataError, listing
-from erpkit.study.sections import Channels
 
+if TYPE_CHECKING:
+    from erpkit.study.sections import Channels
+
+_OTHER_SENSORS = (
+    r"(exg?|erg|gsr|bip|ana|dc|din|ttl|sti)[ _-]?\d+",  # Spare inputs.
+    r".*aux.*|(gsr|eda|resp|plet|temp|acc|gyro|photo|audio|ppg|pulse|spo2|sao2|snore).*",
+    r"(photic|airflow|thor|abdo|chest|pupil|gaze|battery|counter|packet|timestamp).*",
+    r"[xyz]_dir|hr|scr|ibi|bursts|suppr|mic|microphone|mkidx",
+    r"status|(dig |d)?trig(ger)?s?([ _-]?\d+)?|(marker|event)s?|stim|sync|ttl",
+)
 _TYPE_BY_NAME = {
-    "eog": r".*eog.*",
-    "ecg": r".*e[ck]g.*",
-    "emg": r".*emg.*",
-    "misc": r"(exg?|erg|gsr|bip)[ _-]?\d+|.*aux.*|(gsr|eda|resp|plet|temp|acc|gyro|photo|audio).*"
-    r"|status|trig(ger)?s?|markers?",
+    # Neuroscan's VEO and HEO with their sides, the sleep labs' canthi, and Brain Resource's four.
+    "eog": r".*(eog|eye).*|[lr]?[vh]eo[ _-]?[udlr12+-]?|[lr]oc(-[am][12])?|vpva|vnvb|hphl|hnhr",
+    "ecg": r".*e[ck]g.*|heart.*|erbs",
+    "emg": r".*emg.*|chin.*|orbocc|mass(eter)?",
+    "misc": "|".join(_OTHER_SENSORS),
 }
 _OFF_THE_CAP = {"lm", "rm", "nose"}
 
@@ -57,6 +73,11 @@ def set_up(
     renamed = [new for old, new in zip(before, after, strict=True) if old in renames]
     _set_types(inst, _guess_types(inst.info, renamed, eeg, {*types, *given["drop"]}) | types)
     if (reference := settings.recorded_reference) and not _find(inst.ch_names, reference):
+        if advice := rename_advice(reference, eeg_names(inst.info)):
+            raise DataError(
+                f"recorded_reference would add {reference} as zeros, but it seems to have been "
+                f"recorded. Remove recorded_reference. {advice}"
+            )
         _add_channel(inst, reference, "eeg", np.zeros_like(inst.get_data([0])))
     inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *given["bad"]]))
     stim = [inst.ch_names[index] for index in mne.pick_types(inst.info, stim=True, exclude=[])]
@@ -165,6 +186,32 @@ def _add_channel(inst: Any, name: str, kind: str, data: np.ndarray) -> None:
     inst.add_channels([added], force_update_info=True)
 
 
+def warn_of_strangers(info: mne.Info, feeding: Sequence[str], named: Any) -> None:
+    """Warn of channels with no position that feed a reference among electrodes that have one.
+
+    Those that the reference has `named` are meant to.
+    """
+    placed = known_positions(info)
+    good = [name for name in feeding if name not in info["bads"]]
+    meant = {*_OFF_THE_CAP, *(map(channel_key, named) if isinstance(named, list) else ())}
+    # A cap with no montage has only its few named sites placed.
+    numbered = r"[a-h]\d+|ref" if is_numbered_cap(good) or "E10" in good else r"ref"
+    strangers = [
+        name
+        for name in good
+        if name not in placed
+        and channel_key(name) not in meant
+        and not re.fullmatch(numbered, channel_key(name))
+        and not is_eye(name)
+    ]
+    if strangers and any(name in placed for name in good):
+        warn(
+            f"{listing(strangers)} entered the reference as EEG, but have no position. Under "
+            "[channels], list those that are no scalp electrodes as eog or misc, and for the "
+            "others set montage or rename them to 10-05 names."
+        )
+
+
 def settle_projectors(inst: Any) -> None:
     """Apply stored projectors, but for the average reference, which is the pipeline's choice.
 
@@ -172,9 +219,13 @@ def settle_projectors(inst: Any) -> None:
     """
     projectors, eeg = inst.info["projs"], set(eeg_names(inst.info))
     average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
-    projectors[:] = [
-        p for p in projectors if p["kind"] != average and "Average EEG" not in p["desc"]
-    ]
+    references = [p for p in projectors if p["kind"] == average or "Average EEG" in p["desc"]]
+    if not all(p["active"] for p in references):
+        note(
+            "The file's average-reference projector was dropped, since the study chooses the "
+            'reference. For the same effect, set reference = "average" under [pipeline].'
+        )
+    projectors[:] = [p for p in projectors if not any(p is other for other in references)]
     if waiting := [p["desc"] for p in projectors if not p["active"]]:
         note(f"The file's projectors were applied: {listing(waiting)}.")
         inst.apply_proj()

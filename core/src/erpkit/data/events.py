@@ -7,25 +7,26 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import mne
 import numpy as np
 
 from erpkit.context import warn
+from erpkit.data.columns import CODE, HAS_NAN, IS_EVENT, N_AVERAGED, SET_ASIDE
 
 BREAK = "EDGE boundary"
 """The annotation that marks the first sample after a break in a recording."""
-CODE = "erpkit:code"
-"""The annotation extra or metadata column that holds an event's code, whatever else is there."""
-IS_EVENT = "erpkit:is_event"
-"""The annotation extra that, if true, makes a label such as "bad" or "boundary" an event."""
 GAP = "BAD_ACQ_SKIP"
+SLACK = 2.5e-4
+"""In seconds. FIF stores onsets in single precision, which is this coarse after an hour."""
 _BREAKS = re.compile(r"((edge|bad)[ _])?boundary|edge|new segment(/.*)?", re.IGNORECASE)
 _CODE = re.compile(r"(?:stimulus/)?\s*s?\s*(-?\d{1,18})(?:\.0*)?")
 _RESPONSE = re.compile(r"(?:response/)?\s*r\s*(\d{1,18})")
+# ERPLAB writes an event's bins before its code, as in B1,3(11).
+_BINNED = re.compile(r"B\d+(?:,\d+)*\((.+)\)")
 RANGE = re.compile(r"\s*(\d{1,18})\s*\.\.\s*(\d{1,18})\s*")
 
 
@@ -45,42 +46,78 @@ class Events:
     labels: list[str]
     times: np.ndarray
     columns: list[dict[str, Any]]
+    """Each event's cells in the user's own columns."""
+    codes: list[Any] | None = None
+    """Each event's code, or None for one that has only its label. By default, its ``value``."""
+    second_codes: list[Any] | None = None
+    """Other numbers for the same labels, none of which is among `codes`."""
+    breaks: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The times at which the recording resumes after a break."""
+    n_averaged: np.ndarray | None = None
+    """For ready averages, the trials in each."""
+    has_nan: np.ndarray | None = None
+    """For ready epochs with gaps, which of them have one."""
 
     @classmethod
     def of(cls, inst: Any, named: Collection[int | str] = ()) -> Events:
         """Take the events of a Raw or Epochs. A `named` label counts even if it reads "bad"."""
         if isinstance(inst, mne.BaseEpochs):
-            names = {code: label for label, code in inst.event_id.items()}
-            rows = (
-                [{}] * len(inst.events)
-                if inst.metadata is None
-                else inst.metadata.to_dict("records")
-            )
-            # MNE numbers labels alphabetically, so its codes lie about labels that are codes.
-            if all(code_of(label) is None for label in names.values()):
-                rows = [
-                    {"value": int(c), **row} for c, row in zip(inst.events[:, 2], rows, strict=True)
-                ]
-            return cls(
-                [names[code] for code in inst.events[:, 2]], np.full(len(rows), np.nan), rows
-            )
+            return cls._of_epochs(inst)
         marks = inst.annotations
-        labels = [str(label) for label in marks.description]
-        kinds = {
-            x
-            for x in set(labels)
-            if _is_named(x, named) or not (_is_bad(x) or _BREAKS.fullmatch(x))
-        }
-        keep = [index for index, label in enumerate(labels) if label in kinds]
-        extras = marks.extras
-        times = marks.onset[keep] - inst.first_time
-        return cls([labels[i] for i in keep], times, [dict(extras[i]) for i in keep])
+        labels, extras = [str(label) for label in marks.description], marks.extras
+        kinds = {label for label in set(labels) if _is_named(label, named) or not _is_mark(label)}
+        keep = [i for i, label in enumerate(labels) if label in kinds or extras[i].get(IS_EVENT)]
+        breaks = [
+            start for label, start, _ in _marks(inst) if _is_break(label) and label not in kinds
+        ]
+        return cls(
+            labels=[labels[i] for i in keep],
+            times=marks.onset[keep] - inst.first_time,
+            columns=[_users_cells(extras[i]) for i in keep],
+            codes=[extras[i].get(CODE, extras[i].get("value")) for i in keep],
+            breaks=np.sort(breaks) / inst.info["sfreq"],
+        )
+
+    @classmethod
+    def _of_epochs(cls, epochs: mne.BaseEpochs) -> Events:
+        names = {code: label for label, code in epochs.event_id.items()}
+        labels = [names[code] for code in epochs.events[:, 2]]
+        table = {}
+        if epochs.metadata is not None:
+            table = {name: cells.tolist() for name, cells in epochs.metadata.items()}
+        codes, second_codes = table.get(CODE), None
+        # MNE numbers labels alphabetically, so its codes lie about labels that are codes.
+        are_codes = any(code_of(_without_bins(label)) is not None for label in set(labels))
+        if codes is None and (are_codes or table.get("value") == labels):
+            codes = [None] * len(labels)
+        elif codes is None:
+            codes = epochs.events[:, 2].tolist()
+            second_codes = _second_codes(labels, codes, table.get("value"))
+        n_averaged, has_nan = table.pop(N_AVERAGED, None), table.pop(HAS_NAN, None)
+        rows = [{name: cells[row] for name, cells in table.items()} for row in range(len(labels))]
+        return cls(
+            labels=labels,
+            times=np.full(len(labels), np.nan),
+            columns=[_users_cells(row) for row in rows],
+            codes=codes,
+            second_codes=second_codes,
+            n_averaged=None if n_averaged is None else np.array(n_averaged),
+            has_nan=None if has_nan is None else np.array(has_nan),
+        )
 
     @functools.cached_property
     def values(self) -> list[str]:
-        """Each event's code as text: its ``value`` column if it has one, or else its label."""
-        values = [row.get("value") for row in self.columns]
-        return [x if v in (None, "") else str(v) for x, v in zip(self.labels, values, strict=True)]
+        """Each event's code as text, or else its label."""
+        codes = [row.get("value") for row in self.columns] if self.codes is None else self.codes
+        return [
+            label if code is None or code != code or code == "" else str(code)
+            for label, code in zip(self.labels, codes, strict=True)
+        ]
+
+    @property
+    def stretches(self) -> np.ndarray:
+        """For each event, the number of breaks before it."""
+        return np.searchsorted(self.breaks, np.nan_to_num(self.times) + SLACK, "right")
 
     def counts(self) -> dict[str, int]:
         """Count the events of each label."""
@@ -105,6 +142,8 @@ class Events:
         """Return a mask of the events that any of these codes, ranges or labels means."""
         types = [str(row.get("trial_type") or "") for row in self.columns]
         readings = [list(zip(names, self.values, strict=True)) for names in (self.labels, types)]
+        if self.second_codes:
+            readings.append(list(zip(self.labels, map(str, self.second_codes), strict=True)))
         mask = np.zeros(len(self.labels), dtype=bool)
         for event in wanted:
             for pairs in readings:
@@ -112,6 +151,36 @@ class Events:
                     mask |= [pair in chosen for pair in pairs]
                     break
         return mask
+
+
+def _users_cells(cells: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {
+        name.removeprefix(SET_ASIDE) if isinstance(name, str) else name: cell
+        for name, cell in cells.items()
+        if name not in (CODE, IS_EVENT)
+    }
+
+
+def _second_codes(labels: list[str], ids: list[int], column: list[Any] | None) -> list[Any] | None:
+    """Return the epochs' column named value, if it numbers their labels apart from ``event_id``."""
+    if column is None:
+        return None
+    coded = [code_of(str(cell)) for cell in column]
+    pairs = set(zip(labels, coded, strict=True))
+    if None in coded or not len(pairs) == len(set(labels)) == len(set(coded)) or coded == ids:
+        return None
+    if set(coded).isdisjoint(ids):
+        return coded
+    warn(
+        "The epochs' event_id and their metadata column value give the labels different numbers. "
+        "A code in [conditions] means event_id. To be sure, name the labels there."
+    )
+    return None
+
+
+def _without_bins(value: str) -> str:
+    binned = _BINNED.fullmatch(value)
+    return binned[1] if binned else value
 
 
 def _meant(event: int | str, kinds: set[tuple[str, str]]) -> set[tuple[str, str]]:
@@ -123,7 +192,7 @@ def _meant(event: int | str, kinds: set[tuple[str, str]]) -> set[tuple[str, str]
     if span := RANGE.fullmatch(text):
         codes = range(int(span[1]), int(span[2]) + 1)
     if codes != [None]:
-        coded = {kind: code_of(kind[1]) for kind in kinds}
+        coded = {kind: code_of(_without_bins(kind[1])) for kind in kinds}
         found = {k for k, code in coded.items() if type(code) is type(codes[0]) and code in codes}
         for label, value in sorted(found):
             if isinstance(code_of(label), int) and code_of(label) != code_of(value):
@@ -153,24 +222,37 @@ def _is_named(label: str, named: Collection[int | str]) -> bool:
     return any(set(str(name).split("/")) <= set(label.split("/")) for name in named)
 
 
+def _is_break(label: str) -> bool:
+    return bool(_BREAKS.fullmatch(label))
+
+
 def _is_bad(label: str) -> bool:
-    return label.lower().startswith("bad") and not _BREAKS.fullmatch(label)
+    return label.lower().startswith("bad") and not _is_break(label)
 
 
-def bad_spans(raw: mne.io.BaseRaw, named: Collection[int | str] = ()) -> list[tuple[int, int]]:
-    """Return the first and last sample of each BAD annotation."""
-    return [
-        (start, max(start, stop - 1))
-        for x, start, stop in _marks(raw)
-        if _is_bad(x) and not _is_named(x, named)
-    ]
+def _is_mark(label: str) -> bool:
+    return _is_bad(label) or _is_break(label)
+
+
+def claim_named(raw: mne.io.BaseRaw, named: Collection[int | str]) -> None:
+    """Mark in place the annotations that read like artefacts or breaks, but are `named` events."""
+    marks = raw.annotations
+    claimed = {x for x in set(marks.description) if _is_mark(x) and _is_named(x, named)}
+    for label, extras in zip(marks.description, marks.extras, strict=True):
+        if label in claimed:
+            extras[IS_EVENT] = True
+
+
+def bad_spans(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
+    """Return the label, first and last sample of each BAD annotation."""
+    return [(x, start, max(start, stop - 1)) for x, start, stop in _marks(raw) if _is_bad(x)]
 
 
 def segments(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
     """Return the start and stop sample of each stretch that was recorded without a break."""
     marks = _marks(raw)
     gaps = [(start, stop) for label, start, stop in marks if label.upper() == GAP]
-    breaks = [(start, start) for label, start, _ in marks if _BREAKS.fullmatch(label)]
+    breaks = [(start, start) for label, start, _ in marks if _is_break(label)]
     stretches, position = [], 0
     for start, stop in sorted([*gaps, *breaks, (raw.n_times, raw.n_times)]):
         if position < min(start, raw.n_times):
@@ -186,5 +268,8 @@ def _marks(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
     # EEGLAB puts a boundary halfway between two samples, and it belongs to the later one.
     return [
         (str(label), math.ceil(start - 0.25), math.ceil(stop - 0.25))
-        for label, start, stop in zip(marks.description, starts, stops, strict=True)
+        for label, start, stop, extras in zip(
+            marks.description, starts, stops, marks.extras, strict=True
+        )
+        if not extras.get(IS_EVENT)
     ]

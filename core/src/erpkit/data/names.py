@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import mne
 
-from erpkit.errors import DataError, suggest
+from erpkit.errors import DataError, listing, suggest
 
 VOLTAGE_TYPES = ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "bio")
 _UNITS = {
@@ -44,11 +44,45 @@ def find_channels(present: Sequence[str], wanted: Iterable[str]) -> list[str]:
 
 
 def missing_channel(name: str, present: Iterable[str]) -> str:
-    """Return the message for a channel that is not there."""
+    """Return the message for a channel that is not there, with the likeliest fix."""
+    present = list(present)
+    problem = f"There is no channel {name!r} to use."
+    if advice := rename_advice(name, present):
+        return f"{problem} {advice}"
+    numbered = [other for other in present if re.fullmatch(r"(?i)[a-z]*[ _-]?\d+", other)]
+    is_site = re.fullmatch(r"(?i)[afcpoti]{1,3}(z|\d\d?)", name)
+    has_midline = any(channel_key(other) in ("fz", "pz", "oz") for other in present)
+    if is_site and len(numbered) >= 16 and not has_midline:
+        return (
+            f"{problem} The channels are numbered: {listing(numbered, 3)}. Use the number of the "
+            'electrode at that site, or for BioSemi\'s A1 to B32, set montage = "biosemi64" under '
+            "[channels]. Only if the amplifier left this site out as its reference, name it as "
+            "recorded_reference there."
+        )
     return (
-        f"There is no channel {name!r} to use. {suggest(name, present)} If it was the reference "
-        f'during recording, restore it with recorded_reference = "{name}" under [channels].'
+        f"{problem} {suggest(name, present)} Only if it was the reference during recording, "
+        f'restore it with recorded_reference = "{name}" under [channels].'
     )
+
+
+def rename_advice(name: str, present: Sequence[str]) -> str:
+    """Return how to use a channel whose name holds `name`, as "EEG Cz-CPz" does, or ``""``."""
+    words = {other: _words(other) for other in present}
+    holders = [other for other in present if channel_key(name) in words[other][:-1]]
+    # A last word that many channels share is their reference, and not one of them.
+    last = [
+        other for other in present if words[other][1:] and words[other][-1] == channel_key(name)
+    ]
+    if not (found := holders or (last if len(last) == 1 else [])):
+        return ""
+    advice = f'To use {found[0]!r}, set rename = {{ "{found[0]}" = "{name}" }} under [channels].'
+    if holders and last:
+        advice += " These look like bipolar pairs, so its signal is not that of one electrode."
+    return advice
+
+
+def _words(name: str) -> list[str]:
+    return [channel_key(word) for word in re.findall(r"[^\W_]+", name)] or [""]
 
 
 def eeg_names(info: mne.Info) -> list[str]:

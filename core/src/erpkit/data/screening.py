@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from erpkit.context import warn
+from erpkit.data.columns import HAS_NAN
 from erpkit.data.events import GAP
 from erpkit.data.names import channel_key, eeg_names
 from erpkit.errors import listing
 
-HAS_NAN = "has_nan"
+if TYPE_CHECKING:
+    from erpkit.methods.reader import Reader
 
 
 def signals_of(inst: Any) -> np.ndarray:
@@ -20,7 +22,7 @@ def signals_of(inst: Any) -> np.ndarray:
     return inst._data
 
 
-def screen(inst: Any, reference: str | None, averaged: bool) -> list[str]:
+def screen(inst: Any, reference: str | None, averaged: bool, reader: Reader | None) -> list[str]:
     """Mark dead channels and gaps, in place, and put zeros for NaN. Return the blank channels.
 
     A gap in a Raw becomes an annotation. In epochs, it is the metadata column ``has_nan``.
@@ -62,7 +64,7 @@ def screen(inst: Any, reference: str | None, averaged: bool) -> list[str]:
             "list those channels as bad."
         )
         _mark_gaps(inst, gaps)
-    _check_amplitude(inst, averaged)
+    _check_amplitude(inst, averaged, reader)
     return blank
 
 
@@ -75,7 +77,7 @@ def _mark_gaps(inst: Any, gaps: np.ndarray) -> None:
     inst.annotations.append(inst.first_time + starts / sfreq, (stops - starts) / sfreq, GAP)
 
 
-def _check_amplitude(inst: Any, averaged: bool) -> None:
+def _check_amplitude(inst: Any, averaged: bool, reader: Reader | None) -> None:
     good = [inst.ch_names.index(n) for n in eeg_names(inst.info) if n not in inst.info["bads"]]
     data, second = signals_of(inst), max(round(inst.info["sfreq"]), 2)
     if not good:
@@ -91,7 +93,13 @@ def _check_amplitude(inst: Any, averaged: bool) -> None:
     usual, lowest, highest = (1.5, 0.03, 150) if averaged else (15, 0.2, 1500)
     if amplitude and not lowest < amplitude < highest:
         scale = 1000.0 ** round(np.log10(usual / amplitude) / 3)
+        fix = f"multiply the signals by {scale:g}"
+        if reader is not None:
+            setting = f'use = "{reader.name}", scale = {scale * reader.scale:g}'
+            fix = f"set reader = {{ {setting} }} under [data]"
+            if reader.model_fields_set - {"scale"}:
+                fix += ", and keep its other parameters"
         warn(
             f"The median EEG amplitude (SD) is {amplitude:.3g} µV, which suggests a wrong unit in "
-            f'the file. If so, set reader = {{ use = "...", scale = {scale:g} }} under [data].'
+            f"the file. If so, {fix}."
         )

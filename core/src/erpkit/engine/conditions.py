@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from erpkit.context import current, warn
-from erpkit.data.events import Events
+from erpkit.context import current, note, warn
+from erpkit.data.columns import public_names
+from erpkit.data.events import SLACK, Events
 from erpkit.errors import StudyError
 from erpkit.study.sections import Condition
 
 NONE = -1
-# In seconds. FIF stores onsets in single precision, which is this coarse after an hour.
-_SLACK = 2.5e-4
+# No study presents stimuli faster, so closer events are one trigger that was read twice.
+CLOSEST_TRIALS = 0.01
+_SEVERAL_NUMBERS = re.compile(r"\[?\s*\d+(\.0*)?(\s+\d+(\.0*)?)+\s*\]?|\[\s*\d+\s*\]")
 
 
 def named_events(conditions: Mapping[str, Condition]) -> set[int | str]:
@@ -40,10 +44,13 @@ def find_trials(events: Events, conditions: Mapping[str, Condition]) -> dict[str
             keep &= _followed(events, condition, own)
         for column, levels in condition.where.items():
             texts = column_of(events, column)
+            _check_not_hidden(events, column, levels)
             keep &= np.array([_is_level(texts[index], levels) for index in own], dtype=bool)
         uses_order = condition.neighbours or condition.skip_first or condition.mean_of > 1
         if uses_order and np.isnan(events.times).any():
             warn(f"The rules of {name} see only the epochs in the file, not those dropped before.")
+        if condition.neighbours or condition.mean_of > 1:
+            _remark_on_breaks(events, name, own)
         earlier = np.flatnonzero(keep)[:, None] - np.arange(condition.mean_of)
         found[name] = np.where(earlier >= 0, own[np.maximum(earlier, 0)], NONE)
     return found
@@ -86,27 +93,92 @@ def _followed(events: Events, condition: Condition, own: np.ndarray) -> np.ndarr
         raise StudyError("followed_by needs a continuous recording. Remove it.")
     is_answer = events.match(condition.followed_by.events)
     answers, (start, end) = events.times[is_answer], condition.followed_by.within
-    first = np.searchsorted(answers, events.times[own] + start - _SLACK, "left")
-    count = np.searchsorted(answers, events.times[own] + end + _SLACK, "right") - first
-    return count - (is_answer[own] & (start <= 0 <= end)) > 0
+    first = np.searchsorted(answers, events.times[own] + start - SLACK, "left")
+    stop = np.searchsorted(answers, events.times[own] + end + SLACK, "right")
+    # Nothing tells how long a break lasted, so the answer must lie in the trial's own stretch.
+    stretches = events.stretches
+    first = np.maximum(first, np.searchsorted(stretches[is_answer], stretches[own], "left"))
+    stop = np.minimum(stop, np.searchsorted(stretches[is_answer], stretches[own], "right"))
+    return stop - first - (is_answer[own] & (start <= 0 <= end)) > 0
+
+
+def _remark_on_breaks(events: Events, name: str, own: np.ndarray) -> None:
+    """Say that rules on the order of events cannot see what happened during a break."""
+    if crossings := np.count_nonzero(np.diff(events.stretches[own])):
+        say = warn if crossings > len(own) / 4 else note
+        say(
+            f"The rules of {name} take the events on both sides of a break as neighbours. If "
+            "events were cut out there, use the uncut recording."
+        )
+
+
+def warn_of_close_trials(events: Events, used: np.ndarray) -> None:
+    """Warn if the events `used` as trials follow each other too soon to be separate ones."""
+    labels, gaps = np.array(events.labels)[used], np.diff(events.times[used])
+    repeated = labels[1:] == labels[:-1]
+    close = (gaps < CLOSEST_TRIALS - SLACK) & (np.diff(events.stretches[used]) == 0)
+    # Two codes on one sample are meant so, and a response can fall beside a stimulus by chance.
+    changed = close & ~repeated & (gaps > SLACK)
+    if (close & repeated).any() or changed.sum() > max(2, len(used) / 20):
+        pairs = np.flatnonzero(changed | (close & repeated))
+        first = pairs[0]
+        warn(
+            f"{len(pairs)} trials start within {CLOSEST_TRIALS * 1000:g} ms of the one before, "
+            f"such as {labels[first + 1]} after {labels[first]} at {events.times[used][first]:.3f} "
+            "s. If one trigger was recorded twice, remove the copies, or choose one source of "
+            "events with the reader's parameters."
+        )
 
 
 def column_of(events: Events, column: str) -> list[Any]:
-    """Return each event's value in a column, whose name may be in any letter case."""
+    """Return each event's value in a column, whose name may be in any letter case.
+
+    ``task`` and ``run`` are the recording's, if it has them. The events' own are then reached as
+    ``event_task`` and ``event_run``.
+    """
     key = column.casefold()
-    keys = {str(name).casefold(): name for row in events.columns for name in row}
     if key in ("task", "run") and getattr(current(), key):
         return [getattr(current(), key)] * len(events.labels)
-    if key == "value":
+    names = dict.fromkeys(name for row in events.columns for name in row)
+    known = {f"event_{name}".casefold(): name for name in names if _is_task_or_run(name)}
+    known |= {str(public).casefold(): name for name, public in public_names(names).items()}
+    known |= {str(name).casefold(): name for name in names}
+    if key == "value" and key not in known:
         return list(events.values)
-    return [row.get(keys.get(key, column)) for row in events.columns]
+    own = column if column in names else known.get(key, column)
+    cells = [row.get(own) for row in events.columns]
+    if own == "value" and not np.isnan(events.times).any():
+        codes = events.values
+        return [code if x in (None, "") else x for x, code in zip(cells, codes, strict=True)]
+    return cells
+
+
+def _is_task_or_run(name: Any) -> bool:
+    return str(name).casefold() in ("task", "run")
+
+
+def _check_not_hidden(events: Events, column: str, levels: list[str]) -> None:
+    """Warn if ``where`` names the recording's task or run, and may mean the events' own column."""
+    if _is_task_or_run(column):
+        ours = [_is_level(cell, levels) for cell in column_of(events, column)]
+        theirs = [_is_level(cell, levels) for cell in column_of(events, f"event_{column}")]
+        if any(theirs) and theirs != ours:
+            warn(
+                f"In where, {column} means the recording's {column}. For the events' own column "
+                f"of that name, write event_{column}."
+            )
 
 
 def _is_level(cell: Any, levels: list[str]) -> bool:
-    if cell is None or cell != cell or cell == "":
+    """Tell whether a cell holds one of the levels. It may hold several, as ERPLAB's bins do."""
+    if isinstance(cell, list | tuple | np.ndarray):
+        return any(_is_level(item, levels) for item in np.ravel(cell))
+    if cell is None or cell is pd.NA or cell != cell or cell == "":
         return "n/a" in levels
     text = str(cell).strip().casefold()
-    return any(level.casefold() == text or _same_number(cell, level) for level in levels)
+    if any(level.casefold() == text or _same_number(cell, level) for level in levels):
+        return True
+    return bool(_SEVERAL_NUMBERS.fullmatch(text)) and _is_level(text.strip("[]").split(), levels)
 
 
 def _same_number(cell: Any, level: str) -> bool:

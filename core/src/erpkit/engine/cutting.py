@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from erpkit.context import current, note, warn
+from erpkit.data.columns import HAS_NAN, MEMBER, N_AVERAGED, public_names
 from erpkit.data.events import Events, bad_spans, segments
-from erpkit.data.screening import HAS_NAN, signals_of
+from erpkit.data.screening import signals_of
 from erpkit.data.windows import snap, window_slice
-from erpkit.engine.conditions import NONE, find_trials, named_events
-from erpkit.engine.trials import MEMBER, Trials, joined_info
+from erpkit.engine.conditions import NONE, find_trials, named_events, warn_of_close_trials
+from erpkit.engine.trials import Trials, joined_info
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.study.model import Study
 
@@ -38,6 +40,8 @@ class Cut:
     baseline: tuple[float, float] | None
     infos: tuple[mne.Info, ...]
     readings: set[tuple[str, str]]
+    applied: tuple[dict[str, Any], ...]
+    """For each recording, its file, kind, rate and the shift that was applied."""
     blank: tuple[str, ...] = ()
     """The channels that held only NaN in some recording."""
 
@@ -70,7 +74,9 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
         first, last = snap(study.epochs.window, sfreq)
         times = np.arange(first, last + 1) / sfreq
         starts = np.rint(events.times[used] * sfreq).astype(int) + shift + first
-        lost = _losses(inst, starts, starts + len(times) - 1, bad_spans(inst, named))
+        lost = _losses(inst, starts, starts + len(times) - 1)
+        warn_of_close_trials(events, used)
+        _warn_of_short_segments(inst, starts - first, lost)
         data = np.empty((np.sum(lost == ""), inst.info["nchan"], len(times)))
         for trial, start in zip(data, starts[lost == ""], strict=True):
             trial[:] = signals_of(inst)[:, start : start + len(times)]
@@ -81,9 +87,9 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
     else:
         crop = window_slice(inst.times - shift / sfreq, study.epochs.window)
         times = inst.times[crop] - shift / sfreq
-        lost = np.array(
-            ["nan" if events.columns[i].get(HAS_NAN) else "" for i in used], dtype=object
-        )
+        lost = np.full(len(used), "", dtype=object)
+        if events.has_nan is not None:
+            lost[events.has_nan[used]] = "nan"
         data = signals_of(inst)[used[lost == ""], :, crop]
     if baseline:
         try:
@@ -93,6 +99,12 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
                 f"epochs.baseline: {error} For no correction, set baseline = false."
             ) from error
     table = pd.DataFrame([events.columns[index] for index in used], index=range(len(used)))
+    table = table.rename(columns=public_names(table.columns))
+    if "value" not in table and events.codes and any(code is not None for code in events.codes):
+        table["value"] = [events.codes[index] for index in used]
+    for name, cells in (N_AVERAGED, events.n_averaged), (HAS_NAN, events.has_nan):
+        if cells is not None:
+            table[name] = cells[used]
     table = table.assign(
         event=[events.labels[index] for index in used],
         onset=events.times[used],
@@ -104,20 +116,50 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
     )
     kept = table[lost == ""].drop(columns="lost").reset_index(drop=True)
     trials = Trials.of(data, kept, inst.info, times)
-    return Cut(table, found, trials, baseline or None, (inst.info,), events.readings(named))
+    kind = "averages" if trials.averaged else "epochs"
+    applied = {
+        "file": current().file,
+        "kind": "continuous" if isinstance(inst, mne.io.BaseRaw) else kind,
+        "sfreq": float(sfreq),
+        "shift": shift / sfreq,
+    }
+    readings = events.readings(named)
+    return Cut(table, found, trials, baseline or None, (inst.info,), readings, (applied,))
 
 
-def _losses(
-    raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray, spans: list[tuple[int, int]]
-) -> np.ndarray:
+def _losses(raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Return the reason why each trial cannot be cut, or ``""``."""
     lost = np.full(len(first), "break", dtype=object)
     for start, stop in segments(raw):
         lost[(first >= start) & (last < stop)] = ""
-    for start, end in spans:
-        lost[(first <= end) & (last >= start) & (lost == "")] = "bad_span"
+    for label, start, end in bad_spans(raw):
+        touched = (first <= end) & (last >= start) & (lost == "")
+        lost[touched] = "bad_span"
+        if touched.any() and not re.match(r"BAD|(?i:bad[_ ])", label):
+            warn(
+                f"The label {label!r} starts with bad, so as in MNE it marks an artefact, and it "
+                "cost trials. If it is an event, name it in a condition."
+            )
     lost[(first < 0) | (last >= raw.n_times)] = "edge"
     return lost
+
+
+def _warn_of_short_segments(raw: mne.io.BaseRaw, zeros: np.ndarray, lost: np.ndarray) -> None:
+    """If most trials span a break, tell the window that fits. `zeros` are their samples at 0 s."""
+    if np.sum(lost == "break") <= len(lost) / 2:
+        return
+    spans = [
+        (start - zero, stop - 1 - zero)
+        for start, stop in segments(raw)
+        for zero in zeros[(zeros >= start) & (zeros < stop)]
+    ]
+    if spans:
+        start, end = np.round(np.median(spans, axis=0)) / raw.info["sfreq"]
+        warn(
+            f"Most trials span a break, since the file holds segments from {start:.6g} to "
+            f"{end:.6g} s around the events. Set [epochs] window = [{start:.6g}, {end:.6g}], or "
+            "use the uncut recording."
+        )
 
 
 def _compare_head_positions(infos: list[mne.Info]) -> None:
@@ -178,4 +220,6 @@ def pool(cuts: list[Cut]) -> Cut:
     baseline = next((part.baseline for part in cuts if part.trials is sets[0]), None)
     infos = tuple(part.trials.info for part in cuts)
     readings = {pair for part in cuts for pair in part.readings}
-    return Cut(events, found, Trials.of(data, table, info, times), baseline, infos, readings)
+    applied = tuple(entry for part in cuts for entry in part.applied)
+    trials = Trials.of(data, table, info, times)
+    return Cut(events, found, trials, baseline, infos, readings, applied)

@@ -12,9 +12,11 @@ import pandas as pd
 
 from erpkit.context import note, scope, warn
 from erpkit.data.channels import set_up, settle_projectors
-from erpkit.data.events import Events
+from erpkit.data.columns import CODE, HAS_NAN, N_AVERAGED, SET_ASIDE
+from erpkit.data.events import Events, claim_named
 from erpkit.data.screening import screen
 from erpkit.data.triggers import annotate_triggers
+from erpkit.engine.conditions import named_events
 from erpkit.engine.trials import on_times
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.base import blame
@@ -48,6 +50,9 @@ def open_source(source: Source) -> Any:
             raise DataError("The file holds no epochs.")
         if inst.metadata is None:
             inst.metadata = pd.DataFrame(index=range(len(inst.events)))
+        elif {N_AVERAGED, HAS_NAN} & set(inst.metadata.columns):
+            aside = {name: SET_ASIDE + name for name in (N_AVERAGED, HAS_NAN)}
+            inst.metadata = inst.metadata.rename(columns=aside)
     elif not isinstance(inst, mne.io.BaseRaw):
         raise DataError(f"The reader {source.reader.name} must return a Raw, Epochs or averages.")
     elif not Events.of(inst).labels:
@@ -60,7 +65,7 @@ def open_source(source: Source) -> Any:
 
 def is_averaged(inst: Any) -> bool:
     """Tell whether opened epochs are ready averages."""
-    return isinstance(inst, mne.BaseEpochs) and "n_averaged" in inst.metadata
+    return isinstance(inst, mne.BaseEpochs) and N_AVERAGED in inst.metadata
 
 
 def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
@@ -86,8 +91,8 @@ def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
         np.array([[row, 0, event_id[label]] for row, label in enumerate(labels)]),
         first.times[0],
         event_id,
-        # The comments are the values too, so that no code matches an average by its position.
-        metadata=pd.DataFrame({"value": labels, "n_averaged": [max(a.nave, 1) for a in averages]}),
+        # The comments are the codes too, so that no code matches an average by its position.
+        metadata=pd.DataFrame({CODE: labels, N_AVERAGED: [max(a.nave, 1) for a in averages]}),
         proj=False,
     )
     epochs.info["bads"] = list(
@@ -128,6 +133,8 @@ def prepare(inst: Any, source: Source, study: Study) -> list[str]:
     inst.load_data()
     if absent := set_up_channels(inst, study):
         note(f"[channels] names what this recording lacks: {', '.join(absent)}.")
+    if isinstance(inst, mne.io.BaseRaw):
+        claim_named(inst, named_events(study.conditions))
     for start, end in source.bad_spans:
         if not isinstance(inst, mne.io.BaseRaw):
             raise StudyError("bad_spans needs a continuous recording. Remove it.")
@@ -137,6 +144,6 @@ def prepare(inst: Any, source: Source, study: Study) -> list[str]:
                 f"{inst.times[-1]:g} s. Times are in seconds."
             )
         inst.annotations.append(inst.first_time + start, end - start, "BAD_span")
-    blank = screen(inst, study.channels.recorded_reference, is_averaged(inst))
+    blank = screen(inst, study.channels.recorded_reference, is_averaged(inst), source.reader)
     settle_projectors(inst)
     return blank

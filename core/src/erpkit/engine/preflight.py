@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections import Counter
 from contextlib import suppress
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from erpkit.cache.inputs import Inputs, status_of
 from erpkit.cache.store import Store
-from erpkit.context import library_warnings, scope
+from erpkit.context import Note, library_warnings, scope
 from erpkit.data.events import Events, natural_key
 from erpkit.data.names import channel_key, eeg_names, missing_channel
 from erpkit.engine.conditions import column_of, find_trials, named_events
@@ -38,6 +39,8 @@ class Survey:
         self.unmatched = dict.fromkeys(named_events(study.conditions))
         self.lacking: set[str] | None = None
         self.has_eeg = False
+        self.hints: dict[str, None] = {}
+        """What readers and rules said that may explain why a condition has no trials."""
         added = [
             n for _, m in study.methods() if isinstance(m, Preprocessor) for n in m.new_channels()
         ]
@@ -58,11 +61,20 @@ class Survey:
         self.unmatched = {
             event: None for event in self.unmatched if not events.match([event]).any()
         }
-        self.unfound -= {
-            name for name, rows in find_trials(events, study.conditions).items() if len(rows)
-        }
+        remarks: list[Note] = []
+        with scope(notes=remarks):
+            found = find_trials(events, study.conditions)
+        self.hints |= {remark.text: None for remark in remarks if remark.warning}
+        self.unfound -= {name for name, rows in found.items() if len(rows)}
         for condition in study.conditions.values():
             self.columns |= {c for c in condition.where if any(column_of(events, c))}
+
+    def hear(self, source: Source, remarks: list[Note]) -> None:
+        """Take in those of a reader's remarks that offer one of its parameters."""
+        parameters = set(type(source.reader).model_fields) if source.reader else set()
+        for remark in remarks:
+            if parameters & set(re.findall(r"\w+(?= =)|\w+_\w+", remark.text)):
+                self.hints[remark.text] = None
 
     def problem(self) -> str:
         """Return the first name that no recording so far has, as a message, or ``""``."""
@@ -81,6 +93,7 @@ class Survey:
             f"{label}: {self.events[label]}" for label in sorted(self.events, key=natural_key)
         ]
         existing = f"The events and their counts are: {listing(counts, 60) or 'none'}."
+        existing = " ".join([existing, *list(self.hints)[:3]])
         for name, condition in self.study.conditions.items():
             for column in set(condition.where) - self.columns:
                 hint = suggest(column, self.columns)
@@ -129,7 +142,7 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
     """
     inputs, added = Inputs(store), Survey(study).usable
     everyone = [(s.name, s.session, s.study is study or s.study.channels) for s in subjects]
-    key = key_of("checks", inputs, everyone, named_channels(study), added)
+    key = key_of("checks", inputs, everyone, named_channels(study), added, _measured_zeros(study))
 
     def content(numbers: list[int]) -> list[str]:
         found = []
@@ -164,6 +177,7 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
                 with scope(**place, notes=[], kept=[]), library_warnings(), at(source):
                     inst, record = recorded(functools.partial(open_source, source))
                     opened.update({} if index else {number: (inst, record)})
+                    survey.hear(source, record.notes)
                     survey.add(inst, subject.study)
                     if subject.study is not study:
                         own.add(inst, subject.study)
@@ -185,4 +199,19 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
     if problem := survey.problem():
         raise StudyError(problem)
     remarks += [f"No recording has the event {e!r}." for e in sorted(survey.unmatched, key=str)]
-    return opened, remarks, numbers
+    return opened, [*remarks, *_measured_zeros(study)], numbers
+
+
+def _measured_zeros(study: Study) -> list[str]:
+    """Warn of a feature at the recorded reference, where no other reference gives it a signal."""
+    name = study.channels.recorded_reference
+    for _, method in study.methods():
+        if isinstance(method, Reference) and not isinstance(method, AsRecorded):
+            return []
+    measured = [channel for f in study.features.values() for channel in f.channels or []]
+    if name is None or channel_key(name) not in map(channel_key, measured):
+        return []
+    return [
+        f"{name} is the recorded_reference, so it is zero unless the data is re-referenced. Set "
+        "reference under [pipeline], or measure another channel."
+    ]

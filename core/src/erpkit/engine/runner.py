@@ -19,7 +19,7 @@ from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
 from erpkit.engine.workers import run_locally
 from erpkit.errors import DataError, StudyError, explain
 from erpkit.methods.base import nested
-from erpkit.results import files, records
+from erpkit.results import bids, files, records
 from erpkit.results.names import Names
 from erpkit.results.results import Results
 from erpkit.study.file import load_study
@@ -94,11 +94,19 @@ def run(
             wrong = run_statistics(results, debug)
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
             results.provenance = records.provenance(results, subjects, inputs)
+            results.provenance["applied"] = [row for output in outputs for row in output.applied]
             files.write_tables(results, staging)
             step("Writing the results", len(subjects) + 1)
             _run_writers(results, report, debug)
+            results.provenance["study_file"] = records.study_path(study.file, folder.path)
+            keep = folder.to_keep(results.provenance)
+            if keep.message:
+                # It comes first, since the command shows only the first warnings.
+                results.notes.insert(0, Note(keep.message, warning=True))
+            if advice := bids.advice(folder.path):
+                results.notes.append(Note(advice))
             results.provenance = records.write_records(results, staging)
-            folder.commit(results.provenance)
+            results._hashes = folder.commit(results.provenance, keep)
     results.folder = folder.path
     if wrong:
         others = [f"Failed: {failure}" for failure in results.failures if failure.text != wrong]

@@ -25,7 +25,7 @@ from erpkit.engine.waveform import Waveform
 from erpkit.errors import StudyError, explain, listing
 from erpkit.methods.base import blame
 from erpkit.methods.feature import Measurement
-from erpkit.results.names import Names
+from erpkit.results.names import Names, fif_comment
 from erpkit.results.saved import Saved, save
 from erpkit.study.subjects import Subject
 from erpkit.study.variants import Variant
@@ -52,6 +52,7 @@ class Output:
     notes: list[Note] = field(default_factory=list)
     inputs: dict[Path, str] = field(default_factory=dict)
     readings: set[tuple[str, str]] = field(default_factory=set)
+    applied: list[dict[str, Any]] = field(default_factory=list)
     failure: str = ""
 
 
@@ -127,6 +128,10 @@ class _Work:
         row = {"subject": subject.name, "session": subject.session, "variant": variant.number}
         row |= variant.labels
         output.readings.update(entry["readings"])
+        for recording in entry["applied"]:
+            applied = {"subject": subject.name, "session": subject.session, **recording}
+            if applied not in output.applied:
+                output.applied.append(applied)
         output.trials += [row | counts for counts in entry["trials"]]
         remarks = {n: _remark(w, self.study.epochs.min_trials) for n, w in waveforms.items()}
         for name, waveform in waveforms.items():
@@ -157,6 +162,7 @@ class _Work:
             for waveform in waveforms.values():
                 waveform.missing  # noqa: B018  (select and estimator run now, in this record)
         entry = {"trials": counts, "readings": sorted(whole.readings), "blank": whole.blank}
+        entry["applied"] = whole.applied
         return waveforms, entry, whole.infos
 
     def _measure(
@@ -221,6 +227,7 @@ def _write_averages(waveforms: dict[str, Waveform], blank: list[str], path: Path
         return np.zeros(0, np.uint8)
     for average in averages:
         average.data[np.isin(average.ch_names, list({*blank} & {*average.info["bads"]}))] = np.nan
+        average.comment = fif_comment(average.comment)
     path.parent.mkdir(parents=True, exist_ok=True)
     mne.write_evokeds(path, averages, overwrite=True, verbose="error")
     return np.fromfile(path, np.uint8)

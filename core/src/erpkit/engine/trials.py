@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from erpkit.data.channels import warn_of_strangers
+from erpkit.data.columns import MEMBER
 from erpkit.data.names import eeg_names
 from erpkit.data.windows import window_slice
 from erpkit.errors import DataError, StudyError, suggest
@@ -17,8 +19,6 @@ from erpkit.methods.stages import AsRecorded, LinearReference, Reference
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MEMBER = "condition:"
 
 
 def in_condition(epochs: mne.BaseEpochs, condition: str) -> np.ndarray:
@@ -174,10 +174,14 @@ class Trials:
         if not isinstance(reference, LinearReference):
             if not len(self):
                 return self.referenced(AsRecorded(), electrodes, baseline)
+            warn_of_strangers(self.info, electrodes, getattr(reference, "channels", None))
             return self.replaced_by(reference.apply(self.epochs(), electrodes), baseline)
         rows, columns = ([names.index(name) for name in part] for part in (electrodes, eeg))
         matrix = np.eye(len(names))
         matrix[np.ix_(rows, columns)] = reference.checked_matrix(self.info, electrodes)
+        feeds_others = (matrix - np.diag(np.diag(matrix))).any(axis=0)
+        feeding = [name for name, feeds in zip(names, feeds_others, strict=True) if feeds]
+        warn_of_strangers(self.info, feeding, getattr(reference, "channels", None))
         kept = sorted(set(range(len(names))) - set(columns) | set(rows))
         matrix = matrix[kept] if self.matrix is None else matrix[kept] @ self.matrix
         info = mne.pick_info(self.info, kept)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Generator
@@ -14,9 +15,11 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from erpkit.context import warn
 from erpkit.engine.subject import Output, Workplace, run_subject
 from erpkit.engine.tree import Opened
 from erpkit.errors import DataError
+from erpkit.methods.base import Method, nested
 from erpkit.study.subjects import Subject
 
 # A worker takes seconds to start, which pays only with this much work left, in bytes or seconds.
@@ -35,6 +38,13 @@ def run_locally(
     """
     sizes = [] if jobs else list(map(_bytes, subjects))
     count, start = jobs or suitable_jobs(max(sizes)), time.monotonic()
+    if count > 1 and (name := _only_in_this_process(subjects)):
+        if jobs:
+            warn(
+                f"The subjects ran one at a time, since workers cannot import {name}, a class "
+                "defined in a notebook or a function. For several jobs, move it into a module."
+            )
+        count = 1
     for done, subject in enumerate(subjects):
         left = len(subjects) - done
         expected = (time.monotonic() - start) / max(done, 1) * left
@@ -45,6 +55,18 @@ def run_locally(
             return
         yield done, run_subject(subject, workplace, opened)
         opened.clear()
+
+
+def _only_in_this_process(subjects: list[Subject]) -> str:
+    """Name a class in the subjects' settings that a new process could not import, or ``""``."""
+    studies = {id(subject.study): subject.study for subject in subjects}
+    for setting in nested([*studies.values(), *(s.reader for x in subjects for s in x.sources)]):
+        cls = type(setting)
+        module = sys.modules.get(cls.__module__)
+        has_file = os.path.isfile(getattr(module, "__file__", None) or "")  # noqa: PTH113
+        if isinstance(setting, Method) and (not has_file or "<locals>" in cls.__qualname__):
+            return cls.__name__
+    return ""
 
 
 def _bytes(subject: Subject) -> int:

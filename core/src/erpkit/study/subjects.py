@@ -73,7 +73,8 @@ def unreadable(path: Path) -> DataError:
     names = listing(reader.name for reader in installed_methods("reader")) or "none"
     return DataError(
         f"No installed reader claims {path.name}. If its format is one of theirs ({names}), set "
-        f"reader under [data].{missing_distributions('reader')}"
+        "reader under [data]. For another format that MNE reads, convert it in Python with "
+        f'mne.io.read_raw(FILE).save("NAME_raw.fif").{missing_distributions("reader")}'
         + "".join(f" {problem}" for problem in discover().problems)
     )
 

@@ -78,15 +78,15 @@ def _examine(finding: Finding, inst: Any) -> None:
     finding.times = float(inst.times[0]), float(inst.times[-1])
     finding.breaks = max(len(segments(inst)) - 1, 0) if continuous else 0
     finding.events = Counter(sorted(pairs, key=lambda pair: natural_key(" ".join(pair))))
-    for pair, columns in zip(pairs, events.columns, strict=True):
-        finding.trials[pair] += int(columns.get("n_averaged", 1))
+    for row, pair in enumerate(pairs):
+        finding.trials[pair] += 1 if events.n_averaged is None else int(events.n_averaged[row])
     finding.channels = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     finding.has_positions = bool(known_positions(inst.info).keys() & set(eeg_names(inst.info)))
     if not pairs:
         warn("There are no events, so no trials can be cut.")
     names = [name for name, kind in finding.channels.items() if kind != "stim"]
     set_up(inst, Channels())
-    screen(inst, None, is_averaged(inst))
+    screen(inst, None, is_averaged(inst), finding.source.reader)
     finding.channels |= dict(zip(names, inst.get_channel_types(), strict=True))
     finding.bad = [
         n for n, new in zip(names, inst.ch_names, strict=True) if new in inst.info["bads"]
