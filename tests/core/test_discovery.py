@@ -9,6 +9,7 @@ import pytest
 import erpkit
 import synthetic
 from erpkit import discovery
+from erpkit.cache import libraries
 
 NOSE = '''
 import mne
@@ -116,3 +117,106 @@ def test_a_bundled_method_that_is_absent_names_its_distribution(tmp_path, monkey
     monkeypatch.setattr(registry, "methods", others)
     with pytest.raises(erpkit.StudyError, match="Install the distribution erpkit-average"):
         erpkit.load_study(synthetic.write_study(tmp_path, pipeline={"reference": "average"}))
+
+
+def record(site, folder, **files):
+    """Write an installed distribution's record, with the given bytes in each file."""
+    (site / folder).mkdir(parents=True)
+    names = {"metadata": "METADATA", "points": "entry_points.txt", "origin": "direct_url.json"}
+    for key, content in files.items():
+        (site / folder / names[key]).write_bytes(content)
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """A folder of packages at the front of the path, with the module of the nose plugin."""
+    (folder := tmp_path / "site").mkdir()
+    (folder / "lab_nose.py").write_text(NOSE)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYDANTIC_DISABLE_PLUGINS", "")
+    yield folder
+    sys.modules.pop("lab_nose", None)
+
+
+OTHER = b"Name: other\nVersion: 1.0\n"
+NOSE_POINT = b"[erpkit]\nnose = lab_nose\n"
+discover_again = discovery.discover.__wrapped__
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"metadata": OTHER, "points": b"[console_scripts]\ntool = a:b\ntool = a:b\n"},
+        {"metadata": OTHER, "points": b"[a]\nb = c\n[a]\nd = e\n"},
+        {"metadata": OTHER, "points": b"b = c\n"},
+        {"metadata": OTHER, "points": b"\xef\xbb\xbf[a]\nb = c\n"},
+        {"metadata": OTHER, "points": bytes(40)},
+        {"metadata": OTHER + b"Author: Ren\xe9\n", "points": b"[a]\nb = c\n"},
+        {},
+    ],
+    ids=["name twice", "group twice", "no group", "BOM", "zeros", "Latin-1 metadata", "empty"],
+)
+def test_an_untidy_unrelated_package_changes_nothing(site, files):
+    usual = discover_again()
+    record(site, "other-1.0.dist-info", **files)
+    found = discover_again()
+    assert found.methods == usual.methods and not found.problems
+
+
+@pytest.mark.parametrize("points", [b"[a]\nno equals sign\n", b"# Ren\xe9\n[a]\nb = c\n"])
+def test_entry_points_that_python_cannot_read_are_named(site, points):
+    usual = discover_again()
+    record(site, "other-1.0.dist-info", metadata=OTHER, points=points)
+    found = discover_again()
+    assert found.methods == usual.methods
+    (problem,) = found.problems
+    assert "other-1.0.dist-info" in problem and "uninstall the package other" in problem
+
+
+def test_a_study_runs_beside_entry_points_that_python_cannot_read(tmp_path):
+    record(tmp_path / "site", "other-1.0.dist-info", metadata=OTHER, points=b"[a]\nbroken\n")
+    study = synthetic.write_study(tmp_path, synthetic.recording())
+    script = "import erpkit, sys; print(erpkit.run(sys.argv[1]).features['value'].sum())"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output([sys.executable, "-c", script, study], env=environment)
+    assert float(printed) == pytest.approx(erpkit.run(study).features["value"].sum())
+
+
+def noses():
+    return [
+        (e.distribution, e.version) for e in discover_again().methods if e.method.name == "nose"
+    ]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [{"metadata": b"Name: Lab.Nose\nVersion: 2\n"}, {"metadata": b"Author: Ren\xe9\n"}, {}],
+    ids=["whole", "Latin-1", "absent"],
+)
+def test_a_plugin_has_its_name_and_version_whatever_its_metadata(site, files):
+    record(site, "lab_nose-2.dist-info", points=NOSE_POINT, **files)
+    assert noses() == [("lab-nose", "2")]
+
+
+def test_only_the_copy_of_a_plugin_that_python_imports_counts(site, monkeypatch):
+    record(site, "lab_nose-1.dist-info", points=b"[erpkit]\nnose = lab_nose_old\n")
+    record(site / "first", "lab_nose-2.dist-info", points=NOSE_POINT)
+    record(site / "first", "~ab_nose-0.dist-info", points=b"[erpkit]\nnose = lab_nose_older\n")
+    monkeypatch.syspath_prepend(site / "first")
+    assert noses() == [("lab-nose", "2")]
+    assert not discover_again().problems
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"metadata": OTHER, "origin": b'{"url": '},
+        {"metadata": OTHER, "origin": b"null"},
+        {"metadata": OTHER + b"Author: Ren\xe9\n"},
+        {},
+    ],
+    ids=["origin cut short", "origin null", "Latin-1 metadata", "no metadata"],
+)
+def test_a_library_with_a_damaged_record_keeps_its_version(site, files):
+    record(site, "other-1.0.dist-info", **files)
+    assert libraries.library.__wrapped__("other").version == "1.0"

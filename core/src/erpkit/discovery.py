@@ -1,16 +1,17 @@
 """Find the installed plugins and the methods that they register."""
 
 import functools
+import os
 import tomllib
 from dataclasses import dataclass, field
-from importlib import resources
+from importlib import metadata, resources
 from typing import Any
 
-import entrypoints
 import pluggy
 
 import erpkit
 from erpkit import hookspecs
+from erpkit.distributions import describe, record_folder
 from erpkit.errors import StudyError, explain, suggest
 from erpkit.methods.base import Method
 from erpkit.methods.stages import BUILT_IN
@@ -26,6 +27,15 @@ class Installed:
     """A method class and where it came from."""
 
     method: type[Method]
+    distribution: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A plugin's entry point and where it came from."""
+
+    point: metadata.EntryPoint
     distribution: str
     version: str
 
@@ -47,16 +57,16 @@ def discover() -> Registry:
     manager.add_hookspecs(hookspecs)
     loaded = []
 
-    def skip(entry: Any, error: BaseException) -> None:
+    def skip(entry: Entry, error: BaseException) -> None:
         registry.problems.append(
-            f"The plugin {_distribution(entry)} ({entry.module_name}) was skipped: {explain(error)}"
+            f"The plugin {entry.distribution} ({entry.point.value}) was skipped: {explain(error)}"
         )
 
-    for entry in sorted(entrypoints.get_group_all("erpkit"), key=_distribution):
+    for entry in _entries(registry.problems):
         try:
-            plugin = entry.load()
+            plugin = entry.point.load()
             if not manager.is_registered(plugin):
-                manager.register(plugin, f"{entry.module_name}:{entry.object_name}")
+                manager.register(plugin, entry.point.value)
                 for specs in getattr(plugin, "erpkit_hookspecs", list)():
                     manager.add_hookspecs(specs)
                 loaded.append((entry, plugin))
@@ -71,14 +81,35 @@ def discover() -> Registry:
         for hook, items in offers.items():
             registry.offers.setdefault(hook, []).extend(items)
         classes = [cls for kind in KINDS for cls in offers.get(f"erpkit_{kind}s", [])]
-        registry.methods += [
-            Installed(c, _distribution(entry), entry.distro.version) for c in classes
-        ]
+        registry.methods += [Installed(c, entry.distribution, entry.version) for c in classes]
     return registry
 
 
-def _distribution(entry: Any) -> str:
-    return str(entry.distro.name).replace("_", "-").lower()
+def _entries(problems: list[str]) -> list[Entry]:
+    """List the plugins by distribution, and add to `problems` each list that cannot be read.
+
+    ``metadata.entry_points()`` would stop at the first damaged package, however unrelated.
+    """
+    entries: dict[str, list[Entry]] = {}
+    for distribution in metadata.distributions():
+        folder = record_folder(distribution)
+        try:
+            points = distribution.entry_points.select(group="erpkit")
+        except Exception:
+            problems.append(
+                f"{folder / 'entry_points.txt'} is damaged, so any plugin in it was skipped, and "
+                "libraries that read it may fail. Reinstall or uninstall the package "
+                f"{describe(distribution).name}."
+            )
+            # Pydantic is one: it would fail on every study file, in search of its own plugins.
+            os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
+            continue
+        # An interrupted pip leaves the old record behind, under a name that starts with a tilde.
+        if points and not folder.name.startswith("~"):
+            about = describe(distribution)
+            # Of two copies, Python imports the one that comes first on its path.
+            entries.setdefault(about.name, [Entry(p, about.name, about.version) for p in points])
+    return [entry for name in sorted(entries) for entry in entries[name]]
 
 
 def _offers(manager: pluggy.PluginManager, plugin: object) -> dict[str, list[Any]]:

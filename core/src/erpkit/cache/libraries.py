@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import importlib.util
 import json
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import metadata
+from typing import Any
+
+from erpkit.distributions import describe
 
 CORE = "erpkit-core"
 
@@ -32,19 +34,22 @@ def library(name: str) -> Library:
         found = metadata.distribution(name)
     except metadata.PackageNotFoundError:
         return Library("not installed")
-    fields, origin = found.metadata, json.loads(found.read_text("direct_url.json") or "{}")
-    requires = [
-        re.sub(r"[_.-]+", "-", re.split(r"[^\w.-]", line)[0]).lower()
-        for line in fields.get_all("Requires-Dist") or []
-        if "extra" not in line.partition(";")[2]
-    ]
+    description, origin = describe(found), _origin(found)
     commit = origin.get("vcs_info", {}).get("commit_id", "")
     packages = []
     if origin.get("dir_info", {}).get("editable"):
         names = (found.read_text("top_level.txt") or name.replace("-", "_")).split()
         packages = [n for n in names if n.isidentifier() and importlib.util.find_spec(n)]
-    version = (fields.get_all("Version") or ["unknown"])[0]
-    return Library(f"{version} {commit}".strip(), tuple(requires), tuple(packages))
+    return Library(f"{description.version} {commit}".strip(), description.requires, tuple(packages))
+
+
+def _origin(distribution: metadata.Distribution) -> dict[str, Any]:
+    """Return the installer's record of where a distribution came from, if that can be read."""
+    try:
+        origin = json.loads(distribution.read_text("direct_url.json") or "{}")
+    except (OSError, ValueError):
+        return {}
+    return origin if isinstance(origin, dict) else {}
 
 
 def needed(distributions: Iterable[str]) -> dict[str, Library]:

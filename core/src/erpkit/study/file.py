@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from erpkit.discovery import discover
 from erpkit.errors import ErpkitError, StudyError
 from erpkit.methods.parameters import entry
 from erpkit.study.model import Study
@@ -25,6 +26,7 @@ _PLAIN_WORDS = {
 
 def load_study(path: Path | str) -> Study:
     """Read and check a study file, or raise ``erpkit.StudyError``."""
+    discover()  # First, since it keeps pydantic from failing on a damaged package.
     file = Path(path)
     if not file.is_file():
         raise StudyError(f"There is no study file {file}. `erpkit init DATA` writes one.")
