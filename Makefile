@@ -8,12 +8,12 @@ MEMBERS := core $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/*/pyproject.t
 # Commands start several times as fast with their bytecode cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest installs
+.PHONY: demo test lint pytest installs lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/erpkit demo --out demo
 
-test: lint pytest installs
+test: lint pytest installs lowest
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,6 +28,9 @@ pytest: $(VENV)/.dev
 
 installs: $(VENV)/.dev
 	$(BIN)/python scripts/check_installs.py
+
+lowest: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/python scripts/check_lowest.py
 
 $(VENV)/.installed: constraints.txt $(addsuffix /pyproject.toml,$(MEMBERS))
 	$(PYTHON) -m venv $(VENV)

@@ -58,7 +58,8 @@ def recordings(scratch: Path) -> Path:
     if os.environ.get("ERPKIT_REQUIRE_DATA"):
         raise SystemExit(f"There is no test data at {DATA}.")
     print("There is no test data, so the study uses simulated averages.")
-    names = [*mne.channels.make_standard_montage("biosemi32").ch_names, "IO1", "LO1", "LO2"]
+    cap = mne.channels.make_standard_montage("biosemi32").ch_names
+    names = [*cap, "M1", "M2", "IO1", "LO1", "LO2"]
     info, rng = mne.create_info(names, 100, "eeg"), np.random.default_rng(0)
     for subject in "01", "02", "03":
         averages = [

@@ -65,7 +65,18 @@ def test_a_distribution_declares_what_it_imports(folder):
         if not declared & set(map(normal, homes.get(module, [module])))
     }
     assert not undeclared
-    assert all(">=" in requirement for requirement in project["dependencies"])
+    assert all(">=" in requirement for requirement in [*project["dependencies"], *extras])
+
+
+def test_a_library_has_one_lower_bound_in_every_distribution():
+    """Only the highest of several could be installed beside the others, and so be tested."""
+    bounds = {}
+    for folder in [ROOT / "core", *PLUGINS]:
+        project = settings(folder)["project"]
+        for group in [project["dependencies"], *project.get("optional-dependencies", {}).values()]:
+            for requirement in group:
+                bounds.setdefault(normal(requirement), set()).add(requirement)
+    assert not [found for found in bounds.values() if len(found) > 1]
 
 
 @pytest.mark.parametrize("folder", PLUGINS, ids=lambda folder: folder.name)

@@ -86,5 +86,6 @@ class Reader(Method):
                     inst.load_data()
                 types = inst.get_channel_types()
                 if picks := [index for index, kind in enumerate(types) if kind in VOLTAGE_TYPES]:
-                    inst.apply_function(lambda data: data * self.scale, picks, channel_wise=False)
+                    # Before MNE 1.13, Epochs ignore `picks` with channel_wise=False.
+                    inst.apply_function(lambda signal: signal * self.scale, picks)
         return content
