@@ -26,6 +26,7 @@ from .methods.base import Citation, Figure, Method
 from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.feature import Feature, Measured, Measurement, Signal
+from .methods.hindsight import Hindsight, Recounts
 from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
@@ -59,6 +60,7 @@ __all__ = [
     "File",
     "Group",
     "Hertz",
+    "Hindsight",
     "LinearReference",
     "Measured",
     "Measurement",
@@ -73,6 +75,7 @@ __all__ = [
     "Reader",
     "Recipe",
     "Recording",
+    "Recounts",
     "Reference",
     "Results",
     "Roster",
