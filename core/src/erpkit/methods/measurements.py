@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from erpkit.errors import StudyError, listing, suggest
 
@@ -26,12 +26,15 @@ def check_levels(column: str, wanted: list[str], present: list[str]) -> None:
             raise StudyError(f"No result has {column} = {level!r}. {suggest(level, present)}")
 
 
+def level_text(level: Any) -> str:
+    """Write a level as a study file would: 2.0 is ``"2"``."""
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
+
+
 def keep_levels(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
     """Return the rows with these levels. An exact spelling wins over another letter case."""
     for column, levels in where.items():
-        text = table[column].map(
-            lambda level: f"{level:.15g}" if isinstance(level, float) else str(level)
-        )
+        text = table[column].map(level_text)
         present = list(text.unique())
         check_levels(column, levels, present)
         loose = {level.casefold() for level in levels if level not in present}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,18 @@ class UnderNoise:
         """Return the declaration of the measure in the table that ``Statistic.test`` was given."""
         found = table.attrs.get(NAME)
         return found if isinstance(found, UnderNoise) else cls()
+
+    def unequal_trials(self, counts: Iterable[float]) -> str:
+        """Return a caution if it is biased and the cells' trial counts differ by half or more."""
+        known = [count for count in counts if count > 0]
+        if not self.biased or not known or max(known) < 1.5 * min(known):
+            return ""
+        fewest, most = (f"{count:.1f}".removesuffix(".0") for count in (min(known), max(known)))
+        return (
+            f"Noise biases this measure, and the trial counts differ ({fewest} against {most}), "
+            "which alone can make a difference. Compare equal numbers of trials, or a fixed "
+            "window's mean."
+        )
 
     @classmethod
     def declared(cls, results: Results, feature: str, measure: str) -> UnderNoise:

@@ -10,7 +10,7 @@ import numpy as np
 
 from erpkit.errors import NotMeasurable, StudyError, listing, suggest
 from erpkit.methods.base import Method
-from erpkit.methods.correction import adjust_p
+from erpkit.methods.correction import with_adjusted
 from erpkit.methods.measurements import (
     NOTHING,
     check_levels,
@@ -18,14 +18,18 @@ from erpkit.methods.measurements import (
     keep_levels,
     with_participants,
 )
-from erpkit.methods.noise import UnderNoise, allow_own_parameter
+from erpkit.methods.noise import NAME, UnderNoise, allow_own_parameter
 from erpkit.methods.parameters import Names
+from erpkit.methods.roster import Roster
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from erpkit.results.results import Results
     from erpkit.study.model import Study
+
+_ROSTER = "erpkit_roster"
+"""The key in ``attrs`` under which a table of a study's rows knows whom it should have."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,7 @@ class Statistic(Method):
 
         `table` has ``subject``, the `factors`, ``value`` (NaN if missing or left out), ``unit``,
         ``n_trials`` and the participants' columns, with one row for each subject and cell.
+        ``erpkit.UnderNoise.of(table)`` is what the measure's method declares.
         """
         raise NotImplementedError(f"{type(self).__name__} must implement test or compute.")
 
@@ -117,20 +122,33 @@ class Statistic(Method):
         parts: dict[str, list[pd.DataFrame]] = {}
         rows: list[pd.DataFrame] = []
         arrays: dict[str, Any] = {}
+        table = table.copy(deep=False)
+        roster = table.attrs.pop(_ROSTER, None)
         for number, (levels, part) in enumerate(self.tests(table, design or [])):
+            if noise := _declared(part, roster.results) if roster else table.attrs.get(NAME):
+                part.attrs[NAME] = noise
             try:
                 found = self.test(part)
             except NotMeasurable as error:
                 found = pd.DataFrame([{**dict.fromkeys(self.columns, np.nan), "note": str(error)}])
             outcome = found if isinstance(found, Outcome) else Outcome(found)
-            for key, frame in {"": outcome.table, **outcome.more}.items():
+            frames = {"": outcome.table, **outcome.more}
+            if roster:
+                said = " ".join(outcome.table.get("note", pd.Series()).dropna().astype(str))
+                frames = _with_note(frames, roster.note(part, levels, said), self.p_columns)
+            for key, frame in frames.items():
                 parts.setdefault(key, []).append(_labelled(frame, levels))
             if outcome.rows is not None:
                 rows.append(pd.DataFrame(levels | dict(outcome.rows.items()), outcome.rows.index))
             arrays |= {f"{k}_{number}" if levels else k: v for k, v in outcome.arrays.items()}
-        tables = {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()}
+        tables = {key: _joined(own) for key, own in parts.items()}
         main = self.corrected(tables.pop("").assign(n_tests=len(parts[""])))
         main["note"] = main.pop("note").fillna("") if "note" in main else ""
+        if self.correction:
+            tables = {
+                key: with_adjusted(frame, self.p_columns, self.correction, ["effect", "covariate"])
+                for key, frame in tables.items()
+            }
         return Outcome(main, tables, pd.concat(rows, ignore_index=True) if rows else None, arrays)
 
     def tests(
@@ -146,14 +164,11 @@ class Statistic(Method):
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
         """Apply `correction`. If there is an ``effect`` column, each is a family of its own."""
-        for name in self.p_columns if self.correction else ():
-            if name in table:
-                families = table["effect"] if "effect" in table else np.zeros(len(table))
-                grouped = table[name].astype(float).groupby(families, dropna=False)
-                table = table.assign(
-                    **{f"{name}_adjusted": grouped.transform(adjust_p, self.correction)}
-                )
-        return table
+        if not self.correction:
+            return table
+        stale = [f"{name}_adjusted" for name in self.p_columns if name in table]
+        table = table.drop(columns=stale, errors="ignore")
+        return with_adjusted(table, self.p_columns, self.correction, ["effect"])
 
     def design(self, results: Results) -> list[str]:
         """Name the columns that, with ``subject``, identify a row of `measurements`."""
@@ -168,6 +183,7 @@ class Statistic(Method):
         if self.average_over:
             table = collapse(table, ["subject", *self.design(results)], self.average_over)
             table = with_participants(table, results.participants)
+            table = _with_roster(table, self, results)
         return table
 
     def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -180,7 +196,10 @@ class Statistic(Method):
             self._check_split(table["waveform"].unique())
             parts = table["waveform"].str.split("/")
             table = table.assign(**{n: parts.str[i] for i, n in enumerate(self.split_waveform)})
-        return keep_levels(table, {k: v for k, v in self.where.items() if k in self.split_waveform})
+        table = keep_levels(
+            table, {k: v for k, v in self.where.items() if k in self.split_waveform}
+        )
+        return _with_roster(table, self, results)
 
     def _check_split(self, waveforms: Iterable[str]) -> None:
         for name in waveforms:
@@ -241,9 +260,46 @@ class Statistic(Method):
                     raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
 
 
+def _with_roster(table: pd.DataFrame, statistic: Statistic, results: Results) -> pd.DataFrame:
+    """Let `apply` know the run behind a table. A test's stand-in for results has no study."""
+    if hasattr(results, "study"):
+        table.attrs[_ROSTER] = Roster(statistic, results)
+    return table
+
+
+def _declared(part: pd.DataFrame, results: Results) -> UnderNoise:
+    """Return the declaration of a test's measure. Several are biased if any of them is."""
+    if "feature" not in part or "measure" not in part:
+        return UnderNoise()
+    pairs = set(zip(part["feature"], part["measure"], strict=True))
+    found = [UnderNoise.declared(results, feature, measure) for feature, measure in pairs]
+    values = {one.value for one in found}
+    return UnderNoise(any(one.biased for one in found), values.pop() if len(values) == 1 else 0)
+
+
+def _with_note(
+    frames: dict[str, pd.DataFrame], note: str, p_columns: Iterable[str]
+) -> dict[str, pd.DataFrame]:
+    """Add a sentence to the notes of the main table, and of each other that has p and notes."""
+    noted = dict(frames)
+    for key, frame in frames.items():
+        if note and (not key or ("note" in frame and any(name in frame for name in p_columns))):
+            own = frame["note"].fillna("").astype(str) if "note" in frame else [""] * len(frame)
+            noted[key] = frame.assign(note=[f"{text} {note}".strip() for text in own])
+    return noted
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the tests' tables. An empty one would turn the others' numbers into objects."""
+    import pandas as pd
+
+    return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+
+
 def _labelled(frame: pd.DataFrame, levels: dict[str, Any]) -> pd.DataFrame:
     """Put a test's levels before its results, and never in the place of one."""
     frame = frame.copy()
+    frame.attrs.pop(NAME, None)
     for name, level in reversed(levels.items()):
         if name in frame and not frame.pop(name).isin([level]).all():
             raise StudyError(f"The statistic writes a column {name!r} too. Rename your own.")

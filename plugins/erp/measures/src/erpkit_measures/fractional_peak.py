@@ -29,9 +29,9 @@ class FractionalPeakLatency(SignalFeature):
     """Whether the peak is the most positive or the most negative point."""
     fraction: float = Field(default=0.5, ge=0, lt=1)
     """The share of the peak's amplitude that marks onset and offset."""
-    neighbours: int = Field(default=0, ge=0)
+    neighbours: int = Field(default=0, ge=0, le=1000)
     """Take only a local peak: one that beats both adjacent samples and the mean of this many
-    samples on each side. 0 takes the plain extreme."""
+    samples on each side, at most 1,000. 0 takes the plain extreme."""
 
     def measure_signal(
         self, signal: erpkit.Signal, waveform: erpkit.Waveform

@@ -128,13 +128,16 @@ class GroupPeak(erpkit.Statistic):
         """Return the windows as the table, and the subjects' measures as rows of the features."""
         import pandas as pd
 
-        windows, rows = [], []
+        windows, rows, roster = [], [], erpkit.Roster(self, results)
         for variant, session, name, cell in self._cells(results):
             place = {key: cell[key].iloc[0] for key in [*results.keys[1:], "waveform"]}
             averages = _averages(results, variant, session, name, cell)
             used = [subject for subject in cell["subject"][cell["included"]] if subject in averages]
             found, measured = self.locate_and_measure(averages, name, used)
-            windows += [place | window for window in found]
+            for window in found:
+                own = _behind(cell, measured, used, window)
+                missing = roster.note(own, place)
+                windows.append(place | window | {"note": joined(window["note"], missing)})
             if any(math.isnan(window["start"]) for window in found):
                 why = next(window["note"] for window in found if math.isnan(window["start"]))
                 erpkit.warn(f"{name} is not measured at every channel: {why}.")
@@ -321,6 +324,23 @@ def _averages(
     with suppress(erpkit.NotMeasurable):
         results.group(name, variant, session)  # This opens all the files at once.
     return {subject: results.evoked(subject, name, variant, session) for subject in cell["subject"]}
+
+
+def _behind(
+    cell: pd.DataFrame,
+    measured: dict[str, list[erpkit.Measurement]],
+    used: list[str],
+    window: dict[str, Any],
+) -> pd.DataFrame:
+    """Return the cell's rows, with a ``value`` for the subjects who count at a window's channel."""
+    values = {
+        subject: row.value
+        for subject in used
+        for row in measured[subject]
+        if (row.measure, row.channel) == ("mean_amplitude", window["channel"])
+    }
+    rows = cell.drop(columns="feature", errors="ignore")
+    return rows.assign(channel=window["channel"], value=cell["subject"].map(values))
 
 
 def _blank(channel: str, note: str) -> list[erpkit.Measurement]:

@@ -30,9 +30,9 @@ class Peak(SignalFeature):
 
     polarity: Literal["positive", "negative"]
     """Whether the peak is the most positive or the most negative point."""
-    neighbours: int = Field(default=0, ge=0)
+    neighbours: int = Field(default=0, ge=0, le=1000)
     """Take only a local peak: one that beats both adjacent samples and the mean of this many
-    samples on each side. 0 takes the plain extreme."""
+    samples on each side, at most 1,000. 0 takes the plain extreme."""
     mean_width: erpkit.Seconds | None = Field(default=None, gt=0)
     """Also measure the mean over this whole width, in seconds, centred on the peak."""
 

@@ -45,9 +45,9 @@ class Quality(erpkit.Feature):
 
     of: erpkit.Feature
     """The name of another feature of the study, or a feature's own table."""
-    resamples: int = Field(default=200, ge=20)
-    """How many averages to draw. Chance moves the SME by about 5% at 200, and 10% under a
-    selector. Four times as many halve that."""
+    resamples: int = Field(default=200, ge=20, le=10_000)
+    """How many averages to draw, at most 10,000. Chance moves the SME by about 5% at 200, and 10%
+    under a selector. Four times as many halve that."""
     analytic: bool = True
     """Use the exact formula for a mean amplitude under the plain mean. If false, resample."""
     waveforms: erpkit.Names | None = Field(default=None, min_length=1)

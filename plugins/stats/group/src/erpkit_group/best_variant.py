@@ -94,12 +94,15 @@ class BestVariant(erpkit.Statistic):
             raise erpkit.NotMeasurable("Fewer than two variants measure the same thing.")
         is_error = "measure" in table and str(table["measure"].iloc[0]).endswith("_sme")
         goal = self.goal or ("lowest" if is_error else "highest")
+        noise = erpkit.UnderNoise.of(table)
         rows, shares, firsts = [], [], np.zeros(len(variants), dtype=int)
         for subject, own in table.groupby("subject", sort=False):
             grid = own.pivot(index="cell", columns="variant", values="value")
             values = grid.reindex(columns=variants).to_numpy(dtype=float, na_value=np.nan)
             row, wins = _choose(values if goal == "highest" else -values, variants)
-            rows.append(row | {"subject": subject, "goal": goal})
+            rows.append(
+                noted(row, _unequal_trials(own, noise)) | {"subject": subject, "goal": goal}
+            )
             if row["n_cells"]:
                 shares.append(wins / row["n_cells"])
                 firsts += wins == wins.max()
@@ -107,6 +110,8 @@ class BestVariant(erpkit.Statistic):
         summary = pd.DataFrame({"variant": variants, "best_for": firsts, "n": len(shares)})
         summary = summary.assign(mean_share=spread.mean(), sd_share=spread.std())
         summary = summary.sort_values(["best_for", "mean_share"], ascending=False, kind="stable")
+        if caution := _unequal_trials(table, noise):
+            summary = summary.assign(note=caution)
         return erpkit.Outcome(as_table(rows, ["subject", *self.columns]), {"summary": summary})
 
     def prose(self, row: Mapping[str, Any]) -> str:
@@ -116,7 +121,7 @@ class BestVariant(erpkit.Statistic):
             return who + wording.reason(row)
         return (
             f"{who}“{row['variant']}” was {row['goal']} in {row['wins']:.0f} of "
-            f"{row['n_cells']:.0f} cells ({row['share']:.0%})"
+            f"{row['n_cells']:.0f} cells ({row['share']:.0%}){wording.caution(row)}"
         )
 
     def sentence(self) -> str:
@@ -134,7 +139,15 @@ class BestVariant(erpkit.Statistic):
 
         if (summary := results.outcomes[name].more.get("summary")) is not None:
             for title, part in islice(parts(summary[summary["n"] > 0], _APART), MOST_FIGURES):
-                yield wins_figure(part, title)
+                caution = " ".join(part["note"].dropna().unique()) if "note" in part else ""
+                yield wins_figure(part, title, caution)
+
+
+def _unequal_trials(rows: pd.DataFrame, noise: erpkit.UnderNoise) -> str:
+    """Return the caution for variants that kept unequal numbers of trials, if they need one."""
+    if not noise.biased or "n_trials" not in rows:
+        return ""
+    return noise.unequal_trials(rows.dropna(subset="value").groupby("variant")["n_trials"].mean())
 
 
 def _choose(values: np.ndarray, variants: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -56,8 +57,8 @@ class ClusterTest(erpkit.Statistic):
     """The times to search. By default from 0 to the end of the epoch."""
     threshold: float = Field(default=0.05, gt=0, lt=1)
     """The two-sided p below which a point can join a cluster."""
-    permutations: int = Field(default=2000, ge=20)
-    """How many relabellings to draw."""
+    permutations: int = Field(default=2000, ge=20, le=100_000)
+    """How many relabellings to draw, at most 100,000."""
     alpha: float = Field(default=0.05, gt=0, lt=1)
     """A cluster is significant if its p is at most this."""
 
@@ -115,6 +116,14 @@ class ClusterTest(erpkit.Statistic):
             for row in table.to_dict("records")
         ]
         return self.apply(table.assign(value=readers), self.design(results))
+
+    def apply(self, table: pd.DataFrame, design: list[str] | None = None) -> erpkit.Outcome:
+        """Test your own table of waveforms. Both tables get the same adjusted p."""
+        outcome = super().apply(table, design)
+        if not self.correction or "clusters" not in outcome.more:
+            return outcome
+        clusters = self.corrected(outcome.more["clusters"]).drop(columns="n_tests")
+        return replace(outcome, more={"clusters": clusters})
 
     def tests(
         self, table: pd.DataFrame, design: list[str]

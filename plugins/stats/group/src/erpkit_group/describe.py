@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -147,7 +148,7 @@ class Describe(erpkit.Statistic):
 
             values = self.measurements(results).dropna(subset="value").reset_index(drop=True)
             by = list(dict.fromkeys([*self.by, *self.between]))
-            yield box_figure(values, by, self.design(results))
+            yield _cautioned(box_figure(values, by, self.design(results)), values, by, results)
         if self.along and table["mean"].notna().any():
             from erpkit_group.figures import curve_figure
 
@@ -156,7 +157,20 @@ class Describe(erpkit.Statistic):
             cut = {place[1:] for place, m in results.study.methods() if m.name == "first"}
             is_share = all((label,) in cut for label in table[self.along])
             xlabel = "Share of the trials, from the start" if is_share else f"Level of {self.along}"
-            yield curve_figure(table[table["n"] > 0], self.along, design, xlabel)
+            figure = curve_figure(table[table["n"] > 0], self.along, design, xlabel)
+            values = self.measurements(results).dropna(subset="value")
+            yield _cautioned(figure, values, [self.along], results)
+
+
+def _cautioned(
+    figure: erpkit.Figure, values: pd.DataFrame, by: list[str], results: erpkit.Results
+) -> erpkit.Figure:
+    """Add to the caption if the levels of `by` differ in the trials behind a biased measure."""
+    for (feature, measure), rows in values.groupby(["feature", "measure"], sort=False):
+        noise = erpkit.UnderNoise.declared(results, str(feature), str(measure))
+        if caution := noise.unequal_trials(rows.groupby(by, dropna=False)["n_trials"].mean()):
+            return replace(figure, caption=f"{figure.caption} For {measure}: {caution}")
+    return figure
 
 
 def _covariate(numbers: np.ndarray, values: np.ndarray, unit: str) -> dict[str, Any]:

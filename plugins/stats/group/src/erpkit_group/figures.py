@@ -27,7 +27,7 @@ def parts(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[str, pd.Data
         yield str(name), part
 
 
-def wins_figure(summary: pd.DataFrame, title: str) -> erpkit.Figure:
+def wins_figure(summary: pd.DataFrame, title: str, caution: str = "") -> erpkit.Figure:
     """Draw the mean share of the cells that each variant won."""
     shown = summary.head(MOST_ROWS)
     figure = Figure((7, 1.1 + 0.21 * len(shown)), layout="constrained")
@@ -42,11 +42,17 @@ def wins_figure(summary: pd.DataFrame, title: str) -> erpkit.Figure:
         "A cell is one waveform at one channel. Tied variants each count the win. The same data "
         "made the choice and the score, so the winner's value is optimistic."
     )
-    return erpkit.Figure(f"Best variant: {title}", figure, caption + _cut(summary), shown)
+    caption = f"{caption} {caution}".strip() + _cut(summary)
+    return erpkit.Figure(f"Best variant: {title}", figure, caption, shown)
 
 
 def scorecard_figure(
-    rows: pd.DataFrame, summary: pd.DataFrame, title: str, is_time: bool, caution: str
+    rows: pd.DataFrame,
+    summary: pd.DataFrame,
+    title: str,
+    is_time: bool,
+    caution: str,
+    biased: bool = False,
 ) -> erpkit.Figure:
     """Draw each variant's cells as points, and their median. `summary` sets the order."""
     names = list(summary["variant"].head(MOST_ROWS))
@@ -55,7 +61,7 @@ def scorecard_figure(
     panels = {
         sme: f"RMS SME ({rows['unit'].iloc[0]})" if is_time else "|Mean| / RMS SME",
         "reliability": "Split-half reliability",
-        "d": "Mean / SD" if is_time else "Cohen's d",
+        "d": "Mean / SD" if is_time or biased else "Cohen's d",
         "trials": "Trials kept",
     }
     panels = {column: label for column, label in panels.items() if rows[column].notna().any()}

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import erpkit
+from erpkit_group import wording
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The stages whose variants leave unequal noise in an average of the same trials.
+_SHAPE_NOISE = {"preprocess", "electrodes", "reference", "transform", "estimator"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,18 @@ class Cells:
     subjects: np.ndarray
     levels: list[list[str]]
     unit: str
+    trials: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The trial count behind each value, or NaN."""
+    noise: erpkit.UnderNoise = field(default_factory=erpkit.UnderNoise)
+
+    def unequal_trials(self, *samples: np.ndarray) -> str:
+        """Return the caution for comparing samples with these trial counts, if they need one."""
+        known = [sample[np.isfinite(sample)] for sample in samples]
+        return self.noise.unequal_trials(sample.mean() for sample in known if len(sample))
+
+    def unequal_noise(self, factors: Iterable[str]) -> str:
+        """Return the caution for comparing the levels of these factors, if they need one."""
+        return wording.UNEQUAL_NOISE if self.noise.biased and _SHAPE_NOISE & set(factors) else ""
 
     def left_out(self, missing: np.ndarray, why: str = "a missing value") -> str:
         """Name the subjects of a mask, shape (n_subjects,), in a sentence."""
@@ -55,7 +71,12 @@ def arrange(table: pd.DataFrame, within: Sequence[str], where: Mapping[str, list
         raise erpkit.NotMeasurable(
             f"The values have different units ({', '.join(units)}). Keep one with where."
         )
-    return Cells(values, names, levels, units[0] if units else "")
+    trials = np.full(values.shape, np.nan)
+    if "n_trials" in table:
+        counts = table["n_trials"].to_numpy(dtype=float, na_value=np.nan)
+        trials.flat[flat[measured]] = counts[measured]
+    unit = units[0] if units else ""
+    return Cells(values, names, levels, unit, trials, erpkit.UnderNoise.of(table))
 
 
 def groups(

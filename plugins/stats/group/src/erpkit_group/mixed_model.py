@@ -119,7 +119,11 @@ class MixedModel(erpkit.Statistic):
             notes.append(f"Boundary fit: zero variance was estimated for {wording.series(zero)}.")
         shared = {"unit": cells.unit, "n": len(values), "n_values": np.isfinite(values).sum()}
         shared["fit"] = "boundary" if zero else "converged" if terms else "least squares"
-        rows = [noted(row | shared, *notes) for row in self._effects(fit, between, within, levels)]
+        rows = []
+        for row in self._effects(fit, between, within, levels):
+            counts = self._trial_counts(cells.trials[used], codes, row["factors"])
+            cautions = cells.unequal_trials(*counts), cells.unequal_noise(row["factors"])
+            rows.append(noted(row | shared, *notes, *cautions))
         spread = zip([*terms, "residual"], np.sqrt(fit.variances), strict=True)
         more = {
             "means": self._means(fit, within, levels).assign(unit=cells.unit),
@@ -148,8 +152,24 @@ class MixedModel(erpkit.Statistic):
                 per = [f"per unit of {name}" for name in effect if name not in levels]
                 row["contrast"] = " ".join([text, *per]).strip()
             yield noted(row, _SPHERICITY * (within[inner].shape[1] > 1)) | {
-                "effect": ":".join(effect)
+                "effect": ":".join(effect),
+                "factors": effect,
             }
+
+    def _trial_counts(
+        self, trials: np.ndarray, codes: np.ndarray, effect: tuple[str, ...]
+    ) -> Iterator[np.ndarray]:
+        """Yield the trial counts of each cell that an effect compares.
+
+        `trials` has shape (n_subjects, *within levels), and `codes` (n_subjects, n_between).
+        """
+        codes = codes[:, [i for i, name in enumerate(self.between) if name in effect]]
+        axes = [1 + i for i, name in enumerate(self.within) if name in effect]
+        by_cell = np.moveaxis(trials, axes, list(range(len(axes))))
+        for group in {tuple(code) for code in codes}:
+            members = (codes == group).all(axis=1)
+            for cell in np.ndindex(by_cell.shape[: len(axes)]):
+                yield by_cell[cell][members]
 
     def _means(self, fit: Fit, within: Terms, levels: dict[str, list[str]]) -> pd.DataFrame:
         """Return the fitted mean of each group and cell, at the covariates' means."""
@@ -177,7 +197,7 @@ class MixedModel(erpkit.Statistic):
         if wording.has(row, "estimate"):
             size = wording.amount(row["estimate"], row.get("unit"))
             text += f"; {row['contrast']}: b = {size}, {wording.interval(row)}"
-        return text + " (boundary fit)" * (row.get("fit") == "boundary")
+        return text + " (boundary fit)" * (row.get("fit") == "boundary") + wording.caution(row)
 
     def sentence(self) -> str:
         """Describe the model for a methods section."""

@@ -21,6 +21,7 @@ def measurements(statistic: erpkit.Statistic, results: erpkit.Results) -> pd.Dat
     study, targets = results.study, _targets(results.study)
     feature = targets.get(statistic.feature or "", statistic.feature)
     table = statistic.model_copy(update={"feature": feature}).measurements(results)
+    attrs = table.attrs
     own_rows = table["feature"].isin([name for name, of in targets.items() if name != of])
     derived = table["measure"].str.endswith(tuple(f"_{part}" for part in PARTS))
     table = table[~own_rows & ~(table["feature"].isin(targets) & derived)]
@@ -40,6 +41,7 @@ def measurements(statistic: erpkit.Statistic, results: erpkit.Results) -> pd.Dat
         rows = rows.assign(measure=rows["measure"].str.removesuffix(f"_{part}"))
         rows = rows.drop_duplicates(keys)[[*keys, "value"]].rename(columns={"value": part})
         table = table.drop(columns=part, errors="ignore").merge(rows, "left", keys)
+    table.attrs = attrs  # A merge drops them.
     return table.assign(why=table["feature"].map(reasons))
 
 

@@ -88,15 +88,23 @@ class RmAnova(erpkit.Statistic):
         if empty:
             left_out = f"No subject has a value for {wording.series(empty)}."
         values = cells.values[~missing.any(axis=1)]
+        trials = cells.trials[~missing.any(axis=1)]
         floor = resolution(values, cells.unit)
 
         effects, pairs, means = [], [], []
         for effect, row in anova(values, floor).items():
             name = ":".join(self.within[i] for i in effect)
             shared = {"effect": name, "unit": cells.unit, "n": len(values)}
-            effects.append(noted(row | shared, left_out))
+            counts = marginal(trials, effect)
+            cautions = cells.unequal_trials(*_samples(counts)), cells.unequal_noise(name.split(":"))
+            effects.append(noted(row | shared, left_out, *cautions))
             levels, margin = [cells.levels[i] for i in effect], marginal(values, effect)
-            pairs += [pair | shared for pair in self._pairs(margin, effect, levels, floor)]
+            for pair in self._pairs(margin, counts, effect, levels, floor):
+                cautions = (
+                    cells.unequal_trials(*pair["trials"]),
+                    cells.unequal_noise([pair["factor"]]),
+                )
+                pairs.append(noted(pair | shared, left_out, *cautions))
             for cell, sample in zip(product(*levels), _samples(margin), strict=True):
                 means.append(summary(sample, floor) | shared | {"cell": ":".join(cell)})
         normal = [
@@ -104,27 +112,34 @@ class RmAnova(erpkit.Statistic):
             for name, sample in zip(names, _samples(values), strict=True)
         ]
         more = {
-            "posthoc": as_table(pairs, POSTHOC),
+            "posthoc": as_table(pairs or [{"note": "No factor has two levels."}], POSTHOC),
             "means": as_table(means, MEANS),
             "normality": as_table(normal, NORMALITY),
         }
         return erpkit.Outcome(as_table(effects, self.columns), more)
 
     def _pairs(
-        self, margin: np.ndarray, effect: Effect, levels: list[list[str]], floor: float
+        self,
+        margin: np.ndarray,
+        counts: np.ndarray,
+        effect: Effect,
+        levels: list[list[str]],
+        floor: float,
     ) -> Iterator[dict[str, Any]]:
         """Compare each of an effect's factors' levels, at each cell of its other factors."""
         for axis, own in enumerate(levels):
             others = [i for i in range(len(effect)) if i != axis]
             by_cell = np.moveaxis(margin, [0, axis + 1], [-1, -2])
+            trials = np.moveaxis(counts, [0, axis + 1], [-1, -2])
             for cell in np.ndindex(by_cell.shape[:-2]):
                 at = ", ".join(
                     f"{self.within[effect[i]]} = {levels[i][level]}"
                     for i, level in zip(others, cell, strict=True)
                 )
                 family = [
-                    one_sample(a - b, floor=floor) | {"of": of, "minus": minus}
-                    for (of, a), (minus, b) in combinations(zip(own, by_cell[cell], strict=True), 2)
+                    one_sample(by_cell[cell][i] - by_cell[cell][j], floor=floor)
+                    | {"of": own[i], "minus": own[j], "trials": trials[cell][[i, j]]}
+                    for i, j in combinations(range(len(own)), 2)
                 ]
                 tested = [pair for pair in family if "p" in pair]
                 for pair, p in zip(tested, self._adjusted(tested, len(own)), strict=True):
@@ -148,7 +163,8 @@ class RmAnova(erpkit.Statistic):
             p = f"{wording.p_values(row, 'p_gg')}, ε = {wording.fraction(epsilon)}"
         else:
             df, p = f"{df1:.0f}, {df2:.0f}", wording.p_values(row, "p")
-        return f"F({df}) = {row['F']:.2f}, {p}, η²p = {wording.fraction(row['eta_p2'])}"
+        size = wording.fraction(row["eta_p2"])
+        return f"F({df}) = {row['F']:.2f}, {p}, η²p = {size}{wording.caution(row)}"
 
     def sentence(self) -> str:
         """Describe the ANOVA for a methods section."""

@@ -26,6 +26,11 @@ CAUTION = (
     "|mean| / SME, which grows with the effect. Choose in advance or on other data, and report "
     "how many variants agree."
 )
+NO_VERDICT = (
+    "Noise alone biases this measure, so it is not tested against zero, and d and |mean| / SME "
+    "are no evidence of a response. For a verdict, score a fixed window's mean."
+)
+_WORKING = ("subjects", "biased", "no_effect")
 _PLACES = ("session", "waveform", "feature", "measure", "channel")
 
 
@@ -74,7 +79,7 @@ class Scorecard(erpkit.Statistic):
             "summary": standings.summary(named),
             "agreement": standings.agreement(named, cell, self.alpha),
         }
-        rows = rows.drop(columns="subjects", errors="ignore")
+        rows = rows.drop(columns=list(_WORKING), errors="ignore")
         rows["note"] = rows.pop("note")
         return erpkit.Outcome(rows, more)
 
@@ -82,6 +87,7 @@ class Scorecard(erpkit.Statistic):
         """Return the row of one variant, waveform, measure and channel."""
         cells = arrange(table, [], self.where)
         values, order = cells.values, np.argsort(labels(table["subject"]))
+        noise = cells.noise
         present, floor = np.isfinite(values), resolution(values, cells.unit)
 
         def column(name: str) -> np.ndarray:
@@ -89,10 +95,15 @@ class Scorecard(erpkit.Statistic):
                 return np.full(len(values), np.nan)
             return table[name].to_numpy(dtype=float, na_value=np.nan)[order]
 
-        parts: list[dict[str, Any]] = [one_sample(values[present], 0, floor)]
+        parts: list[dict[str, Any]] = [one_sample(values[present], noise.value, floor)]
         if cells.unit in standings.TIME_UNITS:
             parts[0] |= {"p": np.nan}
             parts += [{"note": "A latency is not tested against zero."}]
+        elif noise.biased:
+            parts[0] |= {"p": np.nan}
+            parts += [{"note": NO_VERDICT}]
+        elif noise.value:
+            parts += [{"note": f"Tested against {noise.value:g}, its value under no effect."}]
         if present.any():
             parts += [
                 {"mean": values[present].mean(), "trials": column("n_trials")[present].mean()}
@@ -100,12 +111,13 @@ class Scorecard(erpkit.Statistic):
             if reason := table["why"].iloc[0] if "why" in table else "":
                 parts += [{"note": reason}]
             else:
-                parts += [precision(values, column("sme"), floor)]
+                parts += [precision(values - noise.value, column("sme"), floor)]
                 parts += [split_half(values, column("odd"), column("even"), floor)]
         row = {key: value for part in parts for key, value in part.items()}
         row |= {"unit": cells.unit, "subjects": repr(list(cells.subjects[present])), "note": ""}
+        row |= {"biased": noise.biased, "no_effect": noise.value}
         notes = [part.get("note", "") for part in parts]
-        return as_table([noted(row, *notes, cells.left_out(~present))], [*self.columns, "subjects"])
+        return as_table([noted(row, *notes, cells.left_out(~present))], [*self.columns, *_WORKING])
 
     def sentence(self) -> str:
         """Describe the scorecard for a methods section."""
@@ -113,8 +125,8 @@ class Scorecard(erpkit.Statistic):
             "Variants were compared by Cohen's d, the trials that they kept and, where these were "
             "measured, the root mean square of the standardized measurement error (SME) and the "
             "odd-even reliability with the Spearman-Brown correction. Their agreement was counted "
-            f"from two-sided one-sample t-tests at α = {self.alpha:g}."
-            + wording.correction_sentence(self.correction)
+            f"from two-sided one-sample t-tests at α = {self.alpha:g}, except for measures that "
+            "noise biases, which were not tested." + wording.correction_sentence(self.correction)
         )
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
@@ -123,6 +135,7 @@ class Scorecard(erpkit.Statistic):
 
         outcome = results.outcomes[name]
         rows, summary = outcome.table, outcome.more["summary"]
+        summary = summary[summary["n_cells"] > 0]
         stages = rivals(rows.assign(value=rows["mean"]), self.design(results))
         rows = rows.assign(variant=variant_names(rows, stages))[rows["n"] > 0]
         by = ["feature", "measure", "unit"]
@@ -134,5 +147,9 @@ class Scorecard(erpkit.Statistic):
             if part["rms_sme"].isna().all() and not self.average_over:
                 caution.append(quality_rows.advice(feature, results.study))
             is_time = unit in standings.TIME_UNITS
-            title = f"{feature}, {measure}"
-            yield scorecard_figure(cells[key], part, title, is_time, " ".join(caution))
+            noise = erpkit.UnderNoise.declared(results, feature, measure)
+            if noise.biased and not is_time:
+                caution.append(NO_VERDICT)
+            caution.append(noise.unequal_trials(part["trials"]))
+            title, text = f"{feature}, {measure}", " ".join(filter(None, caution))
+            yield scorecard_figure(cells[key], part, title, is_time, text, noise.biased)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import erpkit
 from erpkit_group.layout import as_table, noted
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 TIME_UNITS = ("ms", "s")
 _MEDIANS = ["d", "trials", "rms_sme", "mean_over_sme", "reliability"]
 _NO_VALUE = {"n_variants": 0, "note": "No variant has a value."}
+_NO_VERDICT = "Noise alone biases this measure, so no variant gets a verdict against zero."
 _AGREEMENT = (
     *("n_variants", "n_positive", "n_negative", "n_tested"),
     *("n_significant_positive", "n_significant_negative"),
@@ -40,6 +42,8 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     measure = [name for name in ("feature", "measure", "unit") if name in rows]
     groups = rows[rows["n"] > 0].groupby([*measure, "variant"], sort=False)
     table = groups[_MEDIANS].median().assign(n_cells=groups.size()).reset_index()
+    if table.empty:
+        return as_table([{"n_cells": 0} | _NO_VALUE], list(table))
     order = table.assign(first=table.groupby(measure, sort=False).ngroup(), then=-_precision(table))
     return table.loc[order.sort_values(["first", "then"], kind="stable").index].reset_index(
         drop=True
@@ -60,9 +64,10 @@ def _agreement(part: pd.DataFrame, alpha: float) -> dict[str, Any]:
     row = {"n_variants": len(part), "unit": part["unit"].iloc[0]}
     row |= {"mean_min": mean.min(), "mean_max": mean.max()}
     is_time = row["unit"] in TIME_UNITS
-    if not is_time:
+    noise = erpkit.UnderNoise(bool(part["biased"].any()), part["no_effect"].iloc[0])
+    if not is_time and not noise.biased:
         row["n_tested"] = p.notna().sum()
-        for sign, has_it in ("positive", mean > 0), ("negative", mean < 0):
+        for sign, has_it in ("positive", mean > noise.value), ("negative", mean < noise.value):
             row |= {
                 f"n_{sign}": has_it.sum(),
                 f"n_significant_{sign}": (has_it & (p < alpha)).sum(),
@@ -73,6 +78,9 @@ def _agreement(part: pd.DataFrame, alpha: float) -> dict[str, Any]:
     return noted(
         row,
         "A latency has no sign to agree on." * is_time,
+        _NO_VERDICT if noise.biased and not is_time else "",
+        f"Signs are those of the mean less {noise.value:g}." if noise.value else "",
+        noise.unequal_trials(part["trials"]),
         "The variants differ in their subjects." * (part["subjects"].nunique() > 1),
     )
 

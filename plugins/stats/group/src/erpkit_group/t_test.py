@@ -29,15 +29,16 @@ if TYPE_CHECKING:
 
 COLUMNS = ("t", "df", "p", "mean", "ci_low", "ci_high", "d", "n", "unit")
 SLOPES = ("covariate", "slope", "se", "ci_low", "ci_high", "t", "df", "p", "n", "unit")
+# Rows copied from features.tsv and given to apply come without their method to ask.
+_BUNDLED_PEAKS = {"peak_amplitude", "peak_mean_amplitude", "peak_magnitude", "gfp_peak"}
 
 
-def _caution(table: pd.DataFrame, unit: str) -> str:
+def _caution(table: pd.DataFrame, cells: Cells) -> str:
     """Say why a test of this measure against zero shows no effect, or return ``""``."""
-    if unit in ("ms", "Hz"):
-        return "A latency or frequency is not zero without an effect, so p says nothing."
-    if any("peak" in str(name) for name in table.get("measure", [])):
-        return "Noise has peaks too, so p is no evidence of a response. Test a fixed window's mean."
-    return ""
+    if cells.unit in ("ms", "Hz") and not cells.noise.value:
+        return wording.NO_ZERO
+    copied = "under_noise" not in table.attrs and _BUNDLED_PEAKS & set(table.get("measure", []))
+    return wording.BIASED if cells.noise.biased or copied else ""
 
 
 class TTest(erpkit.Statistic):
@@ -62,8 +63,12 @@ class TTest(erpkit.Statistic):
     """Make Welch's test of each pair of groups in this column of the participants table."""
     covariates: erpkit.Names = []
     """Columns of the participants table that hold numbers. The test is adjusted for them."""
-    mu: float = 0.0
-    """The mean, or mean difference, under the null hypothesis, in the measure's unit."""
+    mu: float | None = None
+    """The mean, or mean difference, under the null hypothesis, in the measure's unit. By default
+    0, or for a one-sample test the value that the measure declares for no effect."""
+
+    _no_effect: str = ""
+    """The tested measures' declared values in words, if any is not 0. `check` sets it."""
 
     _one_column = field_validator("within", "between", mode="before")(one_column)
 
@@ -76,6 +81,24 @@ class TTest(erpkit.Statistic):
     def factors(self) -> list[str]:
         """Name the column whose levels are compared, if there is one, and the covariates."""
         return [name for name in (self.within, self.between, *self.covariates) if name is not None]
+
+    def check(self, study: erpkit.Study) -> None:
+        """Check the settings, and learn for `sentence` what the tested measures declare."""
+        super().check(study)
+        methods: dict[str, erpkit.Feature | erpkit.Statistic]
+        methods = {**study.features, **study.statistics}
+        values = {
+            measure: erpkit.UnderNoise.by(method, measure).value
+            for name, method in methods.items()
+            for measure in method.measure_names() or [self.measure or method.name]
+            if self.feature in (None, name)
+            and self.measure in (None, measure)
+            and (name in study.features or method.measure_names())
+        }
+        words = [f"{value:g} for {measure}" for measure, value in values.items() if value]
+        if words and not all(values.values()):
+            words.append("otherwise 0")
+        self._no_effect = ", ".join(words)
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check that `within` varies within subjects, and that the others do not."""
@@ -101,38 +124,49 @@ class TTest(erpkit.Statistic):
         elif self.between:
             rows = list(self._welch(cells, numbers, *groups(table, self.between, self.where)))
         else:
-            row = self._one_sample(cells, numbers, cells.values, cells.values)
-            rows = [noted(row, "" if self.mu else _caution(table, cells.unit))]
+            mu = cells.noise.value if self.mu is None else self.mu
+            row = self._one_sample(cells, numbers, cells.values, cells.values, mu)
+            caution = _caution(table, cells) if mu in (0, cells.noise.value) else ""
+            rows = [noted(row, caution) | {"mu": mu}]
         rows = rows or [{"note": f"{self.within or self.between} has fewer than two levels."}]
         rows = [row | {"unit": cells.unit} for row in rows]
-        main = as_table(rows, [*pair, *COLUMNS, *("n_of", "n_minus") * bool(self.between)])
+        columns = [*pair, *COLUMNS, *("n_of", "n_minus") * bool(self.between)]
+        if cells.noise.value and not pair:
+            columns.append("mu")
+        main = as_table(rows, columns)
         if not self.covariates:
             return main
-        slopes = [
-            row | slope | {"covariate": name, "slope": slope["mean"]}
-            for row in rows
-            for name, slope in zip(self.covariates, row.get("slopes", []), strict=False)
-        ]
+        slopes = []
+        for row in rows:
+            # A test that could not be made has no slopes, so their rows give its reason.
+            found = row.get("slopes") or [{}] * len(self.covariates)
+            for name, slope in zip(self.covariates, found, strict=True):
+                slopes.append(row | slope | {"covariate": name, "slope": slope.get("mean", np.nan)})
         return erpkit.Outcome(main, {"slopes": as_table(slopes, [*pair, *SLOPES])})
 
     def _one_sample(
-        self, cells: Cells, numbers: np.ndarray, sample: np.ndarray, source: np.ndarray
+        self, cells: Cells, numbers: np.ndarray, sample: np.ndarray, source: np.ndarray, mu: float
     ) -> dict[str, Any]:
         missing, unknown = np.isnan(sample), np.isnan(numbers).any(axis=1)
         used = ~missing & ~unknown
         floor = resolution(source[used], cells.unit)
         if self.covariates:
-            row, *slopes = adjusted(sample[used], numbers[used], None, self.mu, floor)
+            row, *slopes = adjusted(sample[used], numbers[used], None, mu, floor)
         else:
-            row, slopes = one_sample(sample[used], self.mu, floor), []
+            row, slopes = one_sample(sample[used], mu, floor), []
         notes = cells.left_out(missing), cells.left_out(unknown, "a missing covariate")
         return noted(row, *notes) | {"slopes": slopes}
 
     def _paired(self, cells: Cells, numbers: np.ndarray) -> Iterator[dict[str, Any]]:
         for (i, of), (j, minus) in combinations(enumerate(cells.levels[0]), 2):
             pair = cells.values[:, [i, j]]
-            row = self._one_sample(cells, numbers, pair[:, 0] - pair[:, 1], pair)
-            yield row | {"of": of, "minus": minus}
+            row = self._one_sample(cells, numbers, pair[:, 0] - pair[:, 1], pair, self.mu or 0)
+            used = np.isfinite(pair).all(axis=1) & np.isfinite(numbers).all(axis=1)
+            caution = cells.unequal_trials(cells.trials[used, i], cells.trials[used, j])
+            yield noted(row, caution, cells.unequal_noise(self.factors()[:1])) | {
+                "of": of,
+                "minus": minus,
+            }
 
     def _welch(
         self, cells: Cells, numbers: np.ndarray, names: list[str], member: np.ndarray
@@ -144,14 +178,15 @@ class TTest(erpkit.Statistic):
             values, first = cells.values[used], member[used] == of
             floor = resolution(values, cells.unit)
             if self.covariates:
-                row, *slopes = adjusted(values, numbers[used], first, self.mu, floor)
+                row, *slopes = adjusted(values, numbers[used], first, self.mu or 0, floor)
             else:
-                row, slopes = welch(values[first], values[~first], self.mu, floor), []
+                row, slopes = welch(values[first], values[~first], self.mu or 0, floor), []
             yield noted(
                 row,
                 cells.left_out(missing & inside),
                 cells.left_out(member == "", f"a missing {self.between}"),
                 cells.left_out(unknown & inside, "a missing covariate"),
+                cells.unequal_trials(cells.trials[used][first], cells.trials[used][~first]),
             ) | {"of": of, "minus": minus, "slopes": slopes}
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -164,13 +199,14 @@ class TTest(erpkit.Statistic):
         if not wording.has(row, "t"):
             return pair + wording.reason(row)
         unit = row.get("unit")
-        against = f" against {wording.amount(self.mu, unit)}" if self.mu else ""
+        mu = row["mu"] if wording.has(row, "mu") else self.mu
+        against = f" against {wording.amount(mu, unit)}" if mu else ""
         df = wording.decimal(row["df"], 2 if self.between else 0)
         return (
             f"{pair}{'adjusted ' * bool(self.covariates)}M = {wording.amount(row['mean'], unit)}, "
             f"{wording.interval(row)}, "
             f"t({df}) = {wording.decimal(row['t'])}{against}, {wording.p_values(row, 'p')}, "
-            f"{'dz' if self.within else 'd'} = {wording.decimal(row['d'])}"
+            f"{'dz' if self.within else 'd'} = {wording.decimal(row['d'])}{wording.caution(row)}"
         )
 
     def sentence(self) -> str:
@@ -183,7 +219,10 @@ class TTest(erpkit.Statistic):
             test = f"between levels of {self.between} by two-sided Welch's t-tests{against}"
             size = "d with the pooled SD"
         else:
-            test, size = f"with {self.mu:g} by two-sided one-sample t-tests", "d"
+            null = f"{self.mu or 0:g}"
+            if self.mu is None and self._no_effect:
+                null = f"their value under no effect ({self._no_effect})"
+            test, size = f"with {null} by two-sided one-sample t-tests", "d"
         if self.covariates:
             test = test.replace("Welch's ", "")
             test += f", adjusted by regression for {wording.series(self.covariates)}"

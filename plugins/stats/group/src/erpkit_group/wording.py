@@ -1,6 +1,7 @@
 """Numbers and lists as journals print them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,28 @@ CORRECTIONS = {
     "tukey": "Tukey's method",
     "fdr": "Benjamini and Hochberg's false discovery rate",
 }
+BIASED = (
+    "Noise has peaks too, and area and power. It biases this measure, so p is no evidence of a "
+    "response. Test a fixed window's mean."
+)
+UNEQUAL_NOISE = (
+    "Noise biases this measure, and these variants leave unequal noise, so they differ in it even "
+    "without a response."
+)
+NO_ZERO = "A latency or frequency is not zero without an effect, so p says nothing."
+_TRIALS = re.compile(r"the trial counts differ \((.*?)\)")
+
+
+def caution(row: Mapping[str, Any]) -> str:
+    """Return the end of a result's sentence, if its note says that noise may explain it."""
+    note = str(row.get("note", ""))
+    if BIASED in note or NO_ZERO in note:
+        return "; no evidence of a response, as noise biases this measure"
+    if counts := _TRIALS.search(note):
+        return f"; noise biases this measure, and the cells have {counts[1]} trials"
+    if UNEQUAL_NOISE in note:
+        return "; noise alone can make these variants differ in this measure"
+    return ""
 
 
 def has(row: Mapping[str, Any], column: str) -> bool:

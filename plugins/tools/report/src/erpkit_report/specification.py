@@ -66,8 +66,9 @@ def specification_figure(curve: pd.DataFrame, averages: Averages) -> erpkit.Figu
     )
     top.scatter(curve["rank"], curve["mean"], 26 if few else 5, colours, lw=0, zorder=3)
     first = curve.iloc[0]
-    if signed := first["unit"] not in ("ms", "s"):
-        top.axhline(0, color="0.55", lw=0.6)
+    noise = erpkit.UnderNoise.declared(results, first["feature"], first["measure"])
+    if signed := first["unit"] not in ("ms", "s") and not noise.biased:
+        top.axhline(noise.value, color="0.55", lw=0.6)
     top.set_ylabel(axis_label(first["measure"], first["unit"]))
     for axes, (stage, labels), height in zip(below, stages.items(), heights, strict=True):
         _choices(axes, curve[stage].map(labels.index), labels, colours, height)
@@ -79,7 +80,17 @@ def specification_figure(curve: pd.DataFrame, averages: Averages) -> erpkit.Figu
     parts = [first[key] for key in ("feature", "measure", "waveform", "channel")]
     parts += [f"session {first['session']}"] if "session" in curve else []
     title = f"Specification curve: {', '.join(filter(None, parts))}"
-    return erpkit.Figure(title, figure, " ".join(_caption(curve, list(stages), signed)), curve)
+    caption = list(_caption(curve, list(stages), signed, noise))
+    if noise.biased:
+        caption.append(noise.unequal_trials(_trial_counts(curve, results)))
+    return erpkit.Figure(title, figure, " ".join(caption).strip(), curve)
+
+
+def _trial_counts(curve: pd.DataFrame, results: erpkit.Results) -> pd.Series:
+    """Return each variant's mean number of trials."""
+    keys = [*results.keys[1:], "waveform"]
+    rows = results.waveforms[results.waveforms["included"]].merge(curve[keys], on=keys)
+    return rows.groupby(keys)["n_trials"].mean()
 
 
 def _choices(
@@ -96,23 +107,32 @@ def _choices(
     axes.tick_params(axis="y", length=0)
 
 
-def _caption(curve: pd.DataFrame, stages: list[str], signed: bool) -> Iterator[str]:
+def _caption(
+    curve: pd.DataFrame, stages: list[str], signed: bool, noise: erpkit.UnderNoise
+) -> Iterator[str]:
     unit = curve["unit"].iloc[0]
     yield f"Over {len(curve):,} variants the mean (n = {wording.extent(curve['n'])}) runs from"
     yield f"{wording.number(curve['mean'].min())} to {wording.amount(curve['mean'].max(), unit)}."
     if curve["ci_low"].notna().any():
         yield "Bars are 95% confidence intervals, not corrected for the number of variants."
         if signed:
-            above, below = (curve["ci_low"] > 0).sum(), (curve["ci_high"] < 0).sum()
+            above = (curve["ci_low"] > noise.value).sum()
+            below = (curve["ci_high"] < noise.value).sum()
+            level = f"{noise.value:g}" if noise.value else "zero"
             counts = {"above": above, "below": below}
             counts["across"] = curve["ci_low"].count() - above - below
             words = [
-                f"{n:,} {'lies' if n == 1 else 'lie'} {where} zero"
+                f"{n:,} {'lies' if n == 1 else 'lie'} {where} {level}"
                 for where, n in counts.items()
                 if n
             ]
             yield f"Of these, {wording.series(words)},"
-            yield "which matters only for a measure that can take either sign."
+            if noise.value:
+                yield "which is the measure's value under no effect."
+            else:
+                yield "which matters only for a measure that can take either sign."
+    if noise.biased and unit not in ("ms", "s"):
+        yield "Noise alone biases this measure, so its size is no evidence of a response."
     if len(stages) > 1:
         shifts = {stage: np.ptp(curve.groupby(stage)["mean"].mean().to_numpy()) for stage in stages}
         words = [f"{wording.amount(size, unit)} for {stage}" for stage, size in shifts.items()]

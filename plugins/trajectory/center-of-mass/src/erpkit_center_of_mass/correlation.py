@@ -107,7 +107,11 @@ class VelocityCorrelation(erpkit.Statistic):
             & rows["waveform"].isin(self.waveforms)
             & (rows["measure"] == self.measure)
         ]
-        table = with_trajectories(self.narrow(rows, results), results)
+        rows = self.narrow(rows, results)
+        table = with_trajectories(rows, results)
+        # A subject counts if there is a trajectory, whatever the feature's own window gave.
+        table = table.assign(value=np.where(table["trajectory"].isna(), np.nan, 1))
+        table.attrs = rows.attrs
         return self.apply(table, self.design(results))
 
     def correlate(self, subjects: Mapping[str, Mapping[str, Any]]) -> erpkit.Outcome:

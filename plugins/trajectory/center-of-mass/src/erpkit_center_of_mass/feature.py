@@ -69,6 +69,11 @@ class CenterOfMass(erpkit.Feature):
         """Return the one ``channel`` of every row."""
         return [LABEL]
 
+    def usable_channels(self, info: mne.Info) -> list[str]:
+        """Return the good ones of `channels`, or by default all good ones that are not excluded."""
+        out = set() if self.channels else set(map(erpkit.channel_key, self.exclude))
+        return [n for n in super().usable_channels(info) if erpkit.channel_key(n) not in out]
+
     def check(self, study: erpkit.Study) -> None:
         """Check that each stage lies in the epoch, too."""
         super().check(study)
