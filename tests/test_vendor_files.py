@@ -11,7 +11,19 @@ import erpkit
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 # Signal, marker and position files, and exports that are there for comparison.
-COMPANIONS = {".eeg", ".dat", ".vmrk", ".amrk", ".evt", ".elp", ".hsp", ".hpts", ".mat", ".txt"}
+COMPANIONS = {
+    ".avg",
+    ".eeg",
+    ".dat",
+    ".vmrk",
+    ".amrk",
+    ".evt",
+    ".elp",
+    ".hsp",
+    ".hpts",
+    ".mat",
+    ".txt",
+}
 REFUSED = {
     "eeglab-repo/testmusemonitor.csv": "one row a second",
     "kit/test-epoch.raw": "holds epochs",
@@ -54,7 +66,12 @@ def test_every_recording_has_one_reader_that_agrees_with_mne_or_gives_the_reason
             with pytest.raises(erpkit.DataError, match=REFUSED[name]):
                 claims[0]().load(path)
             continue
-        raw = claims[0]().load(path).load_data()
+        raw = claims[0]().load(path)
+        if name.startswith("brainvision-average/"):
+            [average] = raw
+            np.testing.assert_array_equal(average.data, mne.io.read_raw(path).get_data(), name)
+            continue
+        raw.load_data()
         if name in KNOWN:
             rate, length, events = KNOWN[name]
             counts = Counter(raw.annotations.description)

@@ -14,11 +14,11 @@ from erpkit_hardware import Ant
 MICROVOLTS = np.random.default_rng(0).integers(-300, 300, (2, 400))
 
 
-def write(path, *events, rf64=0):
+def write(path, *events, rf64=0, units=("uV", "uV")):
     """Write a simulated file with ANT's own library, and (sample, code) events beside it."""
     channels, plain = pyeep.create_channel_info(), path.with_name("plain.cnt")
-    for name in "Cz", "Pz":
-        pyeep.add_channel(channels, name, "ref", "uV")
+    for name, unit in zip(("Cz", "Pz"), units, strict=True):
+        pyeep.add_channel(channels, name, "ref", unit)
     handle = pyeep.write_cnt(str(plain), 100, channels, rf64)
     pyeep.add_samples(handle, MICROVOLTS.T.ravel().astype(float).tolist(), 2)
     pyeep.close(handle)
@@ -95,3 +95,24 @@ def test_an_event_file_that_is_cut_short_is_refused_or_warned_of(data, tmp_path,
     path.with_suffix(".evt").write_bytes(events[:640])
     assert "lists 2 events, of which 1" in read(Ant(), path).warnings
     assert not read(Ant(), real).warnings
+
+
+def test_a_discontinuity_and_a_reset_are_breaks_and_other_labels_are_events(tmp_path, read):
+    found = read(Ant(), write(tmp_path / "a.cnt", (50, "bad"), (100, "__"), (200, "Rs")))
+    assert found.events == [(50, "bad")]
+    assert found.segments == [(0, 100), (100, 200), (200, 400)]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "warned"),
+    [("a.rej", "1.0-2.0", True), ("a.seg", "NumberSegments= 2", True), ("a.rej", "", False)],
+)
+def test_a_list_of_stretches_that_is_not_used_is_named(tmp_path, read, name, text, warned):
+    (tmp_path / name).write_text(text)
+    assert (name in read(Ant(), write(tmp_path / "a.cnt", (50, 7))).warnings) == warned
+
+
+def test_a_channel_that_is_not_in_volts_is_not_eeg(tmp_path, read):
+    raw = read(Ant(), write(tmp_path / "a.cnt", (50, 7), units=("mV", "uS"))).raw
+    assert raw.get_channel_types() == ["eeg", "misc"]
+    np.testing.assert_allclose(raw.get_data("eeg")[0], MICROVOLTS[0] * 1e-3, atol=1e-5)

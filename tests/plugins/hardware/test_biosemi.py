@@ -183,3 +183,30 @@ def test_annotation_channels_and_an_analogue_trigger_input_invent_no_events(data
     np.testing.assert_allclose(Events.of(raw).times, reference.annotations.onset)
     np.testing.assert_array_equal(raw.get_data(), reference.get_data())
     assert raw.get_channel_types(["Trigger", "acc1", "Fz"]) == ["misc", "misc", "eeg"]
+
+
+def test_bits_that_settle_give_one_event(path, read):
+    write(path, port((50, 51, 1), (51, 60, 3), (60, 61, 2)))
+    assert read(Biosemi(), path).events == [(50, "3")]
+
+
+def test_triggers_and_texts_that_disagree_get_a_warning_and_a_setting(path, read):
+    texts = [b"+%d\x14\x14\0" % second for second in range(SECONDS)]
+    texts[0] += b"+0.6\x147\x14\0+0.8\x150.1\x14BAD_blink\x14\0"
+    write(path, port((50, 55, 7)), texts=texts)
+    assert "disagree" in read(Biosemi(), path).warnings
+    for source, sample in ("triggers", 50), ("annotations", 60):
+        found = read(Biosemi(events=source), path)
+        assert (found.events, found.warnings) == ([(sample, "7")], "")
+        assert "BAD_blink" in found.raw.annotations.description
+    assert not read(Biosemi(), write(path, port((60, 65, 7)), texts=texts)).warnings
+
+
+def test_an_analogue_input_gives_events_once_it_is_named(path, read):
+    eeg = NOISE.copy()
+    eeg[7] += port((50, 70, 3_000_000), (250, 270, 3_000_000))
+    found = read(Biosemi(stim_channel="a8"), write(path, port((10, 20, 1)), eeg=eeg))
+    assert [sample for sample, _ in found.events] == [50, 250]
+    assert (len(found.counts), found.raw.get_channel_types("A8")) == (1, ["misc"])
+    with pytest.raises(erpkit.DataError, match="no such channel"):
+        Biosemi(stim_channel="Erg1").load(path)

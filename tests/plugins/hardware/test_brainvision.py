@@ -143,3 +143,113 @@ def test_the_recorder_file_has_its_known_length_and_events(data, read):
     found = read(BrainVision(), data / "vendor/brainvision/test.vhdr")
     assert (found.raw.info["sfreq"], found.raw.n_times) == (1000, 7900)
     assert [found.match([x]).sum() for x in (253, 255, "R255")] == [2, 5, 1]
+
+
+def with_markers(path, *lines, extra=""):
+    """Write a simulated set whose markers give their own size and channel."""
+    write(path, extra=extra)
+    rows = [f"Mk{n}={line}" for n, line in enumerate(lines, 1)]
+    path.with_suffix(".vmrk").write_text("\n".join(["[Marker Infos]", *rows]), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    "marker",
+    [
+        "Comment,BAD_movement",
+        "Comment,bad_blink",
+        "Comment,BAD blink",
+        "Comment,Bad Interval/Userdefined",
+        "Bad Interval,Bad Min-Max",
+    ],
+)
+@pytest.mark.parametrize("channel", [0, 2])
+def test_a_bad_stretch_keeps_its_length_and_is_no_event(path, read, marker, channel):
+    found = read(BrainVision(), with_markers(path, f"{marker},101,50,{channel}"))
+    [mark] = found.raw.annotations
+    assert mark["description"].lower().startswith("bad")
+    assert (mark["onset"], mark["duration"], found.events) == (1, 0.5, [])
+    assert ("name one channel" in found.notes) == bool(channel)
+
+
+@pytest.mark.parametrize(
+    ("marker", "resumes"),
+    [
+        ("Comment,EDGE boundary,101,0,0", 100),
+        ("Comment,BAD boundary,101,0,0", 100),
+        ("Comment,boundary,101,1,0", 100),
+        ("Comment,New Segment/,101,1,0", 100),
+        ("DC Correction,,101,1,0", 100),
+        ("Comment,BAD_ACQ_SKIP,101,50,0", 150),
+    ],
+)
+def test_joins_resets_and_gaps_break_the_recording(path, read, marker, resumes):
+    found = read(BrainVision(), with_markers(path, marker))
+    assert (found.segments, found.events) == ([(0, 100), (resumes, 400)], [])
+
+
+@pytest.mark.parametrize("marker", ["Comment,bad contact", "Stimulus,bad", ",badger", ",edge"])
+def test_a_label_that_only_reads_like_a_mark_is_an_event(path, read, marker):
+    found = read(BrainVision(), write(path, f"{marker},101"))
+    assert (len(found.events), found.segments) == (1, [(0, 400)])
+
+
+SEGMENTED = "SegmentationType=MARKERBASED\nSegmentDataPoints=200"
+AVERAGED = "SegmentDataPoints=400\nAveraged=YES\nAveragedSegments=80"
+
+
+@pytest.mark.parametrize(
+    ("markers", "start", "warned"),
+    [([], 200, False), (["New Segment,,201"], 200, False), (["New Segment,,151"], 150, True)],
+)
+def test_segments_come_from_the_markers_or_the_header(path, read, markers, start, warned):
+    found = read(BrainVision(), write(path, *markers, extra=SEGMENTED))
+    assert found.segments == [(0, start), (start, 400)]
+    assert bool(found.warnings) == warned
+
+
+def test_a_neighbours_marker_within_a_segment_gets_a_warning(path, read):
+    markers = ["Time 0,,21", "Stimulus,S  1,21", "Response,R  1,60"]
+    assert not read(BrainVision(), write(path, *markers, extra=SEGMENTED)).warnings
+    found = read(BrainVision(), write(path, *markers, "Stimulus,S  1,121", extra=SEGMENTED))
+    assert "copies" in found.warnings
+
+
+def test_an_average_has_its_trial_count_and_time_zero_under_each_markers_name(path):
+    with erpkit.scope(notes=[]):
+        found = BrainVision().load(write(path, "Time 0,,21", "Stimulus,S  1,21", extra=AVERAGED))
+    assert [(x.comment, x.nave, x.tmin) for x in found] == [
+        ("Time 0/", 80, -0.2),
+        ("Stimulus/S  1", 80, -0.2),
+    ]
+    np.testing.assert_allclose(found[0].data, STEPS * 0.5e-6)
+
+
+@pytest.mark.parametrize(
+    ("markers", "reason"), [([], "no Time 0"), (["Time 0,,21", "Time 0,,221"], "several averages")]
+)
+def test_an_average_without_one_time_zero_is_refused(path, markers, reason):
+    with pytest.raises(erpkit.DataError, match=reason):
+        BrainVision().load(write(path, *markers, extra=AVERAGED))
+
+
+def test_the_real_averages_give_their_counts_and_the_known_amplitude(data):
+    with erpkit.scope(notes=[]):
+        [one], [five] = map(BrainVision().load, sorted(data.glob("vendor/*-average/*.vhdr")))
+    assert [(x.comment, x.nave) for x in (one, five)] == [("Time 0/S  1/", 7), ("Time 0/S  5/", 8)]
+    pz = five.apply_baseline((-0.1, 0)).crop(0.3, 0.6).get_data("Pz")
+    assert pz.mean() * 1e6 == pytest.approx(36.9250, abs=1e-4)
+
+
+def test_markers_that_name_another_recording_get_a_warning(path, read):
+    other = write(path.with_name("other.vhdr"))
+    file = write(path).with_suffix(".vmrk")
+    file.write_text("[Common Infos]\nDataFile=other.eeg\n[Marker Infos]\n")
+    assert "belongs to other.eeg" in read(BrainVision(), path).warnings
+    other.with_suffix(".eeg").unlink()
+    assert not read(BrainVision(), path).warnings
+
+
+def test_a_channel_with_a_reference_of_its_own_is_named(path, read):
+    path.write_text(write(path).read_text("utf-8").replace("Öhr,,", "Öhr,Nose,"), "utf-8")
+    assert "Öhr (Nose)" in read(BrainVision(), path).notes

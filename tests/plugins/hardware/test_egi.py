@@ -1,3 +1,4 @@
+import re
 import struct
 from datetime import UTC, datetime, timedelta
 
@@ -130,3 +131,54 @@ def test_the_real_file_equals_mne_and_the_text_export(data, read):
     assert found.events == [
         (round(x["onset"] * 250), x["description"]) for x in reference.annotations
     ]
+
+
+def test_the_hidden_files_of_a_mac_change_nothing(tmp_path, read):
+    path = write_mff(tmp_path / "a.mff")
+    clean, files = read(Egi(), path), Egi().files(path)
+    signal = clean.raw.get_data()
+    for name in [".DS_Store", *(f"._{file.name}" for file in files)]:
+        (path / name).write_bytes(b"\0\5\x16\7".ljust(4096, b"\0"))
+    found = read(Egi(), path)
+    assert (found.events, found.notes, Egi().files(path)) == (clean.events, clean.notes, files)
+    np.testing.assert_array_equal(found.raw.get_data(), signal)
+
+
+@pytest.mark.parametrize("pause", [None, 1_000_000])
+@pytest.mark.parametrize("code", ["sync", "stm+"])
+def test_a_physiological_channel_one_sample_short_costs_no_eeg_or_event(
+    tmp_path, read, pause, code
+):
+    from mffpy.bin_writer import BinWriter
+
+    path = write_mff(tmp_path / "a.mff", pause)
+    track = path / "Events_a.xml"
+    track.write_text(re.sub(r"DIN2|DI16|stm\+", code, track.read_text()))
+    clean = read(Egi(), path)
+    eeg = clean.raw.get_data()
+    pulse = BinWriter(100, "PNSData")
+    pulse.add_block(STEPS[:1, :200].astype("f4"))
+    pulse.add_block(STEPS[:1, 200:399].astype("f4"), offset_us=pause)
+    pulse.write(str(path / "signal2.bin"))
+    (path / "info2.xml").write_text((path / "info1.xml").read_text().replace("EEG", "PNSData"))
+    (path / "pnsSet.xml").write_text(
+        '<PNSSet xmlns="http://www.egi.com/pnsSet_mff"><sensors><sensor><name>ECG</name>'
+        "<number>0</number><unit>uV</unit></sensor></sensors></PNSSet>"
+    )
+    found = read(Egi(), path)
+    assert (found.events, found.segments) == (clean.events, clean.segments)
+    np.testing.assert_array_equal(found.raw.get_data("eeg"), eeg)
+    assert "ECG" in found.raw.ch_names or (pause and "physiological" in found.warnings)
+
+
+def test_channels_marked_bad_in_net_station_are_bad(tmp_path, read):
+    file = write_mff(tmp_path / "a.mff") / "info1.xml"
+    marked = '<channels exclusion="badChannels">1 12</channels></dataInfo>'
+    file.write_text(file.read_text().replace("</dataInfo>", marked))
+    assert read(Egi(), file.parent).raw.info["bads"] == ["E1", "E12"]
+
+
+def test_a_code_that_reads_like_a_mark_is_an_event_but_bad_with_an_underscore_is_not(path, read):
+    found = read(Egi(), write(path, badg=[50], edge=[90], BAD_=range(200, 250)))
+    assert (found.events, found.segments) == ([(50, "badg"), (90, "edge")], [(0, 400)])
+    assert found.raw.annotations.duration[-1] == 0.5

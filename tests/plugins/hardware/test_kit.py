@@ -216,3 +216,10 @@ def test_inspect_shows_the_trigger_lines(kit):
         CliRunner().invoke(build_app(), ["inspect", str(kit / "test.sqd")]).output.split()
     )
     assert "MISC 001 (channel 160), active high" in shown
+
+
+def test_pulses_below_the_threshold_get_a_warning_whose_advice_finds_them(write, read):
+    path = write(pulses(100, 500) + 0.4 * pulses(900))
+    assert "give no events: 1" in read(Kit(), path).warnings
+    found = read(Kit(threshold=0.8), path)
+    assert ([sample for sample, _ in found.events], found.warnings) == ([100, 500, 900], "")

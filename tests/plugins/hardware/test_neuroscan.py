@@ -163,3 +163,10 @@ def test_a_real_file_with_a_wrong_count_and_layout_is_read_smooth(data, read, tm
     jumps = steps[:, [start - 1 for start, _ in found.segments[1:]]]
     assert jumps.shape == (2, 12)
     assert np.median(jumps) > 20 * np.median(steps)
+
+
+def test_a_channel_flagged_to_be_skipped_is_named(path, read):
+    content = bytearray(write(path).read_bytes())
+    content[900 + 75 + 11] = 1
+    path.write_bytes(content)
+    assert "It is set for E1." in read(Neuroscan(), path).warnings

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections import Counter
 from pathlib import Path
+from typing import Literal
 
 import mne
 import numpy as np
@@ -19,6 +21,8 @@ from erpkit_hardware.marks import in_words
 TRIGGER_BITS = 0xFFFF
 NEW_EPOCH_BIT = 1 << 16
 _VOLTS = re.compile(r"(.{0,2}|micro|milli)v(olts?)?|", re.IGNORECASE)
+_WRITTEN_CODE = re.compile(r"(?:stimulus/)?\s*s?\s*0*([0-9]+)(?:\.0*)?\s*", re.IGNORECASE)
+_NO_EVENT = re.compile(r"bad.*|(edge[ _])?boundary|edge|new segment(/.*)?", re.IGNORECASE)
 # MNE takes any other unit for volts. The last is µV in Shift JIS, read as Latin-1.
 _MNE_UNITS = ("V", "mV", "uV", "µV", "\x83\xcaV")
 # These concern what this reader checks itself, or header fields that no result depends on.
@@ -39,6 +43,10 @@ class Biosemi(erpkit.Reader):
 
     mask: int = Field(default=TRIGGER_BITS, gt=0, lt=2**24)
     """The trigger bits that count: 255 keeps inputs 1 to 8. Bits above bit 15 never count."""
+    stim_channel: str | None = None
+    """The channel with the triggers, which may be analogue. By default Status, or else Trigger."""
+    events: Literal["both", "triggers", "annotations"] = "both"
+    """Where events come from. Pauses and bad stretches always count."""
 
     def read(self, path: Path) -> mne.io.BaseRaw:
         """Return the recording, with its events and pauses as annotations."""
@@ -48,20 +56,38 @@ class Biosemi(erpkit.Reader):
             )
         bdf = Bdf.open(path)
         _check_length(bdf)
-        status, words, analogue = _status(bdf)
+        status, words, analogue = _status(bdf, advise=self.stim_channel is None)
+        line = _line(bdf, self.stim_channel, status)
+        if line is not None and bdf.signals[line].label not in analogue:
+            analogue.append(bdf.signals[line].label)
         raw = _open(bdf, status, analogue)
         if bdf.discontinuous or any(signal.label in ANNOTATIONS for signal in bdf.signals):
-            _add_texts(raw, bdf)
+            _add_texts(raw, bdf, with_events=self.events != "triggers")
+        triggers = None
         if words is not None:
             words = words[np.arange(raw.n_times) * len(words) // raw.n_times]
             _add_pauses(raw, words)
-            erpkit.annotate_triggers(raw, words & TRIGGER_BITS, self.mask)
+            triggers = words & TRIGGER_BITS
+        if line is not None:
+            signal = bdf.signals[line]
+            values = _levels(signal, bdf.words(line))
+            triggers = values[np.arange(raw.n_times) * len(values) // raw.n_times]
+        if triggers is not None and self.events != "annotations":
+            _add_triggers(raw, triggers, self.mask)
+        elif status is not None:
+            # The core would read a stim channel of a recording that has no events.
+            raw.set_channel_types({status: "misc"}, on_unit_change="ignore")
         return raw
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         masked = f" (trigger bit mask {self.mask})" if self.mask != TRIGGER_BITS else ""
-        return read_sentence(f"BioSemi Data Format files{masked}", self.scale)
+        source = ""
+        if self.events == "annotations":
+            source = ", with events from their annotations"
+        elif self.stim_channel or self.events == "triggers":
+            source = f", with events from {self.stim_channel or 'the trigger channel'}"
+        return read_sentence(f"BioSemi Data Format files{source}{masked}", self.scale)
 
 
 def _check_length(bdf: Bdf) -> None:
@@ -83,7 +109,7 @@ def _check_length(bdf: Bdf) -> None:
         erpkit.warn(f"The header declares {declared:g} s, but the file's {held:g} s were all read.")
 
 
-def _status(bdf: Bdf) -> tuple[str | None, np.ndarray | None, list[str]]:
+def _status(bdf: Bdf, advise: bool) -> tuple[str | None, np.ndarray | None, list[str]]:
     """Return the trigger channel's name and words, and the other channels that are named so."""
     name, words, others = None, None, []
     for wanted in "status", "trigger":
@@ -93,14 +119,53 @@ def _status(bdf: Bdf) -> tuple[str | None, np.ndarray | None, list[str]]:
             values = _codes(signal, bdf.words(index))
             # A port holds its value between events, while an analogue input never rests.
             if np.count_nonzero(np.diff(values & TRIGGER_BITS)) > len(values) / 2:
-                erpkit.note(f"{signal.label} changes at most samples, so it gives no events.")
+                text = f"{signal.label} changes at most samples, so it gives no events."
             elif name is None:
                 name, words = signal.label, values
                 continue
             else:
-                erpkit.note(f"Events come from {name}, and {signal.label} gives none.")
+                text = f"Events come from {name}, and {signal.label} gives none."
+            if advise:
+                erpkit.note(f'{text} To use it, set the reader\'s stim_channel = "{signal.label}".')
             others.append(signal.label)
     return name, words, others
+
+
+def _line(bdf: Bdf, name: str | None, status: str | None) -> int | None:
+    """Return the index of the channel that `stim_channel` names, unless that is the status word."""
+    if name is None or name.casefold() == (status or "").casefold():
+        return None
+    labels = [signal.label for signal in bdf.signals]
+    for index, label in enumerate(labels):
+        if label.casefold() == name.casefold() and label not in ANNOTATIONS:
+            return index
+    raise erpkit.DataError(
+        f"stim_channel is {name!r}, but there is no such channel. {erpkit.suggest(name, labels)}"
+    )
+
+
+def _levels(signal: Signal, words: np.ndarray) -> np.ndarray:
+    """Return an input in volts, or else in its own unit, or a port's words."""
+    if signal.unit == "Boolean":
+        return words & TRIGGER_BITS
+    volts = {"uV": 1e-6, "µV": 1e-6, "mV": 1e-3}.get(signal.unit, 1)
+    physical = signal.gain * words + signal.offset
+    # BioSemi's inputs span about half a volt, and a pulse must reach a whole code.
+    return physical * volts if np.ptp(physical) * volts >= 1 else physical
+
+
+def _add_triggers(raw: mne.io.BaseRaw, triggers: np.ndarray, mask: int) -> None:
+    """Add the triggers, and warn of a code that the text annotations put at other times."""
+    before = Counter(map(str, raw.annotations.description))
+    erpkit.annotate_triggers(raw, triggers, mask)
+    added = Counter(map(str, raw.annotations.description)) - before
+    written = {match[1] for label in before if (match := _WRITTEN_CODE.fullmatch(label))}
+    if disputed := sorted(written & set(added), key=int):
+        erpkit.warn(
+            "The trigger channel and the text annotations disagree on the events with these "
+            f"codes: {', '.join(disputed)}. Those of both were counted. To choose, set the "
+            'reader\'s events to "triggers" or "annotations".'
+        )
 
 
 def _codes(signal: Signal, words: np.ndarray) -> np.ndarray:
@@ -153,7 +218,7 @@ def _misread(electrodes: list[Signal]) -> list[str]:
     return [x.label for x in odd]
 
 
-def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf) -> None:
+def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf, with_events: bool) -> None:
     """Add the BDF+ annotations, moved from the clock's time to the signal's, and the pauses."""
     starts, marks = bdf.annotations()
     stored = np.arange(bdf.size()[0]) * bdf.seconds
@@ -177,6 +242,8 @@ def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf) -> None:
         return stored[record] + np.clip(since, 0, bdf.seconds), -half <= since < bdf.seconds - half
 
     for onset, duration, text in marks:
+        if not (with_events or _NO_EVENT.fullmatch(text)):
+            continue
         (start, recorded), (stop, _) = in_signal(onset), in_signal(onset + duration)
         # MNE writes an annotation of one channel as text@@channel.
         label, _, channel = text.rpartition("@@")

@@ -11,10 +11,13 @@ from pathlib import Path
 import mne
 
 import erpkit
+from erpkit_hardware.brainvision_segments import averages, check_copies, segment_starts
 from erpkit_hardware.companions import COPY, beside, require
 from erpkit_hardware.library import read_sentence, reading
 from erpkit_hardware.marks import Mark, annotate
-from erpkit_hardware.vhdr import Header, read_markers
+from erpkit_hardware.references import check_references
+from erpkit_hardware.vhdr import Header
+from erpkit_hardware.vmrk import Markers
 
 _ROLES = {"DataFile": "signal file", "MarkerFile": "marker file"}
 _WIDTHS = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
@@ -43,26 +46,38 @@ class BrainVision(erpkit.Reader):
         found = [_find(path, header, key) for key in _ROLES]
         return [path, *(item for item in found if item and item.is_file())]
 
-    def read(self, path: Path) -> mne.io.BaseRaw:
-        """Return the recording, with its markers and breaks as annotations."""
+    def read(self, path: Path) -> mne.io.BaseRaw | list[mne.Evoked]:
+        """Return the recording, with its markers and breaks as annotations, or the average."""
         header = Header.open(path)
         _check_layout(header)
-        data, markers = (_companion(path, header, key) for key in _ROLES)
+        data, marker_file = (_companion(path, header, key) for key in _ROLES)
         if data is None:
             raise erpkit.DataError(f"The header is damaged: it names no DataFile. {COPY}")
-        if markers is None:
+        if marker_file is None:
             erpkit.warn("The header names no marker file, so the recording has no events.")
-        marks, segments, date = read_markers(markers) if markers else ([], [], "")
+        markers = Markers.open(marker_file) if marker_file else Markers()
+        _check_owner(markers, data, _named(path, header, "DataFile"))
         raw = _open(header, data, path.suffix.lower())
-        _check_length(raw, header, data, marks, path.suffix.lower())
+        _check_length(raw, header, data, markers.marks, path.suffix.lower())
         with suppress(ValueError):
-            raw.set_meas_date(datetime.strptime(date, "%Y%m%d%H%M%S%f").replace(tzinfo=UTC))
-        annotate(raw, marks, segments)
+            date = datetime.strptime(markers.date, "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
+            raw.set_meas_date(date)
         kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
         if misc := [name for name, kind in kinds if kind == "misc"]:
             erpkit.note(
                 "These channels are not in volts or lack the position that the others have, so "
                 f"they are not EEG: {', '.join(misc)}."
+            )
+        check_references(_references(raw, header))
+        if header.get("Averaged").upper() == "YES":
+            return averages(raw, header, markers)
+        starts = segment_starts(header, markers, int(raw.n_times))
+        annotate(raw, markers.marks, starts + markers.breaks)
+        check_copies(markers)
+        if markers.bad_on_one_channel:
+            erpkit.note(
+                "Bad intervals that name one channel count for all channels: "
+                f"{markers.bad_on_one_channel}."
             )
         return raw
 
@@ -104,6 +119,25 @@ def _companion(path: Path, header: Header, key: str) -> Path | None:
     elif found.stem.casefold() != path.stem.casefold():
         erpkit.note(f"The {role} is {found.name}, as the header says.")
     return found
+
+
+def _check_owner(markers: Markers, data: Path, named: str) -> None:
+    """Warn of markers that say they belong to another signal file in the folder."""
+    owner = markers.data_file
+    if owner.casefold() not in (data.name.casefold(), named.casefold()) and beside(data, owner):
+        erpkit.warn(
+            f"The marker file says that it belongs to {owner}, but was used with {data.name}. If "
+            "that is wrong, put the right marker file beside the header, under the header's name."
+        )
+
+
+def _references(raw: mne.io.BaseRaw, header: Header) -> dict[str, str]:
+    """Return each EEG channel's reference, which is the second field of its line."""
+    lines = header.sections["channel infos"]
+    return {
+        raw.ch_names[index]: [*lines.get(f"ch{index + 1}", "").split(","), ""][1].strip()
+        for index in mne.pick_types(raw.info, eeg=True, exclude=[])
+    }
 
 
 def _check_layout(header: Header) -> None:

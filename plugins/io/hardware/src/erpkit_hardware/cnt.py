@@ -15,9 +15,9 @@ from erpkit_hardware.marks import Mark
 _SETUP_BYTES = 900
 _ELECTRODE = np.dtype(
     {
-        "names": ["label", "bad", "baseline", "sensitivity", "calibration"],
-        "formats": ["S10", "u1", "<i2", "<f4", "<f4"],
-        "offsets": [0, 14, 47, 59, 71],
+        "names": ["label", "skip", "bad", "baseline", "sensitivity", "calibration"],
+        "formats": ["S10", "u1", "u1", "<i2", "<f4", "<f4"],
+        "offsets": [0, 11, 14, 47, 59, 71],
         "itemsize": 75,
     }
 )

@@ -51,9 +51,24 @@ def aliased(*paths: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         links = [Path(folder, f"link{path.suffix.lower()}") for path in paths]
         for path, link in zip(paths, links, strict=True):
-            try:
-                link.symlink_to(path.absolute(), path.is_dir())
-            except OSError:
-                # Windows lets only some users make links.
-                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, link)
+            _link(path, link)
         yield links[0]
+
+
+@contextmanager
+def gathered(name: str, paths: list[Path]) -> Iterator[Path]:
+    """Yield a temporary folder of this name, which holds links to these files and no other."""
+    with tempfile.TemporaryDirectory() as parent:
+        folder = Path(parent, name)
+        folder.mkdir()
+        for path in paths:
+            _link(path, folder / path.name)
+        yield folder
+
+
+def _link(path: Path, link: Path) -> None:
+    try:
+        link.symlink_to(path.absolute(), path.is_dir())
+    except OSError:
+        # Windows lets only some users make links.
+        (shutil.copytree if path.is_dir() else shutil.copyfile)(path, link)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import re
 import struct
-from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 import erpkit
-from erpkit_hardware.companions import COPY, aliased, first_bytes
+from erpkit_hardware.companions import COPY, first_bytes, gathered
 from erpkit_hardware.library import read_sentence, reading
-from erpkit_hardware.marks import Mark, annotate
-from erpkit_hardware.mff import epoch_starts
+from erpkit_hardware.marks import Mark, annotate, event, is_artefact
+from erpkit_hardware.mff import bad_channels, epoch_starts, parts
 from erpkit_hardware.sqd import is_kit
 
 # Version, start time (skipped), rate, channels, gain, bits, range, samples and event codes.
@@ -23,7 +21,11 @@ _HEADER = struct.Struct(">I16x5HIH")
 _WIDTHS = {2: 2, 4: 4, 6: 8}
 _NET_SIZES = (32, 64, 128, 256)
 _DIGITAL_INPUT = re.compile(r"(?:DIN|DI|D)([0-9]+)")
-_NOISE = ("Did not find any event code", "File coordinates.xml not found")
+_NOISE = (
+    "Did not find any event code",
+    "File coordinates.xml not found",
+    "This file has the EGI PSG",
+)
 
 
 class Egi(erpkit.Reader):
@@ -38,6 +40,10 @@ class Egi(erpkit.Reader):
         if path.name.lower().endswith(".raw"):
             return not path.is_dir() and not is_kit(path)
         return super().claims(path)
+
+    def files(self, path: Path) -> list[Path]:
+        """List the file, or the folder's files that are not hidden."""
+        return [x for x in super().files(path) if x == path or not x.name.startswith(".")]
 
     def read(self, path: Path) -> mne.io.BaseRaw:
         """Return the recording, with its events and pauses as annotations."""
@@ -89,40 +95,81 @@ def _read_simple(path: Path) -> mne.io.BaseRaw:
         edges = np.flatnonzero(np.diff(state, prepend=False, append=False)).reshape(-1, 2)
         if name == "epoc":
             breaks += edges[:, 0].tolist()
+        elif is_artefact(name):
+            marks += [Mark(on, name, off - on) for on, off in edges.tolist()]
         else:
-            marks += [Mark(int(on), name.strip(), 0, _code(name)) for on in edges[:, 0]]
+            marks += [event(int(on), name.strip(), code=_code(name)) for on in edges[:, 0]]
     annotate(raw, marks, breaks)
     return raw
 
 
 def _read_mff(path: Path) -> mne.io.BaseRaw:
-    plain = path.suffix == ".mff"
     with reading("The MFF folder", *_NOISE):
         starts = epoch_starts(path)
-        with nullcontext(path) if plain else aliased(path) as source:
-            raw = mne.io.read_raw_egi(source, exclude=[], preload=not plain)
-    sfreq, found = raw.info["sfreq"], raw.annotations
+        raw, found = _open_mff(path)
+        marked = bad_channels(path)
+    sfreq = raw.info["sfreq"]
     marks = [Mark(0, "BAD_ACQ_SKIP", round(starts[0] * raw.n_times))] if starts[0] else []
     for onset, duration, label, extras in zip(
         found.onset, found.duration, map(str, found.description), found.extras, strict=True
     ):
         # MNE starts a pause half a sample early.
         sample = round(onset * sfreq + (0.5 if label == "BAD_ACQ_SKIP" else 0))
-        marks.append(
-            Mark(sample, label.strip(), round(duration * sfreq), dict(extras) | _code(label))
+        length = round(duration * sfreq)
+        marks.append(event(sample, label.strip(), length, _code(label), dict(extras)))
+    if any(is_artefact(mark.label) and not mark.length for mark in marks):
+        erpkit.warn(
+            "Each BAD_ event marks only its first sample, since its duration is not read. To leave "
+            "out the whole stretch, give it as the subject's bad_spans."
         )
     annotate(raw, marks, [round(start * raw.n_times) for start in starts])
+    eeg = mne.pick_types(raw.info, eeg=True, exclude=[])
+    if bad := [raw.ch_names[index] for index in eeg if index + 1 in marked]:
+        raw.info["bads"] = list(dict.fromkeys(raw.info["bads"] + bad))
+        erpkit.note(f"These channels are marked bad in the file: {', '.join(bad)}.")
     return raw
+
+
+def _open_mff(path: Path) -> tuple[mne.io.BaseRaw, mne.Annotations]:
+    """Return the signal and the annotations."""
+    files = parts(path)
+    try:
+        raw = _open_parts(path, files, exclude=[])
+    except ValueError as error:
+        if "extras" not in str(error):
+            raise
+    else:
+        return raw, raw.annotations
+    # Net Station may write one sample too few of the physiological channels. MNE 1.13 marks that
+    # sample, and then fails if it has any other mark to add.
+    eeg = [x for x in files if x.suffix != ".bin" or x.name == "signal1.bin"]
+    alone = _open_parts(path, eeg, exclude=[])
+    if "BAD_ACQ_SKIP" in alone.annotations.description:
+        erpkit.warn(
+            "The physiological channels lack their last sample, and cannot be read from a "
+            "recording with pauses. The EEG and the events were read."
+        )
+        return alone, alone.annotations
+    raw = _open_parts(path, files, include=[])
+    return raw, alone.annotations + raw.annotations
+
+
+def _open_parts(path: Path, files: list[Path], **events: list[str]) -> mne.io.BaseRaw:
+    """Show MNE only these files, in a folder whose ending is in lower case."""
+    if path.suffix == ".mff" and len(files) == len(list(path.iterdir())):
+        return mne.io.read_raw_egi(path, **events)
+    with gathered("link.mff", files) as folder:
+        return mne.io.read_raw_egi(folder, preload=True, **events)
 
 
 def _event_channels(raw: mne.io.BaseRaw) -> list[str]:
     return [raw.ch_names[index] for index in mne.pick_types(raw.info, stim=True, exclude=[])]
 
 
-def _code(label: str) -> dict[str, Any]:
-    """Return the number in DIN2, DI16 or D128 as the event's value."""
+def _code(label: str) -> int | None:
+    """Return the number in DIN2, DI16 or D128 as the event's code."""
     match = _DIGITAL_INPUT.fullmatch(label.strip())
-    return {"value": int(match[1])} if match else {}
+    return int(match[1]) if match else None
 
 
 def _name_vertex(raw: mne.io.BaseRaw) -> None:

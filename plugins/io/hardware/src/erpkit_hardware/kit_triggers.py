@@ -10,7 +10,7 @@ import numpy as np
 
 import erpkit
 from erpkit_hardware import lines
-from erpkit_hardware.marks import Mark
+from erpkit_hardware.marks import Mark, event
 
 if TYPE_CHECKING:
     from erpkit_hardware.kit import Kit
@@ -37,6 +37,12 @@ def trigger_marks(raw: mne.io.BaseRaw, settings: Kit) -> list[Mark]:
             f"{name}, active {line.polarity} at {line.threshold:.2g} V, "
             f"{count} pulse{'s' * (count != 1)}"
         )
+        if settings.threshold is None and (low := lines.lower_pulses(signal, line)):
+            erpkit.warn(
+                f"{name} has pulses that do not reach {line.threshold:.2g} V, and give no events: "
+                f"{low}. To count them too, set the reader's threshold nearer to the line's "
+                f"resting level of {line.rest:.1f} V."
+            )
         if not line.clear:
             erpkit.warn(
                 f"{name} spends about as long high as low. From its first sample it was taken as "
@@ -58,7 +64,7 @@ def trigger_marks(raw: mne.io.BaseRaw, settings: Kit) -> list[Mark]:
         bits = [states.get(index, np.zeros(raw.n_times, bool)) for index in named]
         return [Mark(sample, str(code)) for sample, code in lines.binary_events(bits, settle)]
     marks = [
-        Mark(int(sample), raw.ch_names[index], 0, {"value": index})
+        event(int(sample), raw.ch_names[index], code=index)
         for index, active in states.items()
         for sample in lines.onsets(active)
     ]

@@ -63,6 +63,14 @@ def onsets(active: np.ndarray) -> np.ndarray:
     return np.flatnonzero(active[1:] & ~active[:-1]) + 1
 
 
+def lower_pulses(signal: np.ndarray, line: Line) -> int:
+    """Count the pulses of three samples or more that are high enough, yet miss the threshold."""
+    height = (signal - line.rest) * np.sign(line.threshold - line.rest)
+    edges = np.flatnonzero(np.diff(height > SMALLEST_SWING / 2, prepend=False, append=False))
+    peaks = [height[on:off].max() for on, off in edges.reshape(-1, 2) if off - on >= 3]
+    return sum(SMALLEST_SWING < peak <= abs(line.threshold - line.rest) for peak in peaks)
+
+
 def binary_events(lines: list[np.ndarray], settle: int) -> list[tuple[int, int]]:
     """Return the sample and code of each step of lines that are bits, the lowest first.
 

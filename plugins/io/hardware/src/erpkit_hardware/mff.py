@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,17 @@ def epoch_starts(folder: Path) -> list[float]:
             "not fit in memory. If that is right, export the recording as simple binary (.raw)."
         )
     return [begin / span for begin, _ in epochs]
+
+
+def parts(folder: Path) -> list[Path]:
+    """List the folder's content, without the hidden files that macOS adds."""
+    return sorted(item for item in folder.iterdir() if not item.name.startswith("."))
+
+
+def bad_channels(folder: Path) -> list[int]:
+    """Return the numbers, from 1, of the channels that were marked bad in Net Station."""
+    marked = _parse(folder / "info1.xml").iterfind(".//{*}channels[@exclusion='badChannels']")
+    return [int(number) for entry in marked for number in re.findall(r"[0-9]+", entry.text or "")]
 
 
 def _parse(path: Path) -> Any:

@@ -52,6 +52,12 @@ class Neuroscan(erpkit.Reader):
                 "The event table is of type 3, whose offsets were taken to count samples from the "
                 "start of the signal. MNE places such events earlier, so check a known latency."
             )
+        flags = zip(raw.ch_names, cnt.electrodes["skip"], strict=True)
+        if skipped := [name for name, flag in flags if flag and name not in raw.info["bads"]]:
+            erpkit.warn(
+                f"The header's skip flag was not used. It is set for {', '.join(skipped)}. If they "
+                "hold no EEG, list them as misc under [channels]."
+            )
         annotate(raw, *cnt.events(width, int(raw.n_times)))
         return raw
 

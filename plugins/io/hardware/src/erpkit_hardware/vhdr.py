@@ -1,4 +1,4 @@
-"""The text files of a BrainVision set: the header and the markers."""
+"""The header of a BrainVision set."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ from pathlib import Path
 
 import erpkit
 from erpkit_hardware.companions import COPY
-from erpkit_hardware.marks import Mark
 
-NEW_SEGMENT = "new segment"
 _LARGEST_HEADER = 2**24
 
 
@@ -27,7 +25,7 @@ class Header:
     def open(cls, path: Path) -> Header:
         """Read the header, or raise ``erpkit.DataError``."""
         with path.open("rb") as file:
-            lines = _lines(file.read(_LARGEST_HEADER))
+            lines = text_lines(file.read(_LARGEST_HEADER))
         sections: dict[str, dict[str, str]] = {}
         section: dict[str, str] = {}
         comment: list[str] = []
@@ -81,34 +79,7 @@ class Header:
         return "\n".join([*lines, "[Comment]", *(self.comment if comment else [])])
 
 
-def read_markers(path: Path) -> tuple[list[Mark], list[int], str]:
-    """Return the markers, the first sample of each segment, and the first segment's date."""
-    lines = [line.strip() for line in _lines(path.read_bytes())]
-    if "[marker infos]" not in map(str.lower, lines):
-        raise erpkit.DataError(
-            f"The marker file {path.name} is truncated or damaged: it has no [Marker Infos]. {COPY}"
-        )
-    marks, segments, dates = [], [], []
-    for line in lines:
-        if not re.match(r"mk\d*\s*(=|$)", line, re.IGNORECASE):
-            continue
-        fields = [x.replace(r"\1", ",") for x in line.partition("=")[2].split(",")]
-        if len(fields) < 4 or not re.fullmatch(r"\s*-?[0-9]{1,18}\s*", fields[2]):
-            raise erpkit.DataError(
-                f"The marker file {path.name} is truncated or damaged at {line[:60]!r}. {COPY}"
-            )
-        kind, description, position, size = fields[:4]
-        if kind.strip().lower() == NEW_SEGMENT:
-            segments.append(int(position) - 1)
-            dates += fields[5:6]
-        else:
-            length = int(size) if re.fullmatch(r"\s*[0-9]{1,18}\s*", size) else 0
-            label = f"{kind}/{description}" if kind else description or "Marker"
-            marks.append(Mark(int(position) - 1, label, length))
-    return marks, segments, dates[0].strip() if dates else ""
-
-
-def _lines(content: bytes) -> list[str]:
+def text_lines(content: bytes) -> list[str]:
     """Decode by content, since editors change the encoding and leave ``Codepage`` as it was."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = content.decode("utf-16", errors="replace")
