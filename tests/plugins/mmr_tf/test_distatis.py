@@ -7,8 +7,8 @@ from scipy import ndimage, stats
 
 import erpkit
 import synthetic
-from erpkit_mmr_tf import Distatis
-from erpkit_mmr_tf.cohort import Map, on_one_grid
+from erpkit_mmr_tf import Distatis, MmrTf
+from erpkit_mmr_tf.cohort import Map, doubt, on_one_grid
 
 HERTZ, TIMES = np.geomspace(2, 48, 24), np.linspace(-0.1, 0.7, 41)
 PLANTED = {
@@ -216,3 +216,34 @@ def test_figures_carry_the_maps_and_take_names_as_plain_text(results):
     assert maps.figure.axes[0].get_yscale() == "log"
     for one in maps, regions:
         one.figure.draw_without_rendering()
+
+
+def test_centroids_of_noise_say_that_they_may_be_noise(results):
+    table = results.statistics["all"].query("reference == 'average' and channel == 'Fz'")
+    tests = results.usable_features().query("reference == 'average' and channel == 'Fz'")
+    p = tests.query("measure == 'p_value'")["value"].dropna()
+    fisher = stats.chi2.sf(-2 * np.log(p).sum(), 2 * len(p))
+    assert fisher > 0.05
+    assert table["note"].str.contains(f"may be noise: .* p = {fisher:.2g}").all()
+
+
+@pytest.mark.parametrize(
+    ("p_values", "doubted"),
+    [([0.04, 0.04, np.nan], False), ([0.04, 0.9], True), ([np.nan], True)],
+)
+def test_a_condition_is_doubted_unless_its_tests_together_show_a_response(p_values, doubted):
+    blank = np.zeros((len(HERTZ), len(TIMES)))
+    assert bool(doubt([Map(blank, blank, HERTZ, TIMES, p) for p in p_values])) == doubted
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "value"),
+    [
+        (MmrTf, "permutations", 100_001),
+        (MmrTf, "bootstraps", 1_000_001),
+        (Distatis, "regions", {str(n): BOXES["theta"] for n in range(101)}),
+    ],
+)
+def test_sizes_beyond_the_stated_limits_are_refused(method, name, value):
+    with pytest.raises(ValidationError, match=name):
+        method(**{name: value})

@@ -156,6 +156,7 @@ def _detail(fit: Fit, count: int) -> erpkit.Figure:
     caption = (
         f"{'The poorest of ' + str(count) + ' fits' if count > 1 else 'The fit'} ({whose}): the "
         f"dipoles explain {fit['goodness']:.1f}% of the field at {latency:.0f} ms (dotted). In the "
-        "middle, each dot is a sensor at that time."
+        "middle, each dot is a sensor at that time. The sources are made positive there, so noise "
+        "alone gives them a peak too."
     )
     return erpkit.Figure("Virtual sensors: fit", figure, caption, table)

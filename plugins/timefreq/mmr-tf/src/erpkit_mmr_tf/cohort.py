@@ -24,6 +24,8 @@ class Map:
     cone: np.ndarray
     frequencies: np.ndarray
     times: np.ndarray
+    p_value: float = np.nan
+    """That of the subject's permutation test."""
 
 
 def refuse_unused(statistic: erpkit.Statistic, *names: str) -> None:
@@ -46,11 +48,23 @@ def saved_maps(
         here = all(place[key] == labels[key] for key in results.keys[1:])
         if not (here and (item.subject, item.waveform) in wanted and (arrays := item.arrays)):
             continue
-        for channel, values in zip(arrays["channels"], arrays["probability"], strict=True):
+        each = zip(arrays["channels"], arrays["probability"], arrays["p_value"], strict=True)
+        for channel, values, p in each:
             if has_shape(values):
-                found = Map(values, arrays["cone"], arrays["frequencies"], arrays["times"])
+                found = Map(values, arrays["cone"], arrays["frequencies"], arrays["times"], p)
                 maps[item.subject, item.waveform, erpkit.channel_key(str(channel))] = found
     return maps
+
+
+def doubt(maps: list[Map]) -> str:
+    """Return a note unless the subjects' own tests, by Fisher's method, show a response at 5%."""
+    from scipy.stats import combine_pvalues
+
+    if not (tested := [one.p_value for one in maps if np.isfinite(one.p_value)]):
+        return "this may be noise: no subject's contrast could be tested"
+    if (p := combine_pvalues(tested, method="fisher").pvalue) <= 0.05:
+        return ""
+    return f"this may be noise: the subjects' permutation tests together give p = {p:.2g}"
 
 
 def on_one_grid(maps: list[Map]) -> tuple[list[Map], str]:

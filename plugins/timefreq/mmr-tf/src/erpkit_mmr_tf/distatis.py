@@ -67,8 +67,8 @@ class Distatis(erpkit.Statistic):
 
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.8
     """The least quasi-likelihood (qLE) of a point in a region."""
-    regions: dict[str, Box] = {}
-    """Names for what passes the threshold within a `frequency` band and a time `window`."""
+    regions: dict[str, Box] = Field(default={}, max_length=100)
+    """Up to 100 names for what passes the threshold in a `frequency` band and a time `window`."""
     min_share: Annotated[float, Field(gt=0, lt=1)] = 0.01
     """The least share (the paper's pvaf) of an eigenvector that is kept."""
     surprise: erpkit.Names = []
@@ -148,7 +148,12 @@ class Distatis(erpkit.Statistic):
             return erpkit.Outcome(pd.DataFrame([blank | {"note": str(error)}]))
         absent = [f"no subject has a map of {name}" for name in conditions if name not in counts]
         notes = ["; ".join(filter(None, [own, remark, *absent])) for own in outcome.table["note"]]
-        return erpkit.Outcome(outcome.table.assign(note=notes), outcome.more, None, outcome.arrays)
+        doubts = {name: cohort.doubt(conditions[name]) for name in counts}
+        table = _with_doubts(outcome.table.assign(note=notes), "frequency_Hz", doubts)
+        more = dict(outcome.more)
+        if "surprise" in more:
+            more["surprise"] = _with_doubts(more["surprise"], "surprise", doubts)
+        return erpkit.Outcome(table, more, None, outcome.arrays)
 
     def of_maps(
         self,
@@ -248,6 +253,13 @@ class Distatis(erpkit.Statistic):
         from erpkit_mmr_tf.distatis_figures import draw
 
         return draw(results.outcomes[name], [*results.keys[1:], "channel"], self.threshold)
+
+
+def _with_doubts(table: pd.DataFrame, column: str, doubts: dict[str, str]) -> pd.DataFrame:
+    """Add each waveform's doubt to the notes of its rows that have a value in `column`."""
+    added = table["waveform"].map(doubts).where(table[column].notna(), "")
+    notes = ["; ".join(filter(None, both)) for both in zip(table["note"], added, strict=True)]
+    return table.assign(note=notes)
 
 
 def _with_stripes_noted(table: pd.DataFrame, feature: erpkit.Feature) -> pd.DataFrame:

@@ -14,7 +14,7 @@ import erpkit
 from erpkit_mmr_tf.drawing import draw_map
 from erpkit_mmr_tf.regions import curves
 
-_MOST_ANALYSES, _MOST_CONDITIONS, _MOST_REGIONS = 2, 7, 4
+_MOST_ANALYSES, _MOST_CONDITIONS, _MOST_REGIONS = 2, 7, 6
 # Okabe and Ito's palette.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 _MARKERS = "osD^vPX"
@@ -43,7 +43,8 @@ def draw(outcome: erpkit.Outcome, naming: list[str], threshold: float) -> Iterat
         if len(centroids):
             caption = (
                 "Each region's relative probability, averaged over all frequencies (left) and all "
-                "times (middle) with 0 outside the region, and its centroids (right)."
+                "times (middle) with 0 outside the region, and its centroids (right). Noise alone "
+                "has regions and centroids too, so they are no evidence of a response."
                 + _first(_MOST_REGIONS, centroids["region"].nunique(), "regions")
             )
             data = outcome.more["curves"][outcome.more["curves"]["analysis"] == number]
@@ -84,8 +85,9 @@ def _maps(arrays: dict[str, Any], centroids: pd.DataFrame) -> Figure:
         axes.scatter(own["latency_ms"], own["frequency_Hz"], 22, "white", edgecolors="black")
     held = [pair for pair in zip(arrays["regions"], arrays["masks"], strict=True) if pair[1].any()]
     for region, mask in held[:_MOST_REGIONS]:
-        row = mask.sum(axis=1).argmax()
-        _label(every[0], region, 1e3 * times[mask[row]], hertz[max(row, len(hertz) // 20)])
+        if not _spans_another(mask, arrays["masks"]):
+            row = mask.sum(axis=1).argmax()
+            _label(every[0], region, 1e3 * times[mask[row]], hertz[max(row, len(hertz) // 20)])
     return figure
 
 
@@ -108,7 +110,8 @@ def _regions(arrays: dict[str, Any], centroids: pd.DataFrame) -> Figure:
             middle.plot(hertz, over_frequency, color=_COLOURS[n], linewidth=1.2)
             point = own["latency_ms"][name], own["frequency_Hz"][name]
             lines += plane.plot(*point, marker=marker, color=_COLOURS[n], fillstyle="none", mew=1.5)
-        _label(plane, region, own["latency_ms"].to_numpy(), own["frequency_Hz"].median())
+        if not _spans_another(mask, arrays["masks"]):
+            _label(plane, region, own["latency_ms"].to_numpy(), own["frequency_Hz"].median())
         left.set_title(region, loc="left", size=10, parse_math=False)
         left.set(xlabel="Time (ms)", ylabel="Mean relative\nprobability", xlim=times[[0, -1]])
         middle.set(xlabel="Frequency (Hz)", xscale="log", xlim=hertz[[0, -1]])
@@ -119,6 +122,11 @@ def _regions(arrays: dict[str, Any], centroids: pd.DataFrame) -> Figure:
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+def _spans_another(mask: np.ndarray, masks: np.ndarray) -> bool:
+    """Tell whether a smaller region lies inside this one, so that their labels would collide."""
+    return any(0 < other.sum() < mask.sum() and mask[other].all() for other in masks)
 
 
 def _label(axes: Any, name: str, times: np.ndarray, frequency: float) -> None:

@@ -36,17 +36,17 @@ class MmrTf(erpkit.Feature):
     frequencies: tuple[erpkit.Hertz, erpkit.Hertz] = (1.94, 48.4)
     """The lowest and highest frequency, in Hz."""
     n_frequencies: int = Field(default=128, ge=2, le=1024)
-    """How many frequencies, evenly spaced on a log scale."""
+    """How many frequencies, from 2 to 1,024, evenly spaced on a log scale."""
     cycles: float = Field(default=6, ge=3, le=30)
     """The wavelets' width: their SD in time is cycles / (2π frequency)."""
     min_variance: float = Field(default=1e-4, ge=0, lt=1)
     """The share of the variance that a principal component needs to stay in the probability map."""
     energy_limit: Annotated[float, Field(ge=1, strict=True)] | Literal[False] = 2.5
     """Reject trials whose energy is more than this many SD from the mean, or false."""
-    bootstraps: int = Field(default=1001, ge=100)
-    """The draws behind each of the probability map's means."""
-    permutations: int = Field(default=999, ge=19)
-    """The relabellings of the test. The smallest p is 1 / (1 + permutations)."""
+    bootstraps: int = Field(default=1001, ge=100, le=1_000_000)
+    """The draws behind each of the probability map's means, from 100 to 1,000,000."""
+    permutations: int = Field(default=999, ge=19, le=100_000)
+    """The test's relabellings, from 19 to 100,000. The smallest p is 1 / (1 + permutations)."""
 
     @field_validator("frequencies")
     @classmethod

@@ -40,7 +40,8 @@ def draw(analyses: list[tuple[dict[str, Any], pd.DataFrame]]) -> Iterator[erpkit
         panels[-1].set_xlabel("Channel")
         caption = (
             f"Loadings on {len(shown)} of the {len(components)} spatial components kept "
-            f"(n = {table['n'].iloc[0]:g}). Each component has unit length."
+            f"(n = {table['n'].iloc[0]:g}). Each component has unit length. Noise has components "
+            "too, so they are no evidence of a response."
         )
         if len(picks) < len(sizes):
             caption += f" These are the {len(picks)} of {len(sizes)} channels that load most."
