@@ -105,6 +105,7 @@ nav:
           - scorecard: methods/scorecard.md
           - best-variant: methods/best-variant.md
           - group-peak: methods/group-peak.md
+          - peak-maps: methods/peak-maps.md
           - distatis: methods/distatis.md
           - channel-loadings: methods/channel-loadings.md
   - Evidence:

@@ -1,5 +1,7 @@
 from __future__ import annotations
 
+import re
+import shutil
 import tomllib
 
 import mne
@@ -122,3 +124,28 @@ def test_other_data_gets_a_valid_study_and_is_told_what_differs(tmp_path, change
 def test_data_without_meg_is_refused(tmp_path):
     with pytest.raises(erpkit.DataError, match="for MEG"):
         fitted(tmp_path, channels={"Cz": "eeg"})
+
+
+def test_the_commented_reader_fails_only_the_subject_who_moved_over_5_mm(data, tmp_path):
+    fitted(tmp_path)
+    reader = re.search(
+        r"# \[data.reader\]\n(# .*\n)+", (tmp_path / "study.toml").read_text("utf-8")
+    )
+    kit, markers = data / "vendor/kit", tmp_path / "markers"
+    markers.mkdir()
+    coils = mne.io.kit.read_mrk(kit / "test_mrk.sqd")
+    for subject, shift in ("01", 0.0049), ("02", 0.0051):
+        shutil.copyfile(kit / "test.sqd", tmp_path / f"{subject}.con")
+        for suffix in "elp", "hsp":
+            shutil.copyfile(kit / f"test.{suffix}", markers / f"{subject}.{suffix}")
+        np.savetxt(markers / f"{subject}-pre.txt", coils)
+        np.savetxt(markers / f"{subject}-post.txt", coils + np.array([0, shift, 0]))
+    (tmp_path / "study.toml").write_text(
+        '[data]\npath = "{subject}.con"\n'
+        + reader[0].replace("# ", "").replace(".mrk", ".txt")
+        + "[conditions]\ntone = 160\n[epochs]\nwindow = [-0.1, 0.3]\n",
+        "utf-8",
+    )
+    (failure,) = erpkit.run(tmp_path / "study.toml", report=False).failures
+    assert failure.subject == "02"
+    assert "moved by 5.10 mm" in str(failure)

@@ -6,9 +6,14 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter, periodogram
+from scipy.sparse.csgraph import floyd_warshall
+from scipy.spatial.distance import pdist, squareform
 
 import erpkit
+import synthetic
 from erpkit_benchmark.recipes import Mining
+from erpkit_gabriel.distance import correlation_distances, embed
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +113,8 @@ def test_data_like_the_papers_gets_all_its_settings_and_no_warning(tmp_path):
         "high": 45,
         "length": 4,
     }
+    assert study["pipeline"]["preprocess"][1:] == [{"use": "ica", "muscle": True}]
+    assert study["features"]["graph"]["waveforms"] == ["before_deviant", "mmn_deviant"]
 
 
 @pytest.mark.parametrize(
@@ -118,6 +125,7 @@ def test_data_like_the_papers_gets_all_its_settings_and_no_warning(tmp_path):
         ({"channels": ["AF7", "AF8", "TP9", "TP10"], "mastoids": ()}, "AF7 and AF8 can stand in"),
         ({"channels": ["Fz", "Pz"], "mastoids": ()}, "only Fz"),
         ({"standard": "", "swing": 1000}, "rejection is off"),
+        ({"sfreq": 64}, "too low for ICA to find muscle"),
     ],
 )
 def test_other_data_gets_a_valid_study_and_is_told_what_differs(tmp_path, change, departure):
@@ -127,3 +135,61 @@ def test_other_data_gets_a_valid_study_and_is_told_what_differs(tmp_path, change
 def test_averages_are_refused(tmp_path):
     with pytest.raises(erpkit.DataError, match="chooses among trials"):
         fitted(tmp_path, kind="averages")
+
+
+def test_power_snr_and_efficiency_equal_their_formulas_on_the_paired_standards(folder):
+    results = narrowed(folder, "power.toml", electrodes=["Fz"], select=["all"])
+    (file,) = folder.glob("bids/sub-01/eeg/*.vhdr")
+    raw = mne.io.read_raw_brainvision(file, preload=True, verbose="error")
+    raw = results.study.pipeline.preprocess[0].apply(raw)
+    fz, left, right = 1e6 * raw.get_data(["Fz", "M1", "M2"])
+    events = pd.read_csv(next(file.parent.glob("*_events.tsv")), sep="\t")
+    cut = (fz - (left + right) / 2)[events["sample"].to_numpy()[:, None] + np.arange(-13, 52)]
+    cut = (cut - cut[:, :14].mean(axis=1, keepdims=True))[:, 13:]
+    at = np.flatnonzero(events["trial_type"] == "direction_left")
+    standards = (cut[at - 1] + cut[at - 2]) / 2
+
+    def found(statistic, waveform, measure):
+        table = results.statistics[statistic].set_index(["waveform", "measure"])
+        return table["mean"][waveform, measure]
+
+    for name, trials in ("before", standards), ("mmn", cut[at] - standards):
+        name += "_direction_left"
+        average, noise = trials.mean(axis=0), trials.var(axis=0, ddof=1).mean()
+        snr = (np.mean(average**2) - noise / len(trials)) / noise
+        assert found("snr", name, "hub_snr") == pytest.approx(snr, rel=1e-3)
+        hertz, density = periodogram(average, 128, "hann", nfft=2**16)
+        theta = density[(hertz >= 4) & (hertz < 8)].sum() * hertz[1]
+        assert found("power_by_band", name, "theta") == pytest.approx(theta, rel=0.03)
+        distances = pdist(embed(correlation_distances(trials)))
+        paths = squareform(floyd_warshall(squareform(distances.max() / distances)), checks=False)
+        efficiency = found("efficiency", name, "global_efficiency")
+        assert efficiency == pytest.approx(np.mean(1 / paths), rel=1e-3)
+    assert len(results.statistics["power_by_band"]) == 7 * 3 * 2
+
+
+def test_inits_study_resamples_removes_muscle_and_drops_a_brief_saturation(tmp_path):
+    rng, names = np.random.default_rng(0), [*erpkit.montage_positions("biosemi16"), "M1", "M2"]
+    marks = list(zip(3 + np.arange(120) / 2, "112" * 40, strict=True))
+    raw = synthetic.recording(marks, names, sfreq=1024)
+    sources = lfilter([1], [1, -0.99], rng.laplace(size=(len(names), raw.n_times)))
+    sources *= np.repeat(rng.lognormal(0, 0.5, (len(names), 200)), 512, axis=1)[:, : raw.n_times]
+    data = 5e-8 * rng.normal(size=(len(names), len(names))) @ sources
+    bursts = np.repeat(rng.lognormal(0, 0.5, 200), 512)[: raw.n_times]
+    data[names.index("Fz")] += 2e-4 * bursts * np.diff(rng.normal(size=raw.n_times + 1))
+    data[names.index("Cz"), 34 * 1024 + 100 : 34 * 1024 + 202] = 5e-4
+    raw[:, :] = data
+    synthetic.save(raw, tmp_path)
+    counts = {"standard": 80, "deviant": 40}
+    fitted(tmp_path, names, sfreq=1024, span=(0, 63), counts=counts)
+    file = tmp_path / "study.toml"
+    file.write_text(file.read_text("utf-8").replace('"data"', '"data/sub-{subject}.fif"'), "utf-8")
+    results = narrowed(tmp_path, "study.toml", estimator=["mean"], select=["all"])
+    assert not results.failures
+    assert results.evoked("01", "mmn_deviant", results.variants[0]).info["sfreq"] == 512
+    kept = results.waveforms.query("waveform == 'deviant'").set_index("electrodes")["n_trials"]
+    assert dict(kept) == {"Fz": 40, "Cz": 39}
+    gamma = results.statistics["power_by_band"].query("measure == 'gamma'")
+    gamma = gamma.groupby("electrodes")["mean"].sum()
+    assert gamma["Fz"] < 3 * gamma["Cz"]
+    assert "muscle" in synthetic.notes_of(results)

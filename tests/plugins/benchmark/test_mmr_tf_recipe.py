@@ -84,3 +84,29 @@ def test_the_settings_are_fitted_to_short_epochs_without_mastoids_or_a_standard(
 def test_data_without_trials_of_two_kinds_is_refused(changes):
     with pytest.raises(erpkit.DataError, match="leave out --recipe"):
         MmrTf().study_text(outline(**changes))
+
+
+# Table 1 of Gilley et al. (2017): Hz and ms of gamma, beta, theta-1, theta-2 and theta-2b.
+TABLE_1 = {
+    "tone": [(33.94, 22), (17.56, 56), (5.07, 58), (7.05, 194), (2.98, 481)],
+    "vowel": [(35.71, 20), (16.28, 56), (4.70, 69), (5.91, 242), (2.83, 493)],
+    "consonant": [(35.71, 59), (18.47, 147), (2.09, 187), (5.76, 225), (2.90, 516)],
+}
+
+
+@pytest.mark.parametrize("contrast", TABLE_1)
+def test_the_boxes_find_the_five_centroids_of_table_1_and_give_eq_34(folder, contrast):
+    hertz, delays = np.geomspace(1.94, 48.4, 128), np.arange(-100, 701, 4)
+    planted = sum(
+        np.exp(-((np.log2(hertz / f)[:, None] / 0.2) ** 2) - ((delays - t) / 30) ** 2)
+        for f, t in TABLE_1[contrast]
+    )
+    method = erpkit.load_study(folder / "study.toml").statistics["compromise"]
+    outcome = method.of_maps({contrast: [planted]}, hertz, delays / 1e3)
+    found = outcome.table.set_index("region").loc[["gamma", "beta", "theta1", "theta2", "theta2b"]]
+    frequencies, latencies = np.transpose(TABLE_1[contrast])
+    np.testing.assert_allclose(np.log2(found["frequency_Hz"]), np.log2(frequencies), atol=0.1)
+    np.testing.assert_allclose(found["latency_ms"], latencies, atol=10)
+    step = found[["frequency_Hz", "latency_ms"]].diff().loc["theta2"]
+    expected = -np.log(abs(step["frequency_Hz"]) / abs(step["latency_ms"] / 1e3))
+    assert outcome.more["surprise"]["surprise"].item() == pytest.approx(expected)

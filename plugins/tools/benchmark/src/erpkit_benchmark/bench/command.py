@@ -17,7 +17,9 @@ _Out = Annotated[
 ]
 _Quick = Annotated[bool, typer.Option("--quick", help="Run fewer scenarios and repeats.")]
 _Study = Annotated[Path | None, typer.Option(help="Take the noise from this study's recordings.")]
-_Repeats = Annotated[int | None, typer.Option(min=2, help="The data sets in each scenario.")]
+_Repeats = Annotated[
+    int | None, typer.Option(min=2, max=10_000, help="The data sets in each scenario.")
+]
 _Seed = Annotated[int, typer.Option(min=0, help="The seed of the data and of the methods.")]
 _Methods = Annotated[
     list[str] | None,

@@ -19,6 +19,11 @@ Span = tuple[float, float]
 _FILTER_PERIODS = 3.3
 _WIDER_LIMITS = 150, 200, 300
 
+NOISE_BY_REFERENCE = (
+    "Noise alone has peaks, and larger ones under a noisier reference or with fewer trials. So an "
+    "effect on a peak's amplitude below can arise without any response."
+)
+
 
 def fill(template: str, **parts: str) -> str:
     """Return a TOML file of this folder with each ``$name`` replaced. Empty parts leave no line."""

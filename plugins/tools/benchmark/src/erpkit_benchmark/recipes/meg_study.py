@@ -220,6 +220,11 @@ def _statistics(outline: erpkit.Outline, paradigms: list[_Paradigm]) -> Iterator
     factors = [*split.get("split_waveform", waveform), "channel"]
     if outline.n_subjects < 3:
         yield departure("with under 3 subjects, the measures are described and there is no ANOVA.")
+    yield comment(
+        "Noise alone has a peak and an SNR of about 1. Its peaks are larger with fewer trials, and "
+        "in a difference wave than in a condition, so the paradigms can differ in amplitude "
+        "without any response. For evidence of a response, read the detections."
+    )
     for name, feature, measure in ("amplitude", "peak", "peak_magnitude"), ("snr", "snr", "snr"):
         shared = {"feature": feature, "measure": measure, **split}
         if outline.n_subjects >= 3:

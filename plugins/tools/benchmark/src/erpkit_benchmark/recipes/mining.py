@@ -57,8 +57,8 @@ class Mining(erpkit.Recipe):
     """How many kinds of deviant there are. The paper has 8."""
     trials: Annotated[int, Field(ge=10, le=256)] = 64
     """The trials of each deviant. The paper has 128."""
-    rate: Annotated[int, Field(ge=128, le=1024)] = 128
-    """The sampling rate in Hz. The paper has 512."""
+    rate: Annotated[int, Field(ge=128, le=2048)] = 128
+    """The sampling rate in Hz. The paper records at 2048 and analyses at 512."""
     noise: Annotated[float, Field(ge=0, le=100)] = 5
     """The background's root mean square in µV, against infinity."""
     jitter: Annotated[float, Field(ge=0, le=0.05)] = 0.015
@@ -69,7 +69,7 @@ class Mining(erpkit.Recipe):
     """The seed of the simulation."""
 
     def simulate(self, folder: Path) -> Path:
-        """Write a recording for each subject, its true responses, and three study files."""
+        """Write a recording for each subject, its true responses, and four study files."""
         dataset = Dataset(folder, self, "mining the trials of a mismatch negativity", self.seed)
         cap, deviants = Head.wearing(eyes=False), list(_DEVIANTS)[: self.deviants]
         names = [*dict.fromkeys([*SITES, *erpkit.montage_positions("biosemi16")]), *_MASTOIDS]
@@ -108,6 +108,7 @@ class Mining(erpkit.Recipe):
         with erpkit.scope(notes=[]):  # The files' comments tell of the departures.
             dataset.finish(mining_study.search(outline, why), "search.toml")
             dataset.finish(mining_study.shares(outline, why), "shares.toml")
+            dataset.finish(mining_study.power(outline, why), "power.toml")
             return dataset.finish(mining_study.comparison(outline, why, guessed=False))
 
     def _respond(
@@ -153,7 +154,7 @@ class Mining(erpkit.Recipe):
                 "The recipe chooses among trials, and the data holds averages. Give it epochs or "
                 "continuous recordings, or leave out --recipe."
             )
-        return mining_study.comparison(outline, fitting.why_no_ica(outline))
+        return mining_study.comparison(outline, fitting.why_no_ica(outline), with_power=True)
 
 
 def _only(head: Head, names: list[str]) -> Head:

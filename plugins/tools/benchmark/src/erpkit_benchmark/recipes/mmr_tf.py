@@ -25,9 +25,14 @@ _BURSTS = {
 }
 # Each burst's height at Cz against linked mastoids (µV), and its width at half height (s).
 _SHAPES = {"theta": (6.0, 0.25), "gamma": (3.0, 0.06)}
+# The paper gives no borders. The last five boxes hold the centroids of its Table 1, one each.
 _REGIONS = {
     "theta": {"frequency": (2, 8), "window": (0, 0.7)},
     "gamma": {"frequency": (25, 50), "window": (0, 0.2)},
+    "beta": {"frequency": (12, 25), "window": (0, 0.2)},
+    "theta1": {"frequency": (2, 5.5), "window": (0, 0.19)},
+    "theta2": {"frequency": (4, 8), "window": (0.19, 0.4)},
+    "theta2b": {"frequency": (2, 4), "window": (0.4, 0.7)},
 }
 _COMPLETED = 17 / 24  # The share of the paper's infants who slept through the consonants too.
 # Left and right auditory cortex, pointing up and a little forward.

@@ -226,6 +226,7 @@ def _statistics(outline: erpkit.Outline, references: list[str], n_caps: int) -> 
         text = f"with {reason}, the measures are described and there is no ANOVA."
         yield departure(text, "[statistics.summary]", 'use = "describe"')
         return
+    yield comment(fitting.NOISE_BY_REFERENCE)
     if first:
         remark = "The deviant and the reference, for each electrode set apart."
         yield _anovas("by_reference", remark, within=first)

@@ -90,6 +90,12 @@ def _anovas(outline: erpkit.Outline, n_references: int, stages: dict[str, Span])
         text = f"with {reason}, the measures are described and there is no ANOVA."
         yield departure(text, fitting.table("statistics.summary", use="describe"))
         return
+    yield lines(
+        comment(fitting.NOISE_BY_REFERENCE),
+        comment(
+            "Noise also has a center of mass, whose place and velocity depend on the reference."
+        ),
+    )
     targets = fitting.deviants(outline) or list(outline.events)
     prefixes = [f"{stage}_" for stage in stages] or [""]
     for name, feature, measures, remark in (
