@@ -35,9 +35,9 @@ class Robust(erpkit.Estimator):
         ),
     )
 
-    lowpass: erpkit.Hertz | None = None
-    """Low-pass the average at this frequency, in Hz, since weights that change from sample to
-    sample add fast noise. Use the cut-off of the recording's own filter."""
+    lowpass: erpkit.Hertz | None = Field(default=None, ge=0.001)
+    """Low-pass the average at this frequency, in Hz and from 0.001, since weights that change
+    from sample to sample add fast noise. Use the recording's own low-pass cut-off."""
     offset: float = Field(default=3, ge=1)
     """Values within this many median absolute deviations of the estimate have full weight. The
     weight falls to nothing over one more."""
@@ -113,7 +113,7 @@ class InverseVariance(erpkit.Estimator):
         if affected:
             erpkit.warn(
                 f"inverse-variance gave no weight to trials that are flat at {', '.join(affected)}."
-                ' Drop them with reject = ["flat"], or mark the channels bad.'
+                ' Add "flat" to the steps of reject to drop them, or mark the channels bad.'
             )
         return evoked
 

@@ -13,7 +13,7 @@ from erpkit_averaging.alignment import MOST_PASSES, find_lags, shifted_mean
 from erpkit_averaging.trials import unpack
 
 
-class Woody(erpkit.Estimator):
+class Woody(erpkit.Estimator, erpkit.Recounts):
     """Shift each trial to match the average best, average again, and repeat."""
 
     name = "woody"
@@ -106,3 +106,15 @@ class Woody(erpkit.Estimator):
             "Before averaging, trials were aligned iteratively to their average by "
             f"cross-correlation at {where}, within ±{self.max_shift * 1000:g} ms (Woody filter)."
         )
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Add in how many subjects the alignment lacked a channel or did not settle."""
+        text, total = self.sentence(), len(run.subjects)
+        if self.channels and (fewer := run.noted("woody aligned the trials without")):
+            text += f" In {len(fewer)} of {total} subjects, a bad channel was left out of these."
+        if unsettled := run.noted("woody's shifts still changed"):
+            text += (
+                f" In {len(unsettled)} of {total} subjects, some shifts had not settled after "
+                f"{MOST_PASSES} passes."
+            )
+        return text

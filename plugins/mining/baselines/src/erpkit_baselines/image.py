@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -20,30 +21,38 @@ _MOST_WAVEFORMS = 3
 
 def erp_images(saved: list[erpkit.Saved]) -> Iterator[erpkit.Figure]:
     """Draw a figure for each of the first subjects, with their first waveforms as panels."""
+    subjects = list(dict.fromkeys(item.subject for item in saved))[:_MOST_SUBJECTS]
+    # Unlike a generator, map goes on after one that fails.
+    return map(partial(_of_subject, saved), subjects)
+
+
+def _of_subject(saved: list[erpkit.Saved], subject: str) -> erpkit.Figure:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    for subject in list(dict.fromkeys(item.subject for item in saved))[:_MOST_SUBJECTS]:
-        own = [item for item in saved if item.subject == subject]
-        first = own[0]
-        shown = [i for i in own if (i.session, i.variant) == (first.session, first.variant)]
-        shown = shown[:_MOST_WAVEFORMS]
-        figure = Figure(figsize=(1 + 3.8 * len(shown), 4.2), layout="constrained")
-        panels = figure.subplots(1, len(shown), squeeze=False)[0]
-        tables = [_draw(axes, item) for axes, item in zip(panels, shown, strict=True)]
-        figure.legend(
-            *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4,
-            frameon=False, markerscale=2,
-        )  # fmt: skip
-        place = [f"session {first.session}"] if first.session else []
-        place += [f"{stage} {label}" for stage, label in first.variant.items()]
-        caption = (
-            f"The selected trials in recorded order{''.join(f', {text}' for text in place)}. Marks "
-            "are the fitted latencies. Colours end at the 98th percentile of the absolute values. "
-            f"Only the first channel, {_MOST_WAVEFORMS} waveforms and {_MOST_SUBJECTS} subjects "
-            "are drawn."
-        )
-        yield erpkit.Figure("ERP image", figure, caption, pd.concat(tables), subject)
+    own = [item for item in saved if item.subject == subject]
+    first = own[0]
+    shown = [i for i in own if (i.session, i.variant) == (first.session, first.variant)]
+    shown = shown[:_MOST_WAVEFORMS]
+    figure = Figure(figsize=(1 + 3.8 * len(shown), 4.2), layout="constrained")
+    panels = figure.subplots(1, len(shown), squeeze=False)[0]
+    tables = [_draw(axes, item) for axes, item in zip(panels, shown, strict=True)]
+    figure.legend(
+        *panels[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        markerscale=2,
+    )
+    place = [f"session {first.session}"] if first.session else []
+    place += [f"{stage} {label}" for stage, label in first.variant.items()]
+    caption = (
+        f"The selected trials in recorded order{''.join(f', {text}' for text in place)}. Marks "
+        "are the fitted latencies. Colours end at the 98th percentile of the absolute values. "
+        f"Only the first channel, {_MOST_WAVEFORMS} waveforms and {_MOST_SUBJECTS} subjects "
+        "are drawn."
+    )
+    return erpkit.Figure("ERP image", figure, caption, pd.concat(tables), subject)
 
 
 def _draw(axes: Axes, item: erpkit.Saved) -> pd.DataFrame:

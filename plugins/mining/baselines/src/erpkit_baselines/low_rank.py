@@ -14,6 +14,8 @@ from erpkit_baselines.citations import DIMITRIADIS
 from erpkit_baselines.components import decompose, n_explaining
 from erpkit_baselines.trials import unpack
 
+MOST_COMPONENTS = 100_000
+
 
 class LowRank(erpkit.Estimator):
     """Rebuilds each channel's trials from some of their components, and averages them."""
@@ -23,10 +25,11 @@ class LowRank(erpkit.Estimator):
     alternative: ClassVar[str]
     """The parameter that `components` replaces."""
 
-    components: list[Annotated[int, Field(ge=1, strict=True)]] | None = Field(
-        default=None, min_length=1
+    components: list[Annotated[int, Field(ge=1, le=MOST_COMPONENTS, strict=True)]] | None = Field(
+        default=None, min_length=1, max_length=MOST_COMPONENTS
     )
-    """Keep just these components instead of the leading ones. The largest is 1."""
+    """Keep just these components instead of the leading ones. The largest is 1, and numbers
+    go up to 100,000."""
 
     @model_validator(mode="after")
     def _one_choice(self) -> Self:
@@ -94,8 +97,8 @@ class Svd(LowRank):
     centred = False
     alternative = "rank"
 
-    rank: int = Field(default=2, ge=1)
-    """How many leading components to keep."""
+    rank: int = Field(default=2, ge=1, le=MOST_COMPONENTS)
+    """How many leading components to keep, up to 100,000."""
 
     def n_leading(self, power: np.ndarray) -> int:
         """Return `rank`."""

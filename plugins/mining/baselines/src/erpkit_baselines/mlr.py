@@ -22,7 +22,7 @@ class Mlr(erpkit.Estimator):
     disperse: ClassVar[bool] = False
 
     peaks: Peaks
-    """The waves to model: a list of tables with `polarity`, `window` and, if you like, `name`."""
+    """The waves to model: up to 50 tables with `polarity`, `window` and, if you like, `name`."""
     window: erpkit.Window | None = None
     """What to fit, in seconds. By default the whole epoch. Outside it, the plain mean is kept."""
 

@@ -42,7 +42,9 @@ def _named(peaks: list[Peak]) -> list[Peak]:
     return peaks
 
 
-Peaks = Annotated[list[Peak], Field(min_length=1), BeforeValidator(_listed), AfterValidator(_named)]
+Peaks = Annotated[
+    list[Peak], Field(min_length=1, max_length=50), BeforeValidator(_listed), AfterValidator(_named)
+]
 
 
 def check_windows(

@@ -28,7 +28,7 @@ class SingleTrial(erpkit.Feature):
     example = {"channels": ["Pz"], "peaks": EXAMPLE}
 
     peaks: Peaks
-    """The waves to measure: a list of tables with `polarity`, `window` and, if you like, `name`."""
+    """The waves to measure: up to 50 tables with `polarity`, `window` and, if you like, `name`."""
     method: Literal["mlr", "mlrd"] = "mlr"
     """The regression. `mlr` lets a peak vary in size and latency, and `mlrd` in width too."""
     window: erpkit.Window | None = None

@@ -70,7 +70,8 @@ def eyes(components: Components, threshold: float) -> Found:
         if not forehead:
             erpkit.warn(
                 "ICA cannot look for eye components, as there is no good EOG or frontal EEG "
-                "channel. List the eye channels as [channels] eog, or use exclude."
+                "channel. List the eye channels as [channels] eog, or name components as "
+                "exclude under [subjects.ID.ica]."
             )
             return {}
         erpkit.note(f"With no good EOG channel, ICA looked for blinks on {', '.join(forehead)}.")
@@ -88,7 +89,8 @@ def eyes(components: Components, threshold: float) -> Found:
         erpkit.warn(
             f"ICA found no eye component, so any blinks remain. The closest is number {best} "
             f"(|r| = {matches[best][1]:.2f} with {matches[best][0]}), which {why}. Look at the "
-            "maps in the report, and use exclude if one is of the eyes."
+            "maps in the report, and if one is of the eyes, name it as exclude under "
+            "[subjects.ID.ica]."
         )
     return found
 

@@ -36,7 +36,8 @@ def numbers_here(exclude: Exclude, method: str) -> tuple[list[int], str]:
         if not keys:
             erpkit.warn(
                 f"exclude names {', '.join(exclude)} but not this recording, so it removes nothing "
-                f"here. If that is meant, add it with an empty list. If not, write {fix}."
+                f"here. If that is meant, add it with an empty list. If not, add it beside the "
+                f"other recordings, as in {fix}."
             )
             return [], ""
         key, numbers = keys[0], [number for key in keys for number in exclude[key]]
@@ -84,7 +85,7 @@ def check_one_decomposition(ica: ICA, study: erpkit.Study) -> None:
     if transforms and _EARLIER_STAGES & set(study.compared):
         raise erpkit.StudyError(
             "In transform, each variant has its own components, so exclude cannot name them. Move "
-            "ica to preprocess."
+            "ica to preprocess, run without exclude, and read the new numbers from the report."
         )
 
 

@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import mne
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 import erpkit
-from erpkit_cleaning import fir
+from erpkit_cleaning import fir, wording
 from erpkit_cleaning.containers import loaded_copy, set_info
 from erpkit_cleaning.stretches import Smoother, smooth_in_place, stretches_of
 
 DEFAULT_ORDER = 4
+NARROWEST = 0.001
+"""In Hz: the lowest edge, and the narrowest transition band. Such a FIR lasts 55 minutes."""
 
 
-class Filter(erpkit.Preprocessor):
+def _not_too_low(edge: float) -> float:
+    if edge < NARROWEST:
+        raise ValueError(
+            f"An edge is in Hz and at least {NARROWEST:g}. To keep all slow activity, leave low "
+            "out, and if the filter then has no edge, remove the filter."
+        )
+    return edge
+
+
+Edge = Annotated[erpkit.Hertz, AfterValidator(_not_too_low)]
+
+
+class Filter(erpkit.Preprocessor, erpkit.Recounts):
     """Filter without phase shift: high-pass, low-pass or band-pass."""
 
     name = "filter"
@@ -35,17 +50,20 @@ class Filter(erpkit.Preprocessor):
         ),
     )
 
-    low: erpkit.Hertz | None = None
-    """The high-pass edge in Hz: slower activity is removed. Leave it out for a low-pass."""
-    high: erpkit.Hertz | None = None
-    """The low-pass edge in Hz: faster activity is removed. Leave it out for a high-pass."""
+    low: Edge | None = None
+    """The high-pass edge in Hz, from 0.001: slower activity is removed. Leave it out for a
+    low-pass."""
+    high: Edge | None = None
+    """The low-pass edge in Hz, from 0.001: faster activity is removed. Leave it out for a
+    high-pass."""
     method: Literal["fir", "iir"] = "fir"
     """``fir`` is a Hamming-windowed sinc, and ``iir`` a Butterworth run forward and backward."""
     order: Annotated[int, Field(ge=1, le=16, strict=True)] | None = None
     """For ``iir``: the order of the design at each edge, before the two passes double it. Each
-    edge ends up falling by 12 × order dB per octave. It is 4 if left out."""
+    edge ends up falling by 12 × order dB per octave. It is 4 if left out, and at most 16."""
     length: Annotated[float, Field(gt=0, le=600, strict=True)] | None = None
-    """For ``fir``: the length in seconds. Longer is steeper. If left out, MNE's rule sets it."""
+    """For ``fir``: the length in seconds, up to 600. Longer is steeper. If left out, MNE's rule
+    sets it."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -76,7 +94,8 @@ class Filter(erpkit.Preprocessor):
         if self._edges[-1] >= sfreq / 2:
             raise erpkit.DataError(
                 f"The filter's edge at {self._edges[-1]:g} Hz is not below the Nyquist frequency, "
-                f"{sfreq / 2:g} Hz for data sampled at {sfreq:g} Hz. Lower it or leave it out."
+                f"{sfreq / 2:g} Hz for data sampled at {sfreq:g} Hz. Lower it or leave it out, "
+                "or if resample comes first, filter before it."
             )
         smooth, span = self._fir(sfreq, continuous) if self.method == "fir" else self._iir(sfreq)
         stretches = stretches_of(inst)
@@ -93,7 +112,15 @@ class Filter(erpkit.Preprocessor):
     def _fir(self, sfreq: float, continuous: bool) -> tuple[Smoother, float]:
         """Return the function that filters, and the filter's length in seconds."""
         if self.high and (room := sfreq / 2 - self.high) < fir.transition(self.high, np.inf):
-            erpkit.note(f"The Nyquist frequency narrows the upper transition band to {room:g} Hz.")
+            if room < NARROWEST and self.length is None:
+                raise erpkit.DataError(
+                    f"high is within {NARROWEST:g} Hz of the Nyquist frequency, {sfreq / 2:g} Hz, "
+                    "which would take a filter of hours. Lower it or leave it out."
+                )
+            erpkit.note(
+                f"The Nyquist frequency narrows the upper transition band to {room:g} Hz. The edge "
+                f"at {self.high:g} Hz then has its cutoff at {self.high + room / 2:g} Hz."
+            )
         if self.length is None:
             taps = fir.default_design(self.low, self.high, sfreq)
         else:
@@ -126,6 +153,21 @@ class Filter(erpkit.Preprocessor):
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
+        # The sampling rate is not known here, and it can move the upper cutoff.
+        return self._sentence("data", ", Nyquist frequency permitting" if self.high else "")
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Say what was filtered, and where the Nyquist frequency moved the upper cutoff."""
+        edge = re.escape(f"{self.high or 0:g}")
+        moved = run.noted(rf"edge at {edge} Hz then has its cutoff at (\S+) Hz")
+        cutoffs = sorted({hit[1] for hits in moved.values() for hit in hits}, key=float)
+        proviso = (
+            f"; the Nyquist frequency lowered the upper cutoff to {' or '.join(cutoffs)} Hz in "
+            f"{wording.share(len(moved), run)}"
+        )
+        return self._sentence(wording.data_seen(run), proviso if moved else "")
+
+    def _sentence(self, data: str, proviso: str) -> str:
         edges = " and ".join(f"{edge:g}" for edge in self._edges)
         both = len(self._edges) == 2
         kind = "band-pass" if both else "high-pass" if self.low else "low-pass"
@@ -133,7 +175,7 @@ class Filter(erpkit.Preprocessor):
         if self.method == "iir":
             order = self.order or DEFAULT_ORDER
             return (
-                f"The data were {kind} filtered with a Butterworth filter of order {order}"
+                f"The {data} were {kind} filtered with a Butterworth filter of order {order}"
                 f"{' at each edge' if both else ''}, applied forward and backward (zero phase, "
                 f"effective order {2 * order}, {12 * order} dB/octave, half-amplitude "
                 f"cutoff{plural} at {edges} Hz)."
@@ -141,12 +183,10 @@ class Filter(erpkit.Preprocessor):
         cutoffs = [self.low - fir.transition(self.low, self.low) / 2] if self.low else []
         cutoffs += [self.high + fir.transition(self.high, np.inf) / 2] if self.high else []
         listed = " and ".join(f"{cutoff:g}" for cutoff in cutoffs)
-        # The sampling rate is not known here, and it can move the upper cutoff.
-        proviso = ", Nyquist frequency permitting" if self.high else ""
         length = f" of {self.length:g} s" if self.length else ""
         return (
-            f"The data were {kind} filtered with a zero-phase Hamming-windowed FIR filter{length} "
-            f"({'nominal ' if self.length else ''}passband edge{plural} at {edges} Hz; "
+            f"The {data} were {kind} filtered with a zero-phase Hamming-windowed FIR filter"
+            f"{length} ({'nominal ' if self.length else ''}passband edge{plural} at {edges} Hz; "
             f"half-amplitude cutoff{plural} at {listed} Hz{proviso})."
         )
 
@@ -161,8 +201,14 @@ def _warn_if_short(durations: list[float], span: float, continuous: bool) -> Non
         )
     else:
         what = f"the {'recording' if continuous else 'epoch'} ({short[0]:.4g} s)"
-    fix = "" if continuous else "filter the continuous recording, or "
+    if continuous:
+        fix = "Look at the waveforms, and leave out any distorted stretch with bad_spans."
+    else:
+        fix = (
+            "To avoid it, filter the continuous recording in preprocess, or do without this "
+            "filter if the stored data were filtered already."
+        )
     erpkit.warn(
-        f"The filter ({span:.4g} s) is longer than {what}, so distortion is likely there. To avoid "
-        f"it, {fix}use a shorter filter: a higher edge, or a smaller length or order."
+        f"The filter ({span:.4g} s) is longer than {what}, so distortion is likely there. {fix} "
+        "Raising low shortens the filter too, but distorts slow waves such as the P3."
     )

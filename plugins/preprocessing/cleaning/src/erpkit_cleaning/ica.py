@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_cleaning import artefacts, exclusions, unmixing
+from erpkit_cleaning import artefacts, exclusions, unmixing, wording
 from erpkit_cleaning.artefacts import Components
 from erpkit_cleaning.containers import loaded_copy, samples
 from erpkit_cleaning.training import Training
@@ -22,10 +23,14 @@ FIT_SAMPLES = 60_000
 SAMPLES_PER_WEIGHT = 20
 FEWEST_COMPONENTS = 4
 EXCERPT = 4.0
-Numbers = list[Annotated[int, Field(ge=0, strict=True)]]
+_REASONS = {"eye": "ocular", "heart": "cardiac", "muscle": "muscular", "exclude": "listed"}
+MOST_COMPONENTS = 10_000
+Numbers = Annotated[
+    list[Annotated[int, Field(ge=0, strict=True)]], Field(max_length=MOST_COMPONENTS)
+]
 
 
-class ICA(erpkit.Preprocessor):
+class ICA(erpkit.Preprocessor, erpkit.Recounts):
     """Remove eye, heart and muscle artefacts by independent component analysis."""
 
     name = "ica"
@@ -49,8 +54,10 @@ class ICA(erpkit.Preprocessor):
     """Whether to remove focal components whose power rises with frequency."""
     threshold: Annotated[float, Field(gt=0, lt=1, strict=True)] = 0.5
     """The absolute correlation from which a component follows an eye or heart channel."""
-    components: Annotated[int, Field(ge=FEWEST_COMPONENTS, strict=True)] | None = None
-    """The most components to fit. If left out, 32. The data's rank lowers it."""
+    components: (
+        Annotated[int, Field(ge=FEWEST_COMPONENTS, le=MOST_COMPONENTS, strict=True)] | None
+    ) = None
+    """The most components to fit, from 4 to 10,000. If left out, 32. The data's rank lowers it."""
     exclude: Numbers | dict[str, Numbers] = []
     """Components to remove as well as those found, numbered from 0 as in the report. For a
     subject with several recordings, a table of such lists by run or file name."""
@@ -70,7 +77,8 @@ class ICA(erpkit.Preprocessor):
         count = len(fitted.filters)
         if beyond := [number for number in listed if number >= count]:
             raise erpkit.DataError(
-                f"exclude names component {beyond[0]}, and there are only 0 to {count - 1}."
+                f"exclude names component {beyond[0]}, and there are only 0 to {count - 1}. "
+                "Run without exclude, and read the numbers from the report."
             )
         found = {
             "exclude": dict.fromkeys(listed, ("", math.nan)),
@@ -87,7 +95,8 @@ class ICA(erpkit.Preprocessor):
         if len(removed) > max(count / 4, 1):
             erpkit.warn(
                 f"{done} That is over a quarter, so brain activity is probably lost too. Look at "
-                "their maps in the report, and raise threshold or shorten exclude."
+                "their maps in the report, and if some look like brain activity, raise threshold, "
+                "set muscle = false or shorten exclude, whichever removed them."
             )
         else:
             erpkit.note(done)
@@ -129,7 +138,8 @@ class ICA(erpkit.Preprocessor):
         if duration < 60 or count > supported:
             erpkit.warn(
                 f"{duration:.0f} s is little data for {count} components, so ICA may separate "
-                "artefacts poorly. Check the report, and fit fewer components or reject trials."
+                "artefacts poorly. Check the report, and fit fewer components or reject trials. "
+                "A new fit has new numbers, so read any for exclude again."
             )
         if len(variances) < 12:
             erpkit.warn(
@@ -142,7 +152,8 @@ class ICA(erpkit.Preprocessor):
         if not converged:
             erpkit.warn(
                 f"ICA did not converge in {unmixing.MOST_ITERATIONS} steps. Check the removed "
-                "components in the report, and mark noisy channels and spans or fit fewer."
+                "components in the report, and mark noisy channels and spans or fit fewer. "
+                "A new fit has new numbers, so read any for exclude again."
             )
         maps[spreads == 0], filters[:, spreads == 0] = 0, 0
         return Components(info, rows, maps * scales, filters / scales.T, training, chosen), data
@@ -195,10 +206,53 @@ class ICA(erpkit.Preprocessor):
         """Draw, for each recording, every component's map and what was removed."""
         from erpkit_cleaning.ica_figure import draw
 
-        return (draw(saved) for saved in results.saved(self.name))
+        # Unlike a generator, map goes on after one that fails.
+        return map(draw, results.saved(self.name))
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
+        return (
+            f"Up to {self.components or DEFAULT_COMPONENTS} independent components were fitted "
+            f"with Picard to a copy of the data high-passed at {HIGH_PASS:g} Hz"
+            + (f", and those were removed that {self._rules}." if self._rules else ".")
+        )
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Count the components that were fitted and removed, by reason."""
+        saved = run.kept(self.name)
+        if len({place[0] for place, m in run.results.study.methods() if m.name == self.name}) > 1:
+            # Only what is kept during preprocess names a recording.
+            saved = [s for s in saved if bool(s.recording) == (run.place[:1] == ("preprocess",))]
+        fitted, removed, reasons = [], [], Counter[str]()
+        for arrays in (item.arrays for item in saved):
+            fitted.append(len(arrays["filters"]))
+            removed.append(len(arrays["removed"]))
+            reasons.update(map(str, arrays["reasons"]))
+        if not fitted:
+            return "No independent components were fitted, as no trial was left."
+        text = (
+            f"Independent components ({wording.extent(fitted)} per decomposition) were fitted with "
+            f"Picard to a copy of the {wording.data_seen(run)} high-passed at {HIGH_PASS:g} Hz."
+        )
+        if self._rules:
+            text += f" Those were sought that {self._rules}."
+        if reasons:
+            counts = ", ".join(f"{n} {_REASONS[reason]}" for reason, n in reasons.most_common())
+            text += (
+                f" The number removed was {wording.extent(removed)} per decomposition "
+                f"(in all, {counts})."
+            )
+        else:
+            text += " No component was removed."
+        if self.eye and (blind := run.noted("ICA cannot look for eye components")):
+            text += f" In {wording.share(len(blind), run)}, no channel could show eye components."
+        if unsettled := run.noted("ICA did not converge"):
+            text += f" A fit did not converge in {wording.share(len(unsettled), run)}."
+        return text
+
+    @property
+    def _rules(self) -> str:
+        """What marks a component for removal, in words."""
         r = f"|r| ≥ {self.threshold:g}"
         rules = {
             f"followed the EOG or, without one, frontal blinks ({r}, 1–10 Hz)": self.eye,
@@ -206,12 +260,7 @@ class ICA(erpkit.Preprocessor):
             "were focal with power that rose with frequency (muscle)": self.muscle,
             "were listed for that recording": self.exclude,
         }
-        removed = ", or ".join(rule for rule, used in rules.items() if used)
-        return (
-            f"Up to {self.components or DEFAULT_COMPONENTS} independent components were fitted "
-            f"with Picard to a copy of the data high-passed at {HIGH_PASS:g} Hz"
-            + (f", and those were removed that {removed}." if removed else ".")
-        )
+        return ", or ".join(rule for rule, used in rules.items() if used)
 
 
 def _require_dimensions(count: int, what: str) -> None:

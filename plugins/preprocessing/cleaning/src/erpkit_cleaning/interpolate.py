@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 import erpkit
+from erpkit_cleaning import wording
 from erpkit_cleaning.channels import placed
 from erpkit_cleaning.containers import loaded_copy, samples
 
@@ -16,7 +17,7 @@ FEWEST_SOURCES = 4
 _HEAD_RADIUS = 0.095
 
 
-class Interpolate(erpkit.Preprocessor):
+class Interpolate(erpkit.Preprocessor, erpkit.Recounts):
     """Rebuild the bad EEG and MEG channels from the good ones, and mark them good."""
 
     name = "interpolate"
@@ -63,6 +64,23 @@ class Interpolate(erpkit.Preprocessor):
             "by minimum-norm field mapping for any MEG."
         )
 
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Count the channels that were rebuilt, and say so if none was."""
+        sentences = []
+        for kind, way in ("EEG", "spherical splines"), ("MEG", "minimum-norm field mapping"):
+            if done := run.noted(rf"Interpolated (\d+) of \d+ {kind} channels"):
+                counts = [int(hit[1]) for hits in done.values() for hit in hits]
+                sentences.append(
+                    f"Bad {kind} channels were interpolated from the good ones by {way}, in "
+                    f"{wording.share(len(done), run)} ({wording.extent(counts)} per recording)."
+                )
+        if unplaced := run.noted("no position, so they were not interpolated"):
+            sentences.append(
+                "Bad channels with no position could not be interpolated, in "
+                f"{wording.share(len(unplaced), run)}."
+            )
+        return " ".join(sentences) or "No EEG or MEG channel was bad, so none was interpolated."
+
 
 def _sources_and_targets(
     info: mne.Info, names: list[str], kind: str
@@ -72,7 +90,8 @@ def _sources_and_targets(
     if lost := [name for name in names if name in bads and name not in known]:
         erpkit.warn(
             f"These channels have no position, so they were not interpolated and stay bad: "
-            f"{', '.join(lost)}. Under [channels], set montage or rename them to 10-05 names."
+            f"{', '.join(lost)}. Under [channels], set montage, or rename each to the 10-05 site "
+            "at which it was worn. List any that is no scalp electrode under misc."
         )
     good, bad = [n for n in known if n not in bads], [n for n in known if n in bads]
     if bad and len(good) < FEWEST_SOURCES:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 import erpkit
-from erpkit_cleaning import fir, mains
+from erpkit_cleaning import fir, mains, wording
 from erpkit_cleaning.containers import loaded_copy
 from erpkit_cleaning.stretches import smooth_in_place, stretches_of
 
@@ -20,20 +20,22 @@ def _as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-class Notch(erpkit.Preprocessor):
+class Notch(erpkit.Preprocessor, erpkit.Recounts):
     """Remove mains hum and its harmonics, without phase shift."""
 
     name = "notch"
     example = {"frequency": 50}
 
     frequency: Annotated[
-        list[Annotated[erpkit.Hertz, Field(ge=5)]], BeforeValidator(_as_list), Field(min_length=1)
+        list[Annotated[erpkit.Hertz, Field(ge=5)]],
+        BeforeValidator(_as_list),
+        Field(min_length=1, max_length=200),
     ]
-    """The frequency to remove in Hz, usually 50 or 60, or a list of them."""
+    """The frequency to remove in Hz, from 5 and usually 50 or 60, or a list of up to 200."""
     harmonics: bool = True
     """Whether to remove every multiple below the Nyquist frequency as well."""
     width: Annotated[erpkit.Hertz, Field(le=8)] | None = None
-    """The width of each stop band in Hz. If left out, 1/200 of its frequency."""
+    """The width of each stop band in Hz, up to 8. If left out, 1/200 of its frequency."""
 
     def apply(self, inst: Any) -> Any:
         """Return a Raw, Epochs or Evoked without the hum. Trigger channels are unchanged."""
@@ -80,11 +82,46 @@ class Notch(erpkit.Preprocessor):
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
-        listed = " and ".join(f"{base:g}" for base in self.frequency)
+        return (
+            f"Line noise at {self._listed} was removed with {self._filter} or, in data shorter "
+            f"than {fir.HAMMING_WIDTH / mains.TRANSITION:g} s, by subtracting fitted sinusoids."
+        )
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Say which of the two ways was taken, and where the hum stayed."""
+        data = wording.data_seen(run)
+        what = "Stretches" if data == "continuous recordings" else "(?:Stretches|Epochs)"
+        fitted = run.noted(f"{what} shorter than the notch filter")
+        stayed = run.noted(rf"{what} shorter than \d+ cycles of {min(self.frequency):g} Hz")
+        in_epochs = data in ("epochs", "stored epochs", "ready averages")
+        if in_epochs and len(stayed) == len(run.subjects) and not fitted:
+            return f"Line noise was not removed, as the {data} were too short for that."
+        text = f"Line noise at {self._listed} was removed from the {data} "
+        if in_epochs and len(fitted) == len(run.subjects):
+            text += "by subtracting fitted sinusoids."
+        elif fitted:
+            text += (
+                f"with {self._filter} or, in data shorter than that filter "
+                f"({wording.share(len(fitted), run)}), by subtracting fitted sinusoids."
+            )
+        else:
+            text += f"with {self._filter}."
+        if stayed:
+            text += (
+                f" Data shorter than {FEWEST_CYCLES} cycles kept it, in "
+                f"{wording.share(len(stayed), run)}."
+            )
+        return text
+
+    @property
+    def _listed(self) -> str:
         harmonics = " and all harmonics below the Nyquist frequency" if self.harmonics else ""
+        return f"{' and '.join(f'{base:g}' for base in self.frequency)} Hz{harmonics}"
+
+    @property
+    def _filter(self) -> str:
         width = f"{self.width:g} Hz" if self.width else "1/200 of the frequency"
         return (
-            f"Line noise at {listed} Hz{harmonics} was removed with a zero-phase FIR notch filter "
-            f"(stop band {width}, transition bands {mains.TRANSITION:g} Hz) or, in data shorter "
-            f"than {fir.HAMMING_WIDTH / mains.TRANSITION:g} s, by subtracting fitted sinusoids."
+            f"a zero-phase FIR notch filter (stop band {width}, transition bands "
+            f"{mains.TRANSITION:g} Hz)"
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -11,25 +12,35 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_cleaning import sinc
+from erpkit_cleaning import sinc, wording
 from erpkit_cleaning.channels import holds_codes
 from erpkit_cleaning.containers import loaded_copy, samples, set_info, set_times
 
+MOST_UPSAMPLING = 100
 
-class Resample(erpkit.Preprocessor):
+
+class Resample(erpkit.Preprocessor, erpkit.Recounts):
     """Change the sampling rate, keeping every event at its time."""
 
     name = "resample"
     example = {"rate": 100}
 
     rate: Annotated[float, Field(ge=1, le=100_000, strict=True)]
-    """The new sampling rate in Hz. When it is lower, activity up to 0.4 × rate is kept."""
+    """The new sampling rate in Hz, from 1 to 100,000 and at most 100 times the old one. When it
+    is lower, activity up to 0.4 × rate is kept."""
 
     def apply(self, inst: Any) -> Any:
         """Return a Raw, Epochs or Evoked at the new rate."""
         sfreq = inst.info["sfreq"]
         if sfreq == self.rate:
+            erpkit.note(f"The rate was {sfreq:g} Hz already, so resample changed nothing.")
             return loaded_copy(inst)
+        if self.rate > MOST_UPSAMPLING * sfreq:
+            raise erpkit.DataError(
+                f"rate = {self.rate:g} Hz is over {MOST_UPSAMPLING} times the data's {sfreq:g} Hz, "
+                "which takes memory and adds no information. Lower rate, which is in Hz."
+            )
+        erpkit.note(f"Resampled from {sfreq:g} to {self.rate:g} Hz.")
         source = inst if inst.preload else loaded_copy(inst)
         step = Fraction(float(sfreq)) / Fraction(self.rate)
         continuous = isinstance(inst, mne.io.BaseRaw)
@@ -90,6 +101,25 @@ class Resample(erpkit.Preprocessor):
             f"with an anti-aliasing passband up to {sinc.PASSBAND * self.rate / 2:g} Hz where this "
             "lowered the rate."
         )
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Give the rates that were changed, and say so if none was."""
+        rate = re.escape(f"{self.rate:g}")
+        changed = run.noted(rf"Resampled from (\S+) to {rate} Hz")
+        data = wording.data_seen(run)
+        if not changed:
+            return f"The {data} were at {self.rate:g} Hz already, and were not resampled."
+        old = sorted({float(hit[1]) for hits in changed.values() for hit in hits})
+        text = (
+            f"The {data} were resampled from {' or '.join(f'{one:g}' for one in old)} to "
+            f"{self.rate:g} Hz by Kaiser-windowed sinc interpolation"
+        )
+        if old[-1] > self.rate:
+            text += f", with an anti-aliasing passband up to {sinc.PASSBAND * self.rate / 2:g} Hz"
+            text += " where this lowered the rate" if old[0] < self.rate else ""
+        if same := run.noted(f"The rate was {rate} Hz already"):
+            text += f". Data of {wording.share(len(same), run)} had that rate already"
+        return f"{text}."
 
 
 def _carry_codes(source: Any, out: Any, first: Fraction, step: Fraction) -> None:

@@ -113,9 +113,9 @@ class Amplitude(erpkit.Selector):
         judged = {name: scale for name, scale in units.items() if self._given(scale[0])}
         if self.channels and (unjudged := [name for name in units if name not in judged]):
             name, unit = unjudged[0], units[unjudged[0]][0]
-            fix = (
-                f"Set {_RULES[unit][1][0]}" if unit in _RULES else "If it is a voltage, type it eog"
-            )
+            fix = "If it is an eye channel, list it as [channels] eog"
+            if unit in _RULES:
+                fix = f"Set {_RULES[unit][1][0]}"
             raise erpkit.DataError(
                 f"No limit applies to {name}, whose unit is {unit}. {fix}, or take it out of "
                 "channels."

@@ -13,7 +13,8 @@ import erpkit
 
 def _share(value: float) -> float:
     if value > 1:
-        raise ValueError(f"fraction is at most 1: for {value:g}%, write {value / 100:g}.")
+        hint = f": for {value:g}%, write {value / 100:g}" if value <= 100 else ""
+        raise ValueError(f"fraction is at most 1{hint}. It is a share, not a number of trials.")
     return value
 
 

@@ -16,7 +16,7 @@ from erpkit_rejection.lines import least_scatter
 FEWEST_SAMPLES = 5
 
 
-class Flat(erpkit.Selector):
+class Flat(erpkit.Selector, erpkit.Recounts):
     """Drop the trials in which any channel is stuck or saturated for a while."""
 
     name = "flat"
@@ -37,8 +37,8 @@ class Flat(erpkit.Selector):
         units = judging.good_units(epochs.info, self.channels, self.name)
         if unscaled := [name for name, (unit, _) in units.items() if unit == "AU"]:
             raise erpkit.DataError(
-                f"tolerance does not apply to {unscaled[0]}, which has no unit. If it is a "
-                "voltage, type it eog, or else take it out of channels."
+                f"tolerance does not apply to {unscaled[0]}, which has no unit. If it is an eye "
+                "channel, list it as [channels] eog, or else take it out of channels."
             )
         window, sfreq = erpkit.window_slice(epochs.times, self.window), epochs.info["sfreq"]
         width = judging.run_length("duration", self.duration, sfreq, window.stop - window.start)
@@ -69,6 +69,16 @@ class Flat(erpkit.Selector):
             f"{wording.who(self.channels, 'any good channel')} stayed flat for "
             f"{self.duration * 1000:g} ms (at most {self.tolerance:g} µV RMS about a line)."
         )
+
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Give the tolerance in the units of MEG too, if the results hold any."""
+        rows = run.results.waveforms
+        files = rows["file"][rows["file"] != ""]
+        if len(files):
+            info = mne.io.read_info(run.results.folder / files.iloc[0], verbose="error")
+            if {"mag", "grad"} & set(info.get_channel_types()):
+                return self.sentence().replace(" µV RMS", " µV, fT or fT/cm RMS")
+        return self.sentence()
 
 
 def _mixed(epochs: mne.BaseEpochs, judged: list[str]) -> bool:

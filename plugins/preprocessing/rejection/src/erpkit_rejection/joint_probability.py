@@ -50,7 +50,8 @@ class JointProbability(erpkit.Selector):
             if (count - 1) / np.sqrt(count) <= self.limit:
                 erpkit.warn(
                     f"Joint probability can reject nothing: among {count} trials, no z-score can "
-                    f"pass {self.limit:g}. Lower limit, or use amplitude."
+                    f"pass {self.limit:g}. Use amplitude instead: a lower limit would drop "
+                    "ordinary trials."
                 )
             return np.abs(z).max(axis=0) <= self.limit
 

@@ -37,8 +37,8 @@ def subtract_mean(info: mne.Info, electrodes: list[str], channels: list[str]) ->
     # Going on with the others would give this subject a different reference from the rest.
     if bad := [name for name in names if name in info["bads"]]:
         raise erpkit.DataError(
-            f"The reference needs {' and '.join(bad)}, marked bad. Interpolate, name other "
-            "channels for this subject, or exclude the subject."
+            f"The reference needs {' and '.join(bad)}, marked bad. Interpolate in preprocess, "
+            "exclude the subject, or choose another reference for every subject."
         )
     identity = np.eye(info["nchan"])
     reference = identity[[info.ch_names.index(name) for name in names]].mean(axis=0)

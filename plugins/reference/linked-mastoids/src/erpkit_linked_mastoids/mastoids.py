@@ -12,7 +12,7 @@ from erpkit_linked_mastoids.electrode import subtract_mean
 PAIRS = (("M1", "M2"), ("A1", "A2"), ("LM", "RM"), ("TP9", "TP10"))
 
 
-class LinkedMastoids(erpkit.LinearReference):
+class LinkedMastoids(erpkit.LinearReference, erpkit.Recounts):
     """Subtract the mean of the two mastoids."""
 
     name = "linked-mastoids"
@@ -36,6 +36,20 @@ class LinkedMastoids(erpkit.LinearReference):
         pair = f" ({' and '.join(self.channels)})" if self.channels else ""
         return f"The EEG was re-referenced to the mean of the left and right mastoids{pair}."
 
+    def sentence_after(self, run: erpkit.Hindsight) -> str:
+        """Name the electrodes that were taken as the mastoids."""
+        counts = {
+            f"{left} and {right}": len(run.noted(f"{left} and {right} were taken as the mastoids"))
+            for left, right in PAIRS
+        }
+        used = {pair: count for pair, count in counts.items() if count}
+        if self.channels or not used:
+            return self.sentence()
+        pairs = list(used)
+        if len(used) > 1:
+            pairs = [f"{pair} in {n} subject{'s' * (n != 1)}" for pair, n in used.items()]
+        return f"{self.sentence().removesuffix('.')} ({'; '.join(pairs)})."
+
 
 def find_mastoids(names: list[str]) -> list[str]:
     """Return the first of `PAIRS` that is among `names`, or raise ``erpkit.DataError``."""
@@ -55,6 +69,7 @@ def find_mastoids(names: list[str]) -> list[str]:
             )
     raise erpkit.DataError(
         f"The EEG has none of the pairs {', '.join('/'.join(pair) for pair in pairs)}.{lone} Name "
-        'the mastoids with channels = ["LEFT", "RIGHT"], or under [channels], as in '
-        'rename = { EXG1 = "M1", EXG2 = "M2" }.'
+        'the mastoids with channels = ["LEFT", "RIGHT"], or under [channels] with '
+        'rename = { LEFT = "M1", RIGHT = "M2" }. Take the two names from your notes of the '
+        "recording: external sockets such as EXG1 often hold eye electrodes."
     )

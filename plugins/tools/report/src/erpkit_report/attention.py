@@ -1,7 +1,7 @@
 """What a researcher should look at before trusting the results."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import erpkit
 from erpkit_report import wording
 from erpkit_report.averages import Averages
+from erpkit_report.faults import Failed
 from erpkit_report.measures import quantities
 from erpkit_report.outliers import outlying
 
@@ -38,22 +39,26 @@ def concerns(
         Item(f"Failed: {item.text}", item.subjects, failed=True)
         for item in grouped(results.failures)
     ]
-    checks = {
-        "Excluded by the study file": dict.fromkeys(results.study.data.exclude, ""),
-        "Left out of statistics and grand averages, for too few trials": _left_out(results),
-        f"Lost over {HEAVY_LOSS:.0%} of a condition's trials": _heavy_loss(results),
+    checks: dict[str, Callable[[], dict[str, str]]] = {
+        "Excluded by the study file": lambda: dict.fromkeys(results.study.data.exclude, ""),
+        "Left out of statistics and grand averages, for too few trials": lambda: _left_out(results),
+        f"Lost over {HEAVY_LOSS:.0%} of a condition's trials": lambda: _heavy_loss(results),
         f"The largest EEG value in the averages is outside {PLAUSIBLE[0]} to {PLAUSIBLE[1]} µV, so "
-        "check the unit, the baseline and bad channels": {
-            subject: f"{size:.3g} µV"
-            for (subject, _), size in averages.largest.items()
-            if not PLAUSIBLE[0] <= size <= PLAUSIBLE[1]
-        },
-        "Outliers, which stay in the statistics": _outliers(results, measured),
+        "check the unit, the baseline and bad channels": lambda: _implausible(averages),
+        "Outliers, which stay in the statistics": lambda: _outliers(results, measured),
     }
-    items += [Item(text, subjects) for text, subjects in checks.items() if subjects]
+    # The page adds the checks that fail to this list, with every other piece that does.
+    for text, check in checks.items():
+        subjects = averages.faults.attempt(f"The check “{text}”", check)
+        if subjects and not isinstance(subjects, Failed):
+            items.append(Item(text, subjects))
     if averages.uncounted:
         items.append(Item("The averages hold no trial counts, so each counts as one trial", {}))
-    items += [*_unmeasured(results), *_remarked(results)]
+    for found in (
+        averages.faults.listed("The list of n/a values", lambda: list(_unmeasured(results))),
+        averages.faults.listed("The list of features' notes", lambda: list(_remarked(results))),
+    ):
+        items += [item for item in found if isinstance(item, Item)]
     # The rows of waveforms that are left out have been named above.
     told = {f"{note}." for note in results.waveforms["note"].unique() if "no such trials" in note}
     return items + grouped(n for n in results.notes if n.warning and n.text not in told)
@@ -78,6 +83,14 @@ def grouped(notes: Iterable[erpkit.Note]) -> list[Item]:
         subjects = {name: wording.series(filter(None, own), 4) for name, own in details.items()}
         items.append(Item(before + span + after, subjects))
     return items
+
+
+def _implausible(averages: Averages) -> dict[str, str]:
+    return {
+        subject: f"{size:.3g} µV"
+        for (subject, _), size in averages.largest.items()
+        if not PLAUSIBLE[0] <= size <= PLAUSIBLE[1]
+    }
 
 
 def _left_out(results: erpkit.Results) -> dict[str, str]:

@@ -1,14 +1,16 @@
 """Read the subjects' waveforms once, and keep what the report draws of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import mne
 import numpy as np
 
 import erpkit
-from erpkit_report import intervals
+from erpkit_report import intervals, wording
+from erpkit_report.faults import Failed, Faults
 from erpkit_report.inputs import ready_averages
 from erpkit_report.stored import read_averages
 
@@ -19,6 +21,7 @@ MOST_NAMED = 12
 GROUP_SAMPLES, SUBJECT_SAMPLES, HELD_SAMPLES = 900_000, 2_000_000, 40_000_000
 """What the page holds of grand averages and of subjects, and what memory holds meanwhile."""
 _MIDLINE = ("cz", "fz", "pz", "oz")
+T = TypeVar("T")
 
 
 class Channel(NamedTuple):
@@ -99,6 +102,13 @@ class Averages:
     largest: dict[tuple[str, str], float] = field(default_factory=dict)
     """The largest absolute EEG value of each subject and session, in µV."""
     notes: list[str] = field(default_factory=list)
+    failures: list[Failed] = field(default_factory=list)
+    faults: Faults = field(default_factory=Faults)
+    """Of the whole report."""
+    has_curves: bool = False
+    """Whether the page has drawn a specification curve."""
+    axes: dict[bytes, np.ndarray] = field(default_factory=dict)
+    """The distinct time axes of the subjects' waveforms."""
     _pools: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
@@ -108,9 +118,19 @@ class Averages:
         for session in results.sessions:
             stacks: dict[Place, np.ndarray] = {}
             for variant in averages.variants:
-                stacks |= averages._read(session, variant)
-            averages._compare(stacks)
+                where = wording.who(variant.name if variant.labels else "the study", session)
+                read = partial(averages._read, session, variant)
+                stacks |= averages._attempt(f"The grand averages of {where}", read) or {}
+            averages._attempt("The within-subject intervals", partial(averages._compare, stacks))
         return averages
+
+    def _attempt(self, what: str, make: Callable[[], T]) -> T | None:
+        piece = self.faults.attempt(what, make)
+        if not isinstance(piece, Failed):
+            return piece
+        if piece not in self.failures:
+            self.failures.append(piece)
+        return None
 
     @cached_property
     def ready(self) -> str:
@@ -131,6 +151,7 @@ class Averages:
         read: dict[tuple[str, str], mne.Evoked] = {}
         for (subject, file), held in rows.groupby(["subject", "file"], sort=False)["waveform"]:
             averages = read_averages(results.folder / file)
+            self.axes[averages[0].times.tobytes()] = averages[0].times
             read |= {(subject, name): one for name, one in zip(held, averages, strict=True)}
         for waveform in rows["waveform"][rows["included"]].unique():
             subjects = rows["subject"][rows["included"] & (rows["waveform"] == waveform)]
@@ -143,9 +164,12 @@ class Averages:
             study = results.study
             wanted = study.waveforms_of(feature) if feature else study.waveforms[::-1]
             for waveform in filter(means.__contains__, wanted):
-                self._focus(name, feature, means[waveform])
+                focus = partial(self._focus, name, feature, means[waveform])
+                self._attempt(f"The choice of channels for {name or 'the waveforms'}", focus)
                 if feature and feature.window:
-                    self._map(name, feature, Place(session, variant.number, waveform), means)
+                    place = Place(session, variant.number, waveform)
+                    maps = partial(self._map, name, feature, place, means)
+                    self._attempt(f"The maps of {name}", maps)
         for waveform, group in groups.items():
             place = Place(session, variant.number, waveform)
             signals = self._signals(group, place, len(everyone))

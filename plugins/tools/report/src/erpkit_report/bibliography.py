@@ -48,8 +48,8 @@ class Bibliography:
         """Add to a sentence the sources that it does not name already."""
         names = []
         for citation in citations:
-            self._sources.setdefault((citation.doi or citation.title).casefold(), citation)
             first, *others = _surnames(citation)
+            self._sources.setdefault((citation.doi or citation.title).casefold(), citation)
             rest = " et al." if len(others) > 1 or others == ["others"] else ""
             rest = rest or "".join(f" & {name}" for name in others)
             if not re.search(rf"{re.escape(first)}\b.{{0,40}}{citation.year}", sentence):

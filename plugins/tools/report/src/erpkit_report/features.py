@@ -1,6 +1,6 @@
 """Each feature's section of the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 import erpkit
 from erpkit_report import wording
 from erpkit_report.averages import Averages
+from erpkit_report.faults import Failed
 from erpkit_report.gallery import Gallery, Picture, style
 from erpkit_report.map_figure import FEWEST_SENSORS, map_figure
 from erpkit_report.measure_figure import measure_figure
@@ -23,27 +24,26 @@ class Section:
     """A feature, the measures that a statistic added, or with no name, the waveforms alone."""
 
     name: str
-    sentence: str = ""
-    plot: dict[str, Any] | None = None
-    waveforms: list[Picture] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    tables: dict[str, Table] = field(default_factory=dict)
-    own: list[Picture] = field(default_factory=list)
+    sentence: str | Failed = ""
+    plot: dict[str, Any] | Failed | None = None
+    waveforms: list[Picture | Failed] = field(default_factory=list)
+    pictures: list[Picture | Failed] = field(default_factory=list)
+    remarks: list[str | Failed] = field(default_factory=list)
+    tables: dict[str, Table | Failed] = field(default_factory=dict)
+    own: list[Picture | Failed] = field(default_factory=list)
     """What the feature drew itself."""
 
 
-def drawn(gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None]) -> list[Picture]:
-    """Return one of the report's own figures, or none if it has nothing to show or fails."""
+def drawn(
+    gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None]
+) -> list[Picture | Failed]:
+    """Return one of the report's own figures, or none if it has nothing to show."""
     try:
         with style():
             figure = draw()
             return [gallery.add(figure, name, framed=True)] if figure else []
-    except OSError:
-        raise
     except Exception as error:
-        gallery.failed(f"The figure {name}", error)
-        return []
+        return [gallery.faults.failed(f"The figure {name}", error, "drawn")]
 
 
 def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
@@ -68,49 +68,84 @@ def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
 def feature_sections(
     averages: Averages,
     gallery: Gallery,
-    measured: dict[str, pd.DataFrame],
-    summaries: dict[str, pd.DataFrame],
+    measured: Mapping[str, pd.DataFrame | Failed],
+    summaries: Mapping[str, pd.DataFrame | Failed],
 ) -> list[Section]:
     """Draw every feature. Features that look at the same stretch of data share their waveforms."""
-    study, sections = averages.results.study, []
+    results, faults, sections = averages.results, gallery.faults, []
+    study = results.study
     seen: dict[str, str] = {}
     for name in dict.fromkeys([*(study.features or [""]), *measured]):
         feature, section = study.features.get(name), Section(name)
-        if feature:
-            section.sentence = wording.minus_signs(feature.sentence())
-            view = repr((study.waveforms_of(feature), feature.window, averages.focus.get(name)))
-            if seen.setdefault(view, name) == name:
-                _add_waveforms(section, feature, averages, gallery)
-            else:
-                section.remarks.append(f"The waveforms and maps are those of {seen[view]}, above.")
-        elif name in study.statistics:
-            section.sentence = wording.minus_signs(study.statistics[name].sentence())
-        elif not name:
-            _add_waveforms(section, None, averages, gallery)
-        if name in measured:
-            shown, total = len(measured[name]), (averages.results.features["feature"] == name).sum()
-            if shown < total:
-                channels = wording.series(measured[name]["channel"]) or "no channel"
-                section.remarks.append(
-                    f"The measures below are {shown:,} of this feature's {total:,} rows in "
-                    f"features.tsv, at {channels}."
-                )
-        if name in measured and len(measured[name]):
-            draw = partial(measure_figure, measured[name], averages)
-            section.pictures += drawn(gallery, f"{name}-measures", draw)
-            tables = {
-                "Means over subjects, with SDs and 95% confidence intervals": summaries[name],
-                "The subjects' own tests": tally(measured[name], averages.results),
-            }
-            section.tables = {
-                title: Table.of(table, "features.tsv, by subject")
-                for title, table in tables.items()
-                if len(table)
-            }
+        if method := feature or study.statistics.get(name):
+            run = erpkit.Hindsight(results, ("features" if feature else "statistics", name))
+            section.sentence = faults.attempt(
+                f"The sentence of {name}", partial(_told, run, method)
+            )
+        if feature or not name:
+            try:
+                _add_view(section, feature, averages, gallery, seen)
+            except Exception as error:
+                section.remarks.append(faults.failed(f"The plots of {name or 'the study'}", error))
+        if isinstance(rows := measured.get(name), Failed):
+            section.remarks.append(rows)
+        elif rows is not None:
+            _add_measures(section, rows, summaries[name], averages, gallery)
         if feature:
             section.own = gallery.of_method(feature, name)
         sections.append(section)
     return sections
+
+
+def _told(run: erpkit.Hindsight, method: erpkit.Method) -> str:
+    return wording.minus_signs(run.sentence(method))
+
+
+def _add_view(
+    section: Section,
+    feature: erpkit.Feature | None,
+    averages: Averages,
+    gallery: Gallery,
+    seen: dict[str, str],
+) -> None:
+    """Add waveforms and maps, unless `seen` names an earlier feature that has the same."""
+    name, study = section.name, averages.results.study
+    if feature:
+        view = repr((study.waveforms_of(feature), feature.window, averages.focus.get(name)))
+        if seen.setdefault(view, name) != name:
+            section.remarks.append(f"The waveforms and maps are those of {seen[view]}, above.")
+            return
+    _add_waveforms(section, feature, averages, gallery)
+
+
+def _add_measures(
+    section: Section,
+    rows: pd.DataFrame,
+    summary: pd.DataFrame | Failed,
+    averages: Averages,
+    gallery: Gallery,
+) -> None:
+    name, results, faults = section.name, averages.results, gallery.faults
+    if len(rows) < (total := (results.features["feature"] == name).sum()):
+        channels = wording.series(rows["channel"]) or "no channel"
+        section.remarks.append(
+            f"The measures below are {len(rows):,} of this feature's {total:,} rows in "
+            f"features.tsv, at {channels}."
+        )
+    if not len(rows):
+        return
+    section.pictures += drawn(gallery, f"{name}-measures", partial(measure_figure, rows, averages))
+    tests = faults.attempt(f"The tally of {name}", partial(tally, rows, results))
+    frames = {
+        "Means over subjects, with SDs and 95% confidence intervals": summary,
+        "The subjects' own tests": tests,
+    }
+    for title, frame in frames.items():
+        if isinstance(frame, Failed):
+            section.tables[title] = frame
+        elif len(frame):
+            lay_out = partial(Table.of, frame, "features.tsv, by subject")
+            section.tables[title] = faults.attempt(f"A table of {name}", lay_out)
 
 
 def _add_waveforms(
@@ -118,13 +153,15 @@ def _add_waveforms(
 ) -> None:
     study, name = averages.results.study, section.name
     if not averages.grand:
-        section.remarks.append("No subject has enough trials for a grand average.")
+        why = "No subject has enough trials for a grand average."
+        section.remarks.append("There is no grand average to show." if averages.failures else why)
         return
     waveforms = (
         study.waveforms_of(feature) if feature else list(study.contrasts or study.conditions)
     )
     window = feature.window if feature else None
-    section.plot = plot_settings(averages, name)
+    settings = partial(plot_settings, averages, name)
+    section.plot = gallery.faults.attempt(f"The plot of {name or 'the waveforms'}", settings)
     draw = partial(waveform_figure, averages, name, waveforms, window)
     section.waveforms = drawn(gallery, f"{name}-waveforms", draw)
     if not (feature and (feature.channels or feature.pool)) and len(averages.sensors) > 2:

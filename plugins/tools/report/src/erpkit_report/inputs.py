@@ -1,36 +1,106 @@
-"""Tell whether a study started from ready averages, which its results do not record."""
+"""What the input was, and what was really done in reading and cutting it."""
 
-import warnings
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator
 
-import mne
+import numpy as np
 
 import erpkit
-
-LARGEST = 50_000_000
-"""Bytes. A larger file is taken to hold trials, and is not opened again."""
+from erpkit_report import wording
 
 
 def ready_averages(results: erpkit.Results) -> str:
-    """Return ``"all"``, ``"some"`` or ``""``, judging by the first and last recordings."""
-    ran = set(results.waveforms["subject"])
-    rows = [row for row in results.provenance["recordings"] if row["subject"] in ran]
-    if results.trials["dropped_by"].ne("").any():
-        rows = []
-    found = {_holds_averages(row, results.study) for row in rows[:1] + rows[1:][-1:]}
-    return "" if True not in found else "some" if False in found else "all"
+    """Tell whether ``"all"``, ``"some"`` or none (``""``) of the input was ready averages."""
+    kinds = erpkit.Hindsight(results).input_kinds
+    return "" if "averages" not in kinds else "some" if len(kinds) > 1 else "all"
 
 
-def _holds_averages(recording: dict[str, Any], study: erpkit.Study) -> bool:
-    path = study.file.parent / recording["path"]
-    if not (recording["reader"] and path.is_file() and path.stat().st_size <= LARGEST):
-        return False
-    # The run has reported already whatever the reader has to say.
-    quiet = warnings.catch_warnings(action="ignore")
-    with erpkit.scope(notes=[]), mne.use_log_level("error"), quiet:
+def kind(results: erpkit.Results) -> Iterator[str]:
+    """Say if the input was anything but continuous recordings."""
+    kinds = erpkit.Hindsight(results).input_kinds
+    if not kinds:
+        yield (
+            "These results do not record whether the input was ready averages, to which the steps "
+            "on trials do not apply."
+        )
+    elif kinds == {"averages"}:
+        yield "The input was ready averages."
+    elif kinds == {"epochs"}:
+        yield "The input was stored epochs."
+    elif "averages" in kinds:
+        yield "Some of the input was ready averages, to which the steps on trials do not apply."
+    elif "epochs" in kinds:
+        yield "Some of the input was stored epochs."
+
+
+def channels(results: erpkit.Results) -> Iterator[str]:
+    """Describe the restored reference and the eye channels, as far as the recordings had them."""
+    run, settings = erpkit.Hindsight(results), results.study.channels
+    everyone = len(run.subjects)
+    if name := settings.recorded_reference:
+        left = len(run.noted("recorded_reference .* holds a signal"))
+        if left == everyone:
+            yield f"{name}, given as the recording reference, held a signal and was left as it was."
+        else:
+            but = f", except in {wording.count(left, 'subject')} in whom it held a signal"
+            yield f"The recording reference, {name}, was restored{but if left else ''}."
+    lacking = Counter[str]()
+    for hits in run.noted(r"names what this recording lacks: (.*)\.$").values():
+        lacking.update({name for hit in hits for name in hit[1].split(", ")})
+    eyes = [
+        f"{name} (absent in {wording.count(lacking[name], 'subject')})" if lacking[name] else name
+        for name in [*settings.eog, *settings.bipolar]
+        if lacking[name] < everyone
+    ]
+    if eyes:
+        role = "eye channels" if len(eyes) > 1 else "an eye channel"
+        yield f"{wording.series(eyes)} served as {role}."
+
+
+def shift(results: erpkit.Results) -> Iterator[str]:
+    """Give the shift of the events as it was applied, in whole samples."""
+    if not (asked := results.study.epochs.shift):
+        return
+    way, wanted = "later" if asked > 0 else "earlier", f"{abs(asked) * 1000:.4g}"
+    sizes = sorted(abs(row["shift"]) for row in results.provenance.get("applied", []))
+    applied = list(dict.fromkeys(f"{size * 1000:.4g}" for size in sizes))
+    if applied == [wanted]:
+        yield f"Events were moved {wanted} ms {way}."
+    elif applied == ["0"]:
+        yield f"Events were not moved, as {wanted} ms rounds to no whole sample."
+    elif applied:
+        yield (
+            f"Events were moved {wording.series(applied, word='or')} ms {way}, the whole number "
+            f"of samples nearest to {wanted} ms."
+        )
+    else:
+        yield f"Events were moved {way} by the whole number of samples nearest to {wanted} ms."
+
+
+def sampled(window: tuple[float, float] | None, axes: list[np.ndarray]) -> str:
+    """Give the samples that a window came to on these time axes, or ``""`` if it fell on them."""
+    if window is None:
+        return ""
+    spans = []
+    for times in axes:
         try:
-            reader = erpkit.find_method(recording["reader"]["use"], "reader")
-            content = reader.model_validate(recording["reader"]).read(path)
-        except Exception:
-            return False
-    return isinstance(content, list | mne.Evoked)
+            inside = times[erpkit.window_slice(times, window)]
+        except erpkit.StudyError:
+            continue
+        spans.append(_span(inside[0], inside[-1]))
+    if set(spans) <= {_span(*window)}:
+        return ""
+    return f"at the nearest samples, {wording.series(spans, 4, 'or')}"
+
+
+def _span(start: float, end: float) -> str:
+    return wording.span((round(float(start), 4), round(float(end), 4)))
+
+
+def cut_times(results: erpkit.Results) -> list[np.ndarray]:
+    """Return for each rate of the continuous recordings a time axis that holds any window."""
+    applied = results.provenance.get("applied", [])
+    rates = sorted({row["sfreq"] for row in applied if row["kind"] == "continuous"})
+    longest = max(map(abs, results.study.epochs.window or [0]))
+    reaches = {rate: int(longest * rate) + 2 for rate in rates}
+    return [np.arange(-reach, reach + 1) / rate for rate, reach in reaches.items()]

@@ -1,81 +1,141 @@
-"""The methods paragraphs, from the settings that ran and each method's own sentence."""
+"""The methods paragraphs, from what the run did and each method's own account."""
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 
 import erpkit
-from erpkit_report import bibliography, settings, wording
+from erpkit_report import bibliography, inputs, settings, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
+from erpkit_report.faults import Failed
+from erpkit_report.subjects import dropped
 
 MOST_ALTERNATIVES = 12
-_READY = {
-    "all": ["The input was ready averages."],
-    "some": ["Some of the input was ready averages, to which the steps on trials do not apply."],
-    "": [],
-}
+Piece = str | Failed
 _OPENING = re.compile(
-    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms)\b"
+    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms|Bad|Line|Independent|Before)\b"
 )
 
 
-def paragraphs(averages: Averages, sources: Bibliography) -> list[str]:
+def paragraphs(averages: Averages, sources: Bibliography) -> list[list[Piece]]:
     """Describe the data and its processing, then the measures, then the statistics."""
     results = averages.results
-    study = results.study
+    study, account = results.study, _Account(averages, sources)
     stages = [stage for stage in type(study.pipeline).model_fields if stage != "preprocess"]
     if averages.ready == "all" and not study.compare.estimator:
         stages.remove("estimator")
-    has_eeg = bool(averages.largest)
+    has_eeg = bool(averages.largest or averages.failures)
     if not (has_eeg or study.compare.reference or "reference" in study.pipeline.model_fields_set):
         stages.remove("reference")
     preparation = [
-        *_data(results, sources),
-        *_READY[averages.ready],
-        *_stage(study, "preprocess", sources),
-        *_epochs(averages),
+        *account.on("the data", _data(results, sources)),
+        *account.on("the channels", inputs.channels(results)),
+        *account.on("the input", inputs.kind(results)),
+        *account.on("preprocess", _stage(account, "preprocess")),
+        *account.on("the conditions", settings.rules(study)),
+        *account.on("the shift", inputs.shift(results)),
+        *account.on("the epochs", _epochs(averages)),
     ]
     processing = [
-        *(sentence for stage in stages for sentence in _stage(study, stage, sources)),
-        *_trials(averages),
-        *_contrasts(study),
-        *settings.overrides(study),
+        *(piece for stage in stages for piece in account.on(stage, _stage(account, stage))),
+        *account.on("the trials", _trials(averages)),
+        *account.on("the contrasts", _contrasts(study)),
+        *account.on(
+            "single subjects", settings.overrides(study, erpkit.Hindsight(results).subjects)
+        ),
     ]
-    measures = _joined(
-        (
-            f"“{name}” ({wording.series(study.waveforms_of(feature), 8)})",
-            _sentence(feature, sources),
-        )
-        for name, feature in study.features.items()
-    )
-    statistics = _joined(
-        (f"“{name}”{_scope(statistic)}", _sentence(statistic, sources))
-        for name, statistic in study.statistics.items()
-        if name in results.outcomes
-    )
-    parts = [preparation, processing, measures, [*statistics, *_figures(averages, sources)]]
-    return [wording.minus_signs(" ".join(filter(None, part))) for part in parts if any(part)]
+    measures = account.on("the features", _features(account))
+    statistics = [
+        *account.on("the statistics", _statistics(account)),
+        *account.on("the figures", _figures(averages, sources)),
+    ]
+    return [part for part in (preparation, processing, measures, statistics) if part]
 
 
-def _joined(described: Iterable[tuple[str, str]]) -> list[str]:
+@dataclass(frozen=True)
+class _Account:
+    """Collects sentences, with a failure in the place of any that cannot be written."""
+
+    averages: Averages
+    sources: Bibliography
+
+    def on(self, topic: str, sentences: Iterable[Piece]) -> list[Piece]:
+        """Return what a generator says, up to any error."""
+        pieces: list[Piece] = []
+        try:
+            for piece in filter(None, sentences):
+                pieces.append(piece if isinstance(piece, Failed) else wording.minus_signs(piece))
+        except Exception as error:
+            pieces.append(self.averages.faults.failed(f"The text on {topic}", error))
+        return pieces
+
+    def of(self, method: erpkit.Method, place: tuple[str, ...]) -> Piece:
+        """Return a method's own account of what it did, with its sources."""
+        run = erpkit.Hindsight(self.averages.results, place)
+        name = place[1] if place[0] in ("features", "statistics") else method.name
+
+        def write() -> str:
+            return self.sources.cite(wording.minus_signs(run.sentence(method)), _citations(method))
+
+        return self.averages.faults.attempt(f"The sentence of {name}", write)
+
+
+def _features(account: _Account) -> Iterator[Piece]:
+    results, axes = account.averages.results, list(account.averages.axes.values())
+    described, unmeasured = [], []
+    for name, feature in results.study.features.items():
+        if results.features["value"][results.features["feature"] == name].isna().all():
+            unmeasured.append(f"“{name}”")
+            continue
+        scope = [wording.series(results.study.waveforms_of(feature), 8)]
+        scope.append(inputs.sampled(feature.window, axes))
+        heading = f"“{name}” ({'; '.join(filter(None, scope))})"
+        described.append((heading, account.of(feature, ("features", name))))
+    yield from _joined(described)
+    if unmeasured:
+        yield f"No value of {wording.series(unmeasured, word='or')} could be measured."
+
+
+def _statistics(account: _Account) -> Iterator[Piece]:
+    results = account.averages.results
+    described, shortfalls = [], []
+    for name, statistic in results.study.statistics.items():
+        if name not in results.outcomes:
+            shortfalls.append(f"The statistic “{name}” could not be computed.")
+            continue
+        table = results.outcomes[name].table
+        untested = int(table["p"].isna().sum()) if "p" in table else 0
+        if untested and untested == len(table):
+            shortfalls.append(f"No test of “{name}” could be made.")
+            continue
+        if untested:
+            shortfalls.append(f"Of the {len(table)} rows of “{name}”, {untested} gave no p-value.")
+        sentence = account.of(statistic, ("statistics", name))
+        described.append((f"“{name}”{_scope(statistic)}", sentence))
+    yield from _joined(described)
+    yield from shortfalls
+
+
+def _joined(described: Iterable[tuple[str, Piece]]) -> Iterator[Piece]:
     """Put each description after its name, and give one that several share only once."""
-    names: dict[str, list[str]] = {}
+    names: dict[Piece, list[str]] = {}
     for name, text in described:
         names.setdefault(text, []).append(name)
-    return [f"For {wording.series(own)}, {_continued(text)}" for text, own in names.items() if text]
+    for text, own in names.items():
+        if isinstance(text, Failed):
+            yield text
+        elif text:
+            yield f"For {wording.series(own)}, {_continued(text)}"
 
 
 def _continued(sentence: str) -> str:
     """Make a sentence follow a comma. Only common openings lose their capital: names keep it."""
     return _OPENING.sub(lambda word: word[0].lower(), sentence)
-
-
-def _sentence(method: erpkit.Method, sources: Bibliography) -> str:
-    return sources.cite(method.sentence(), _citations(method))
 
 
 def _citations(value: Any) -> Iterator[erpkit.Citation]:
@@ -105,82 +165,111 @@ def _data(results: erpkit.Results, sources: Bibliography) -> Iterator[str]:
         f"{erpkit.__version__} and MNE-Python {mne.__version__}.",
         [bibliography.MNE],
     )
-    if study.data.exclude:
-        yield f"Excluded beforehand: {wording.series(study.data.exclude)}."
+    said = "\n".join(note.text for note in results.notes)
+    excluded = [key for key in study.data.exclude if f"names {key!r}, who is not in" not in said]
+    if excluded:
+        yield f"Excluded beforehand: {wording.series(excluded)}."
     if failed := [wording.who(f.subject, f.session) for f in results.failures if f.subject]:
         yield f"The data of {wording.series(failed)} could not be processed."
-    readers = [(row.get("reader") or {}).get("use") for row in results.provenance["recordings"]]
+    recordings = [row for row in results.provenance["recordings"] if row["subject"] in ran]
+    readers = [(row.get("reader") or {}).get("use") for row in recordings]
     for reader in erpkit.installed_methods("reader"):
         if reader.name in readers and reader.citations:
             yield sources.cite(f"Recordings were read as {reader.name}.", reader.citations)
-    if study.channels.recorded_reference:
-        yield f"The recording reference, {study.channels.recorded_reference}, was restored."
-    if study.channels.eog:
-        yield f"{wording.series(study.channels.eog)} served as eye channels."
     if any(results.waveforms["bad_channels"]):
         marked = results.waveforms["subject"][results.waveforms["bad_channels"] != ""].nunique()
         yield f"Bad channels, in {wording.count(marked, 'subject')}, were left out."
 
 
-def _stage(study: erpkit.Study, stage: str, sources: Bibliography) -> Iterator[str]:
-    alternatives = getattr(study.compare, stage)
+def _stage(account: _Account, stage: str) -> Iterator[Piece]:
+    results = account.averages.results
+    alternatives = getattr(results.study.compare, stage)
     if not alternatives:
-        choice = getattr(study.pipeline, stage)
+        choice = getattr(results.study.pipeline, stage)
         if choice not in ("all", []) and getattr(choice, "name", "") != "all":
-            yield _choice(choice, sources)
+            yield from _choice(account, choice, (stage,))
         return
     if len(alternatives) > 1:
         yield f"At the {stage} stage, {len(alternatives):,} alternatives were compared."
     if stage == "electrodes" and all(label == one != "all" for label, one in alternatives.items()):
-        yield f"They were the BioSemi caps of {wording.series(alternatives)} channels."
+        caps = wording.series(alternatives)
+        yield f"They were the BioSemi caps of {caps} channels{_less_dropped(results.study)}."
         return
-    described = [
-        f"In “{label}”, {_continued(_choice(one, sources))}" for label, one in alternatives.items()
-    ]
-    yield from described[:MOST_ALTERNATIVES]
-    if len(described) > MOST_ALTERNATIVES:
-        yield f"The study file gives the other {len(described) - MOST_ALTERNATIVES}."
+    for label, one in list(alternatives.items())[:MOST_ALTERNATIVES]:
+        first, *rest = _choice(account, one, (stage, label))
+        if isinstance(first, Failed):
+            yield from [f"In “{label}”:", first]
+        else:
+            yield f"In “{label}”, {_continued(first)}"
+        yield from rest
+    if len(alternatives) > MOST_ALTERNATIVES:
+        yield f"The study file gives the other {len(alternatives) - MOST_ALTERNATIVES}."
 
 
-def _choice(choice: Any, sources: Bibliography) -> str:
+def _choice(account: _Account, choice: Any, place: tuple[str, ...]) -> list[Piece]:
+    study = account.averages.results.study
     items = choice if isinstance(choice, list) else [choice]
     if not items:
-        return "Nothing was done."
+        return ["Nothing was done."]
     if isinstance(items[0], erpkit.Method):
-        return " ".join(_sentence(method, sources) for method in items)
+        return [account.of(method, place) for method in items]
     if choice == "all":
-        return "Every electrode was used."
+        return [f"Every electrode was used{_less_dropped(study)}."]
     if isinstance(choice, str):
-        return f"The electrodes of the {choice}-channel BioSemi cap were used."
+        less = _less_dropped(study)
+        return [f"The electrodes of the {choice}-channel BioSemi cap were used{less}."]
+    gone = set(map(erpkit.channel_key, study.channels.drop))
+    items = [name for name in items if erpkit.channel_key(name) not in gone]
     if len(items) == 1:
-        return f"The electrode {items[0]} was used."
-    return f"The electrodes {wording.series(items, 128)} were used."
+        return [f"The electrode {items[0]} was used."]
+    return [f"The electrodes {wording.series(items, 128)} were used."]
+
+
+def _less_dropped(study: erpkit.Study) -> str:
+    return f", without {wording.series(study.channels.drop)}" if study.channels.drop else ""
 
 
 def _epochs(averages: Averages) -> Iterator[str]:
-    study, ready = averages.results.study, averages.ready == "all"
-    epochs = study.epochs
-    yield from settings.rules(study)
-    if epochs.shift:
-        way = "later" if epochs.shift > 0 else "earlier"
-        yield f"Events were moved {abs(epochs.shift) * 1000:g} ms {way}."
-    reach = f"ran from {wording.span(epochs.window)}" if epochs.window else "were taken as stored"
-    yield f"{'Averages' if ready else 'Epochs'} of {wording.series(study.conditions)} {reach}."
+    results, ready = averages.results, averages.ready == "all"
+    epochs, kinds = results.study.epochs, erpkit.Hindsight(results).input_kinds
+    # A transform may have changed the times of the saved waveforms since they were cut.
+    axes = inputs.cut_times(results) if kinds == {"continuous"} else list(averages.axes.values())
+
+    def span(window: tuple[float, float]) -> str:
+        sampled = inputs.sampled(window, axes)
+        return f"{wording.span(window)} ({sampled})" if sampled else wording.span(window)
+
+    reach = f"ran from {span(epochs.window)}" if epochs.window else "were taken as stored"
+    conditions = wording.series(results.study.conditions)
+    yield f"{'Averages' if ready else 'Epochs'} of {conditions} {reach}."
     if epochs.baseline:
-        yield f"The mean from {wording.span(epochs.baseline)} was subtracted as a baseline."
-    elif epochs.baseline is False or ready or not epochs.window or epochs.window[0] >= 0:
+        yield f"The mean from {span(epochs.baseline)} was subtracted as a baseline."
+        return
+    if epochs.baseline is False or not epochs.window or not _starts_before_zero(results):
         yield "No baseline was subtracted in this analysis."
-    elif _level_before_zero(averages):
-        yield "The mean up to 0 ms was subtracted as a baseline."
+        return
+    mean = "The mean of the whole epoch" if epochs.window[1] < 0 else "The mean up to 0 ms"
+    if kinds == {"continuous"} or (not kinds and _level_before_zero(averages)):
+        yield f"{mean} was subtracted as a baseline."
     else:
         yield (
-            "Epochs cut from continuous recordings had the mean up to 0 ms subtracted as a "
-            "baseline, and stored epochs or averages were left as they were."
+            f"{mean} was subtracted as a baseline from epochs cut from continuous recordings, and "
+            "stored epochs or averages were left as they were."
         )
 
 
+def _starts_before_zero(results: erpkit.Results) -> bool:
+    """Tell whether epochs cut from continuous data had a sample for the default baseline."""
+    window = results.study.epochs.window
+    if not results.provenance.get("applied"):
+        return window is not None and window[0] < 0
+    return any(
+        times[erpkit.window_slice(times, window)][0] < 0 for times in inputs.cut_times(results)
+    )
+
+
 def _level_before_zero(averages: Averages) -> bool:
-    """Tell from the data whether the default baseline applied, which depends on the input."""
+    """Tell from the data whether the default baseline applied, if the input is not on record."""
     return any(
         np.nanmax(np.abs(a.mean[:, erpkit.window_slice(a.times, (a.times[0], 0))].mean(axis=1)))
         < 1e-5 * np.nanmax(np.abs(a.mean))
@@ -191,9 +280,13 @@ def _level_before_zero(averages: Averages) -> bool:
 
 def _trials(averages: Averages) -> Iterator[str]:
     results, study = averages.results, averages.results.study
-    if study.epochs.common_trials:
+    if study.epochs.common_trials and {"reference", "electrodes"} & set(study.compared):
         yield "Only the trials that passed rejection under every reference and subset were kept."
     present = results.trials[results.trials["found"] > 0]
+    if shares := dropped(present[["found", "dropped_by", *study.compared]].to_numpy()):
+        yield f"The shares of trials dropped, by reason, were: {shares}."
+    elif any(variant.pipeline.reject for variant in results.variants):
+        yield "No trial was rejected."
     kept = [
         f"{counts.mean():.1f} for {name} (range {wording.extent(counts)})"
         if counts.nunique() > 1
@@ -202,7 +295,7 @@ def _trials(averages: Averages) -> Iterator[str]:
     ]
     over = ", over subjects and variants," if study.compared else ""
     what = "in the averages" if averages.ready == "all" else "kept"
-    if not averages.uncounted:
+    if kept and not averages.uncounted:
         yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."
     absent = results.trials[results.trials["found"] == 0]
     for name, subjects in absent.groupby("condition", sort=False)["subject"]:
@@ -242,7 +335,7 @@ def _figures(averages: Averages, sources: Bibliography) -> Iterator[str]:
             "Overlaid waveforms are shown with 95% within-subject confidence intervals.",
             [bibliography.COUSINEAU, bibliography.MOREY],
         )
-    if len(averages.results.variants) > 1 and len(averages.results.features):
+    if averages.has_curves:
         yield sources.cite(
             f"All {len(averages.results.variants):,} variants were run, and are summarised by "
             "descriptive specification curves.",

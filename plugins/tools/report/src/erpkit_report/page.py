@@ -2,18 +2,22 @@
 
 import base64
 import hashlib
+from collections.abc import Mapping
 from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
+from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 import erpkit
 from erpkit_report import attention, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
+from erpkit_report.faults import Failed
 from erpkit_report.features import drawn, feature_sections, plot_settings
 from erpkit_report.gallery import Gallery, Picture
 from erpkit_report.measures import featured, summary
@@ -27,47 +31,101 @@ from erpkit_report.subjects import subject_sections, trial_counts
 def write_page(results: erpkit.Results, folder: Path) -> None:
     """Write ``report.html``, ``references.bib`` and ``figures/``."""
     folder.mkdir(parents=True, exist_ok=True)
-    averages, gallery, sources = Averages.of(results), Gallery(results, folder), Bibliography()
+    averages, sources = Averages.of(results), Bibliography()
+    faults = averages.faults
+    gallery = Gallery(results, folder, faults)
     measured = {
-        name: featured(table, averages, name)
+        name: faults.attempt(f"The measures of {name}", partial(featured, table, averages, name))
         for name, table in results.usable_features().groupby("feature", sort=False)
     }
-    summaries = {name: summary(table, results) for name, table in measured.items()}
-    concerns = attention.concerns(results, averages, measured)
-    sections = feature_sections(averages, gallery, measured, summaries)
-    specifications = curves(summaries, results) if results.study.compared else []
-    pictures = []
+    summaries = {
+        name: faults.attempt(f"The means of {name}", partial(summary, table, results))
+        for name, table in _made(measured).items()
+    }
+    concerns = faults.listed(
+        "The list of what needs attention",
+        partial(attention.concerns, results, averages, _made(measured)),
+    )
+    items = [item for item in concerns if isinstance(item, attention.Item)]
+    sections = faults.listed(
+        "The features' sections", partial(feature_sections, averages, gallery, measured, summaries)
+    )
+    pictures, more_curves = _specification_figures(averages, gallery, _made(summaries))
+    findings = [
+        faults.attempt(f"The statistic {name}", partial(finding, results, name, gallery))
+        for name in results.outcomes
+    ]
+    processing = faults.listed(
+        "The figures of processing", partial(_processing_figures, results, gallery)
+    )
+    first = next(iter(results.study.features), "")
+    plot = faults.attempt("The subjects' plots", partial(plot_settings, averages, first))
+    subjects = faults.listed(
+        "The subjects' sections", partial(subject_sections, averages, gallery, items, plot)
+    )
+    notes = [note for note in results.notes if not note.warning]
+    content = {
+        "study": results.study,
+        "facts": faults.attempt("The summary of the run", partial(_facts, results)),
+        "variants": [(v.name, results.colour(v)) for v in averages.variants],
+        "notes": faults.listed("The list of notes", partial(attention.grouped, notes)),
+        "trials": faults.listed("The table of trials", partial(trial_counts, results)),
+        "remarks": [*averages.failures, *faults.listed("The remarks", averages.remarks)],
+        "sections": sections,
+        "findings": findings,
+        "processing": processing,
+        "curves": pictures,
+        "more_curves": more_curves,
+        "subjects": subjects,
+        "anchors": {
+            subject.name: f"subject-{number}"
+            for number, subject in enumerate(subjects)
+            if not isinstance(subject, Failed)
+        },
+        "methods": faults.attempt("The methods", partial(paragraphs, averages, sources)),
+        "references": faults.listed("The list of references", sources.references),
+        "bibtex": faults.attempt(
+            "references.bib",
+            lambda: (folder / "references.bib").write_text(sources.bibtex(), "utf-8"),
+        ),
+        "data": faults.attempt("The interactive plots", partial(_packed, averages)),
+    }
+    faults.attempt("The list of the figures' names", gallery.write_index)
+    # The pieces that failed come first, since long lists are folded away.
+    broken = [attention.Item(text, {}, failed=True) for text in faults.texts]
+    others = [item for item in items if item.text not in faults.texts]
+    limits = [attention.Item(problem, {}) for problem in gallery.problems]
+    text = _render(concerns=broken + others + limits, **content)
+    (folder / "report.html").write_text(text, "utf-8", "backslashreplace")
+
+
+def _made(tables: Mapping[str, pd.DataFrame | Failed]) -> dict[str, pd.DataFrame]:
+    return {name: table for name, table in tables.items() if not isinstance(table, Failed)}
+
+
+def _packed(averages: Averages) -> Markup:
+    return htmlsafe_json_dumps(payload(averages), separators=(",", ":"), allow_nan=False)
+
+
+def _specification_figures(
+    averages: Averages, gallery: Gallery, summaries: dict[str, pd.DataFrame]
+) -> tuple[list[Picture | Failed], int]:
+    """Return the curves that the page has room for, and the number of the others."""
+    if not averages.results.study.compared:
+        return [], 0
+    find = partial(curves, summaries, averages.results)
+    specifications = gallery.faults.attempt("The specification curves", find)
+    if isinstance(specifications, Failed):
+        return [specifications], 0
+    pictures: list[Picture | Failed] = []
     for curve in specifications[:MOST_CURVES]:
         name = f"{curve['feature'].iloc[0]}-{curve['measure'].iloc[0]}-specification"
         pictures += drawn(gallery, name, partial(specification_figure, curve, averages))
-    findings = [finding(results, name, gallery) for name in results.outcomes]
-    processing = _processing_figures(results, gallery)
-    plot = plot_settings(averages, next(iter(results.study.features), ""))
-    subjects = subject_sections(averages, gallery, concerns, plot)
-    text = _render(
-        study=results.study,
-        facts=_facts(results),
-        variants=[(v.name, results.colour(v)) for v in averages.variants],
-        concerns=concerns + [attention.Item(problem, {}) for problem in gallery.problems],
-        notes=attention.grouped(note for note in results.notes if not note.warning),
-        trials=trial_counts(results),
-        remarks=averages.remarks(),
-        sections=sections,
-        findings=findings,
-        processing=processing,
-        curves=pictures,
-        more_curves=max(len(specifications) - MOST_CURVES, 0),
-        subjects=subjects,
-        anchors={subject.name: f"subject-{number}" for number, subject in enumerate(subjects)},
-        methods=paragraphs(averages, sources),
-        references=sources.references(),
-        data=payload(averages),
-    )
-    (folder / "report.html").write_text(text, "utf-8", "backslashreplace")
-    (folder / "references.bib").write_text(sources.bibtex(), "utf-8")
+    averages.has_curves = any(isinstance(picture, Picture) for picture in pictures)
+    return pictures, max(len(specifications) - MOST_CURVES, 0)
 
 
-def _processing_figures(results: erpkit.Results, gallery: Gallery) -> list[Picture]:
+def _processing_figures(results: erpkit.Results, gallery: Gallery) -> list[Picture | Failed]:
     """Ask each method of the pipeline once, since it draws all that was saved under its name."""
     methods: dict[tuple[str, str], erpkit.Method] = {}
     for place, method in results.study.methods():
@@ -108,6 +166,7 @@ def _render(**content: Any) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.tests["failed"] = lambda piece: isinstance(piece, Failed)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return environment.from_string(template).render(
         css=Markup(css), script=Markup(script), digest=digest, **content

@@ -44,11 +44,21 @@ def _either(names: list[Any]) -> str:
     return wording.series(map(str, names), word="or")
 
 
-def overrides(study: erpkit.Study) -> Iterator[str]:
-    """Give the settings that differed by subject, joining the subjects who share them."""
+def _plain(label: str) -> str:
+    """Return a subject's label without what a study file may leave out of it."""
+    return label.casefold().removeprefix("sub-").lstrip("0")
+
+
+def overrides(study: erpkit.Study, analysed: list[str]) -> Iterator[str]:
+    """Give the settings that differed among the `analysed`, joining those who share them."""
+    labels = {_plain(name) for name in analysed}
     owners: dict[str, list[str]] = {}
     for subject, table in study.subjects.items():
-        if subject not in study.data.exclude and (text := "; ".join(_flattened(table, []))):
+        if (
+            _plain(subject) in labels
+            and subject not in study.data.exclude
+            and (text := "; ".join(_flattened(table, [])))
+        ):
             owners.setdefault(text, []).append(subject)
     for text, subjects in list(owners.items())[:MOST_EXCEPTIONS]:
         who = f"subject{'s' * (len(subjects) > 1)} {wording.series(subjects)}"

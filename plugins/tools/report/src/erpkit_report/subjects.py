@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import erpkit
 from erpkit_report import wording
 from erpkit_report.attention import Item, reasons
 from erpkit_report.averages import Averages
+from erpkit_report.faults import Failed
 from erpkit_report.gallery import Gallery, Picture
 from erpkit_report.tables import Table
 
@@ -27,9 +29,9 @@ class Subject:
     flags: list[str]
     notes: list[str]
     bad_channels: str
-    trials: Table | None
-    pictures: list[Picture]
-    plot: dict[str, Any] | None
+    trials: Table | Failed | None
+    pictures: list[Picture | Failed]
+    plot: dict[str, Any] | Failed | None
 
 
 def trial_counts(results: erpkit.Results) -> list[Table]:
@@ -53,11 +55,11 @@ def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str]) -> Table:
     })  # fmt: skip
     rows = trials[["found", "dropped_by", *stages]].to_numpy()
     numbers = groups.ngroup().to_numpy()
-    table["dropped by"] = [_dropped(rows[numbers == number]) for number in range(len(table))]
+    table["dropped by"] = [dropped(rows[numbers == number]) for number in range(len(table))]
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
-def _dropped(rows: Iterable[Any]) -> str:
+def dropped(rows: Iterable[Any]) -> str:
     """Give each reason's share of the trials found, as a range where the variants differ."""
     found, lost = Counter[Any](), defaultdict[str, Counter[Any]](Counter)
     for number, dropped_by, *labels in rows:
@@ -82,17 +84,19 @@ def _where_they_differ(trials: pd.DataFrame, results: erpkit.Results) -> pd.Data
 
 
 def subject_sections(
-    averages: Averages, gallery: Gallery, concerns: list[Item], plot: dict[str, Any]
-) -> list[Subject]:
+    averages: Averages, gallery: Gallery, concerns: list[Item], plot: dict[str, Any] | Failed
+) -> list[Subject | Failed]:
     """Describe everyone who ran or failed."""
-    results, sections = averages.results, []
+    results, faults = averages.results, gallery.faults
     trials = dict(list(_where_they_differ(results.trials, results).groupby("subject", sort=False)))
     bad = results.waveforms.drop_duplicates(["subject", "bad_channels"])
     failed = [failure.subject for failure in results.failures if failure.subject]
     blocks = list(averages.own)
     particular = [c for c in concerns if any(c.subjects.values()) or set(trials) - set(c.subjects)]
-    for name in dict.fromkeys([*trials, *failed]):
+
+    def section(name: str) -> Subject:
         own, summary = trials.get(name), ""
+        table: Table | Failed | None = None
         if own is not None:
             kept = (
                 own[own["found"] > 0].groupby("condition", sort=False)["kept"].agg(wording.extent)
@@ -101,28 +105,35 @@ def subject_sections(
             own = own.drop(columns="subject").assign(
                 dropped_by=own["dropped_by"].str.replace(":", " ").str.replace(";", ", ")
             )
+            lay_out = partial(Table.of, own, "trials.tsv", most=60)
+            table = faults.attempt(f"The trial counts of subject {name}", lay_out)
         channels = " ".join(bad["bad_channels"][bad["subject"] == name]).split()
         said = [*results.failures, *results.notes]
-        sections.append(
-            Subject(
-                name,
-                summary,
-                name in failed,
-                sum(name in item.subjects for item in particular),
-                [
-                    item.text + f" ({item.subjects[name]})" * bool(item.subjects[name])
-                    for item in concerns
-                    if name in item.subjects
-                ],
-                [
-                    f"Session {note.session}: " * bool(note.session) + note.text
-                    for note in said
-                    if note.subject == name and not note.warning
-                ][:30],
-                " ".join(dict.fromkeys(channels)),
-                None if own is None else Table.of(own, "trials.tsv", most=60),
-                gallery.of_subject.get(name, []),
-                plot | {"subject": blocks.index(name)} if name in blocks else None,
-            )
+        own_plot: dict[str, Any] | Failed | None = None
+        if name in blocks:
+            own_plot = plot if isinstance(plot, Failed) else plot | {"subject": blocks.index(name)}
+        return Subject(
+            name,
+            summary,
+            name in failed,
+            sum(name in item.subjects for item in particular),
+            [
+                item.text + f" ({item.subjects[name]})" * bool(item.subjects[name])
+                for item in concerns
+                if name in item.subjects
+            ],
+            [
+                f"Session {note.session}: " * bool(note.session) + note.text
+                for note in said
+                if note.subject == name and not note.warning
+            ][:30],
+            " ".join(dict.fromkeys(channels)),
+            table,
+            gallery.of_subject.get(name, []),
+            own_plot,
         )
-    return sections
+
+    return [
+        faults.attempt(f"The section of subject {name}", partial(section, name))
+        for name in dict.fromkeys([*trials, *failed])
+    ]

@@ -26,6 +26,8 @@ class Table:
     def of(cls, frame: pd.DataFrame, source: str = "", most: int = 200) -> "Table":
         """Format the first rows of a table. `source` names the file that holds them all."""
         shared, columns = [], []
+        if frame.empty:
+            return cls([], [], "", "")
         for number, name in enumerate(map(str, frame.columns)):
             values = frame.iloc[:, number]
             numeric = pd.api.types.is_numeric_dtype(values) and values.dtype != bool

@@ -253,8 +253,12 @@ function openTarget() {
 
 for (const box of document.querySelectorAll(".plot")) {
   const fold = box.closest("details");
-  if (fold) fold.addEventListener("toggle", () => startPlot(box), { once: true });
-  else startPlot(box);
+  const start = () => startPlot(box).catch((error) => {
+    box.replaceChildren(html("p", { class: "failure" }, `This plot failed: ${error}`));
+    console.error(error);
+  });
+  if (fold) fold.addEventListener("toggle", start, { once: true });
+  else start();
 }
 const watcher = new ResizeObserver((changes) =>
   requestAnimationFrame(() => changes.forEach(({ target }) => cue(target))));
