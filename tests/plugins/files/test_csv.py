@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erpkit
+from erpkit.data.events import Events
 from erpkit_files import Csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -211,3 +212,89 @@ def test_any_text_gives_a_recording_or_our_own_error(tmp_path_factory, edits, n,
         assert load(folder, content).n_times > 1
     except erpkit.ErpkitError:
         assert Csv.claims(folder / "recording.csv") in (True, False)
+
+
+def with_markers(cells, first=False):
+    """Write the simulated table with these cells, by row, exactly as given."""
+    rows = simulated().drop(columns="Marker0").to_csv(index=False).splitlines()
+    marks = ["Marker", *(cells.get(row, "") for row in range(len(rows) - 1))]
+    pairs = zip(marks, rows, strict=True) if first else zip(rows, marks, strict=True)
+    return "\n".join(map(",".join, pairs)) + "\n"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (['"go', 'stop"'], None),
+        (['"', '"'], None),
+        (['"open', "x"], None),
+        (['5" disc', '7" disc'], None),
+        (["#1", "%correct"], None),
+        (["null", "tone"], None),
+        (["bad", "edge"], None),
+        (['"two\nlines"', '"a, ""b"""'], ["two lines", 'a, "b"']),
+    ],
+)
+def test_no_row_or_marker_vanishes(tmp_path, first, cells, labels):
+    raw = load(tmp_path, with_markers({400: cells[0], 410: cells[1]}, first))
+    assert events(raw) == list(zip([400, 410], labels or cells, strict=True))
+    assert Events.of(raw).labels == (labels or cells)
+    np.testing.assert_allclose(raw.get_data("eeg"), simulated()[NAMES].T * 1e-6, atol=1e-15)
+
+
+def test_null_in_every_idle_row_is_an_empty_cell(tmp_path):
+    cells = dict.fromkeys(range(1500), "null") | {400: "1"}
+    assert events(load(tmp_path, with_markers(cells))) == [(400, "1")]
+
+
+def test_a_sample_that_is_commented_out_is_reported(tmp_path):
+    lines = simulated().to_csv(index=False).splitlines()
+    lines[400] = "#" + lines[400]
+    with pytest.warns(UserWarning, match="1 rows of values start with #"):
+        load(tmp_path, "\n".join(lines))
+
+
+def test_a_held_artefact_label_covers_its_rows(tmp_path):
+    raw = load(tmp_path, with_markers(dict.fromkeys(range(256, 512), "BAD_move")))
+    assert (list(raw.annotations.onset), list(raw.annotations.duration)) == ([1], [1])
+
+
+@pytest.mark.parametrize(
+    ("idle", "edge", "code", "noise"),
+    [(0, 1, 3, 0), (0, 5, 5, 0.05), (0, -1, -1, 0), (0, 3.3, 3.3, 0)],
+)
+def test_a_column_of_held_codes_gives_one_event_a_pulse(tmp_path, idle, edge, code, noise):
+    line = np.tile(np.repeat([idle, edge, code, idle], [100, 1, 9, 390]), 3)
+    line = line + np.random.default_rng(0).normal(0, noise, 1500)
+    found = events(load(tmp_path, simulated().assign(Marker0=line)))
+    assert [sample for sample, _ in found] == [100, 600, 1100]
+    assert noise or {label for _, label in found} == {str(code)}
+
+
+def test_codes_that_are_held_until_the_next_keep_their_high_bits(tmp_path):
+    table = simulated().assign(Marker0=np.repeat([301, 302, 303], 500))
+    assert events(load(tmp_path, table)) == [(500, "302"), (1000, "303")]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("parameters", [{}, {"marker_column": ["Marker0", "Trigger"]}])
+def test_two_columns_that_agree_give_each_event_once(tmp_path, parameters):
+    table = simulated()
+    assert_is_simulated(load(tmp_path, table.assign(Trigger=table.Marker0), **parameters))
+
+
+def test_a_line_that_a_comment_hides_is_named_with_its_setting(tmp_path):
+    table = simulated().assign(Marker0="", TTL=np.arange(1500) % 300 // 290)
+    table.loc[5, "Marker0"] = "start"
+    with pytest.warns(UserWarning, match='marker_column = "TTL"'):
+        load(tmp_path, table)
+    assert Events.of(load(tmp_path, table, marker_column="TTL")).counts() == {"1": 5}
+
+
+def test_the_row_of_units_keeps_a_sensor_out_of_the_eeg(tmp_path):
+    text = simulated(names=["Cz", "Pz", "T1"]).to_csv(index=False)
+    raw = load(tmp_path, text.replace("\n", "\ns,uV,millivolts,°C,-\n", 1))
+    assert raw.get_channel_types() == ["eeg", "eeg", "misc"]
+    np.testing.assert_allclose(raw.get_data()[1], simulated(names=list("abc")).b * 1e-3)

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erpkit
+from erpkit.data.events import Events
 from erpkit_files import Edf
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -133,3 +134,85 @@ def test_a_damaged_header_gives_a_recording_or_our_own_error(tmp_path_factory, f
     except erpkit.ErpkitError as error:
         message = str(error)
         assert message
+
+
+def remarks(reader, path):
+    """Return what was read, the warnings, and the notes."""
+    with erpkit.scope(notes=[]) as context:
+        inst = reader.load(path)
+    warnings = " ".join(note.text for note in context.notes if note.warning)
+    return inst, warnings, " ".join(note.text for note in context.notes if not note.warning)
+
+
+PORT = np.repeat([0, 1, 0, 2, 0, 1, 0], [100, 5, 95, 5, 95, 5, 95])
+
+
+def with_texts(folder, texts, label="Status"):
+    last = b"".join(b"+%s\x14%s\x14\0" % pair for pair in texts)
+    channels = [("Cz", "uV", NOISE), (label, "uV", PORT)]
+    return write(folder / "a.edf", channels, records(0, 1, 2, 3, last=last))
+
+
+@pytest.mark.parametrize("label", ["DIG DTRIG", "POL TRIG", "EEG Trigger", "TRG", "DIN1", "TTL"])
+def test_a_trigger_line_is_no_electrode_under_any_usual_name(tmp_path, label):
+    raw = Edf().load(with_texts(tmp_path, [], label))
+    assert raw.copy().pick("eeg").ch_names == ["Cz"]
+    assert events(raw) == [(1, "1"), (2, "2"), (3, "1")]
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["Resp_chest", "Resp1", "SaO2 finger", "MISC 3", "STIM tone", "Pleth", "Light", "MEG 1"],
+)
+def test_a_type_before_the_name_keeps_a_sensor_out_of_the_eeg(tmp_path, label):
+    channels = [("EEG Cz", "uV", NOISE), ("EP Pz", "uV", NOISE), (label, "uV", NOISE)]
+    raw = Edf().load(write(tmp_path / "a.edf", channels))
+    assert raw.get_channel_types() == ["eeg", "eeg", "misc"]
+
+
+@pytest.mark.parametrize(
+    ("texts", "count", "warning"),
+    [
+        ([(b"1", b"1"), (b"2", b"S  2"), (b"3.01", b"1")], 3, ""),
+        ([(b"0.5", b"start")], 4, ""),
+        ([(b"1.04", b"1"), (b"2.04", b"2"), (b"3.04", b"1")], 3, "up to 40 ms"),
+        ([(b"1.3", b"1"), (b"2.3", b"2"), (b"3.3", b"1")], 6, "may count twice"),
+        ([(b"1", b"2")], 4, "may count twice"),
+    ],
+)
+def test_annotations_and_triggers_warn_only_if_they_disagree(tmp_path, texts, count, warning):
+    path = with_texts(tmp_path, texts)
+    raw, warnings, _ = remarks(Edf(), path)
+    assert len(events(raw)) == count
+    assert warning in warnings
+    assert bool(warnings) == bool(warning)
+    if warning:
+        raw, warnings, _ = remarks(Edf(markers=False), path)
+        assert (events(raw), warnings) == ([(1, "1"), (2, "2"), (3, "1")], "")
+        raw, warnings, _ = remarks(Edf(stim_channel=False), path)
+        assert (events(raw), warnings) == ([(float(t), x.decode()) for t, x in texts], "")
+
+
+def test_a_line_that_a_comment_hides_is_named_with_its_setting(tmp_path):
+    path = with_texts(tmp_path, [(b"0.5", b"start")], "DIG DTRIG")
+    assert 'stim_channel = "DIG DTRIG"' in remarks(Edf(), path)[1]
+    raw, warnings, _ = remarks(Edf(stim_channel="DIG DTRIG"), path)
+    assert (len(events(raw)), warnings) == (4, "")
+
+
+def test_an_analogue_line_gives_one_event_a_pulse(tmp_path):
+    line = 5000 * (PORT > 0) + NOISE // 20
+    raw = Edf().load(write(tmp_path / "a.edf", [("Cz", "uV", NOISE), ("Trigger", "", line)]))
+    assert [time for time, _ in events(raw)] == [1, 2, 3]
+
+
+def test_only_marks_of_artefacts_and_breaks_are_not_events(tmp_path):
+    texts = [(b"1", b"bad"), (b"1", b"edge"), (b"2", b"boundary"), (b"2", b"BAD_x")]
+    raw = Edf().load(with_texts(tmp_path, [*texts, (b"3\x150.5", b"bad blink")], "Pz"))
+    assert Events.of(raw).labels == ["bad", "edge"]
+    assert erpkit.segments(raw) == [(0, 200), (200, 400)]
+
+
+def test_the_padding_after_the_recording_ends_is_no_signal(tmp_path):
+    raw = Edf().load(with_texts(tmp_path, [(b"3.5", b"Recording ends")], "Pz"))
+    assert erpkit.segments(raw) == [(0, 351)]

@@ -5,6 +5,8 @@ from scipy.io import savemat
 
 import erpkit
 from erpkit.data.events import Events
+from erpkit.engine.conditions import find_trials
+from erpkit.study.sections import Condition
 from erpkit_files import Eeglab
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,8 +109,8 @@ def test_an_event_with_no_place_in_the_signal_is_left_out_with_a_warning(path, l
 
 
 def test_a_field_named_value_does_not_hide_a_numeric_type(path):
-    write(path, [(2.0, 9.0, "trigger"), ("tone", 50.0, 2.0)], "type latency value")
-    assert Events.of(Eeglab().load(path)).match([2]).all()
+    write(path, [(2.0, 9.0, "trigger"), ("tone", 50.0, 3.0)], "type latency value")
+    assert Events.of(Eeglab().load(path)).match([2, 3]).all()
 
 
 @pytest.mark.parametrize("fdt", [False, True])
@@ -192,3 +194,91 @@ def test_real_datasets_equal_those_of_mne(data, name):
     np.testing.assert_array_equal(raw.get_data(), reference.get_data())
     for ours, theirs in zip(raw.info["chs"], reference.info["chs"], strict=True):
         np.testing.assert_allclose(ours["loc"][:3], theirs["loc"][:3], atol=1e-12)
+
+
+def remarks(reader, path):
+    """Return what was read, the warnings, and the notes."""
+    with erpkit.scope(notes=[]) as context:
+        inst = reader.load(path)
+    warnings = " ".join(note.text for note in context.notes if note.warning)
+    return inst, warnings, " ".join(note.text for note in context.notes if not note.warning)
+
+
+def found(inst, **condition):
+    return find_trials(Events.of(inst), {"a": Condition(**condition)})["a"][:, 0].tolist()
+
+
+@pytest.mark.parametrize("epoched", [False, True])
+@pytest.mark.parametrize("first", [[1.0], [1.0, 4.0]])
+def test_a_trial_in_two_bins_belongs_to_both(path, epoched, first):
+    bins = [first, [1.0, 3.0], [2.0, 3.0], [2.0, 13.0]]
+    labels = ["B1(11)", "B1,3(11)", "B2,3(12)", "B2,13(12)"]
+    events = [(labels[n], 21 + 100 * n, np.array(bins[n])) for n in range(4)]
+    inst = Eeglab().load(write(path, events, "type latency bini", epoched=epoched))
+    assert found(inst, events=11) == found(inst, events=[11, 12], where={"bini": 1}) == [0, 1]
+    assert found(inst, events=[11, 12], where={"bini": 3}) == [1, 2]
+
+
+@pytest.mark.parametrize("epoched", [False, True])
+def test_a_users_field_named_value_is_a_column_and_no_code(path, epoched):
+    events = [(1, 21, 2), (2, 121, 1), ("rating", 221, 1), ("B1(2)", 321, 1)]
+    inst = Eeglab().load(write(path, events, "type latency value", epoched=epoched))
+    assert (found(inst, events=1), found(inst, events=2)) == ([0], [1, 3])
+    assert found(inst, events=[1, 2], where={"value": 2}) == [0]
+
+
+@pytest.mark.parametrize("field", ["rejmanual", "rejthresh", "rejjp", "icarejkurt", None])
+def test_the_advice_leaves_out_the_epochs_of_every_reject_field(path, field):
+    more = {"reject": {field: [0, 1, 0, 0], "rejfreq": []}} if field else {}
+    write(path, [(1, 21 + 100 * n) for n in range(4)], epoched=True, **more)
+    epochs, warnings, _ = remarks(Eeglab(), path)
+    assert ("where = { marked-bad = 0 }" in warnings) == bool(field)
+    assert found(epochs, events=1, where={"marked-bad": 0}) == (
+        [0, 2, 3] if field else [0, 1, 2, 3]
+    )
+    assert 0 in found(epochs, events=1, where={"rejmanual": 0})
+
+
+@pytest.mark.parametrize("epoched", [False, True])
+def test_erplabs_artefact_flags_mark_a_trial_and_its_user_flags_do_not(path, epoched):
+    events = [(1, 21, 0, 1), (1, 121, 5, 1), (1, 221, 256, 1), (1, 321, 0, -1)]
+    write(path, events, "type latency flag enable", epoched=epoched)
+    inst, warnings, _ = remarks(Eeglab(), path)
+    assert "marked-bad" in warnings
+    assert found(inst, events=1, where={"marked-bad": 0}) == [0, 2]
+
+
+def test_flagged_components_and_channels_are_reported(path):
+    channels = structure("labels status", [("Fz", "good"), ("T7", "bad"), ("Cz", "good")])
+    write(path, chanlocs=channels, reject={"gcompreject": [1, 0, 1]})
+    warnings = remarks(Eeglab(), path)[1]
+    assert "2 ICA components" in warnings
+    assert "flags T7 as bad" in warnings
+
+
+@pytest.mark.parametrize(
+    "row", [("X", "Trigger", ""), ("X", "EYE", ""), ("X", "AUX", "uV"), ("X", "EEG", "mmHg")]
+)
+def test_a_declared_type_or_unit_keeps_a_sensor_out_of_the_eeg(path, row):
+    channels = structure("labels type unit", [("Fz", "EEG", "uV"), ("Cz", "REF", "uV"), row])
+    raw = remarks(Eeglab(), write(path, [("a", 5)], chanlocs=channels))[0]
+    assert raw.get_channel_types() == ["eeg", "eeg", "misc"]
+
+
+def test_a_trigger_channel_is_read_or_else_named_with_its_setting(path):
+    signal = (CONTINUOUS * 1e6).astype("f4")
+    signal[2] = 0
+    signal[2, 100::100] = 3
+    more = {"data": signal, "chanlocs": structure("labels", [("Fz",), ("Cz",), ("Status",)])}
+    assert Events.of(Eeglab().load(write(path, **more))).counts() == {"3": 3}
+    write(path, [(3, 101), (3, 201), (3, 301)], **more)
+    assert Events.of(Eeglab().load(path)).counts() == {"3": 3}
+    assert 'stim_channel = "Status"' in remarks(Eeglab(), write(path, [("start", 5)], **more))[1]
+    assert Events.of(Eeglab(stim_channel="Status").load(path)).counts() == {"3": 3, "start": 1}
+
+
+@pytest.mark.parametrize("length", [0, 1, 30])
+def test_a_stimulus_called_bad_is_an_event_and_a_bad_interval_is_not(path, length):
+    events = [("good", 11, length), ("bad", 101, length), ("Bad Interval", 201, 50)]
+    write(path, [*events, ("BAD_blink", 301, 0)], "type latency duration")
+    assert Events.of(Eeglab().load(path)).labels == ["good", "bad"]

@@ -102,3 +102,51 @@ def test_real_averages_equal_those_of_mne(data, folder):
     reference = mne.read_evokeds(path, proj=False, verbose="error")
     for found, evoked in zip(Fif().load(path), reference, strict=True):
         np.testing.assert_array_equal(found.data, evoked.data)
+
+
+def remarks(reader, path):
+    """Return what was read, the warnings, and the notes."""
+    with erpkit.scope(notes=[]) as context:
+        inst = reader.load(path)
+    warnings = " ".join(note.text for note in context.notes if note.warning)
+    return inst, warnings, " ".join(note.text for note in context.notes if not note.warning)
+
+
+def annotated(folder, onsets, labels):
+    raw = simulated("raw").set_annotations(mne.Annotations(onsets, 0, labels))
+    return save(raw, folder / "a_raw.fif")
+
+
+def test_a_trigger_channel_that_a_comment_hides_is_named_with_its_setting(tmp_path):
+    path = annotated(tmp_path, [0.1], ["start"])
+    assert 'stim_channel = "STI 014"' in remarks(Fif(), path)[1]
+    counts = Events.of(Fif(stim_channel="STI 014").load(path)).counts()
+    assert counts == {"2": 4, "257": 5, "start": 1}
+    assert Events.of(Fif(stim_channel=False).load(path)).counts() == {"start": 1}
+    assert Events.of(Fif(markers=False).load(path)).counts() == {"2": 4, "257": 5}
+    with pytest.raises(erpkit.StudyError, match="both false"):
+        Fif(stim_channel=False, markers=False).load(path)
+
+
+@pytest.mark.parametrize("names", [("257", "2"), ("tone", "target")])
+@pytest.mark.parametrize("shift", [0, 0.03])
+def test_annotations_that_agree_with_the_triggers_give_no_warning(tmp_path, names, shift):
+    path = annotated(tmp_path, np.arange(1, 10) + shift, (names * 5)[:9])
+    assert Events.of(Fif().load(path)).counts() == {names[0]: 5, names[1]: 4}
+
+
+def test_annotations_with_the_codes_swapped_give_a_warning(tmp_path):
+    path = annotated(tmp_path, np.arange(1, 10), (["2", "257"] * 5)[:9])
+    assert "9 of them match none" in remarks(Fif(), path)[1]
+
+
+def test_a_skip_is_a_gap(tmp_path):
+    raw = simulated("raw").set_annotations(mne.Annotations([4], [2], ["BAD_ACQ_SKIP"]))
+    raw = Fif().load(save(raw, tmp_path / "a_raw.fif", buffer_size_sec=1))
+    assert erpkit.segments(raw) == [(0, 400), (600, 1000)]
+
+
+def test_epochs_that_were_kept_under_a_bad_annotation_are_counted(tmp_path):
+    raw = simulated("raw").set_annotations(mne.Annotations([2.1], [0.1], ["BAD_blink"]))
+    epochs = mne.Epochs(raw, mne.find_events(raw), reject_by_annotation=False, preload=True)
+    assert "1 epochs overlap" in remarks(Fif(), save(epochs, tmp_path / "a-epo.fif"))[1]

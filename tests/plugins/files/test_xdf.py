@@ -5,6 +5,7 @@ import pytest
 import pyxdf
 
 import erpkit
+from erpkit.data.events import Events
 from erpkit_files import Xdf
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -16,7 +17,9 @@ def chunk(tag, body):
     return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 
 
-def stream(number, name, stamps, values, offset=0.0, unit="microvolts", labels=("Cz", "Pz")):
+def stream(
+    number, name, stamps, values, offset=0.0, unit="microvolts", labels=("Cz", "Pz"), **more
+):
     """Return a simulated stream whose clock is `offset` behind the recorder's."""
     text, key = isinstance(values, list), struct.pack("<I", number)
     channels = "".join(f"<channel><label>{x}</label><unit>{unit}</unit></channel>" for x in labels)
@@ -29,6 +32,7 @@ def stream(number, name, stamps, values, offset=0.0, unit="microvolts", labels=(
         "hostname": name,
         "desc": "" if text else f"<channels>{channels}</channels>",
     }
+    fields |= more
     header = "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items())
     rows = [bytes([1, len(x)]) + x.encode() if text else x.tobytes() for x in values]
     body = b"".join(
@@ -116,3 +120,90 @@ def test_a_truncated_file_and_an_inflated_count_are_refused(tmp_path):
     inflated = amp.replace(struct.pack("<BI", 4, 500), struct.pack("<BI", 4, 2**32 - 1))
     with pytest.raises(erpkit.DataError, match="more samples than it holds"):
         Xdf().load(write(tmp_path, inflated))
+
+
+def remarks(reader, path):
+    """Return what was read, the warnings, and the notes."""
+    with erpkit.scope(notes=[]) as context:
+        inst = reader.load(path)
+    warnings = " ".join(note.text for note in context.notes if note.warning)
+    return inst, warnings, " ".join(note.text for note in context.notes if not note.warning)
+
+
+def amp(**more):
+    return stream(1, "amp", times()[:2000], SIGNAL[:2000], **more)
+
+
+def numeric(stamps, codes, rate):
+    values = np.array(codes, "<f4")[:, None]
+    return stream(2, "task", stamps, values, type="Markers", channel_count=1, nominal_srate=rate)
+
+
+def delay(seconds):
+    return f"<synchronization><offset_mean>{seconds}</offset_mean></synchronization>"
+
+
+@pytest.mark.parametrize(
+    ("eeg", "marker", "sample"),
+    [(0.04, 0, 260), (0, 0.02, 245), (0.04, 0.04, 250), ("inf", 0, 250)],
+)
+def test_declared_delays_are_taken_off_the_stamps(tmp_path, eeg, marker, sample):
+    task = stream(2, "task", [1001], ["a"], desc=delay(marker))
+    path = write(tmp_path, amp(desc=delay(eeg)), task)
+    raw, warnings, notes = remarks(Xdf(), path)
+    assert (events(raw), warnings) == ([(sample, "a")], "")
+    assert "declares a delay" in notes
+    assert events(Xdf(correct_delay=False).load(path)) == [(250, "a")]
+
+
+@pytest.mark.parametrize("rate", [0, 1, 100, 1000])
+def test_one_sample_an_event_keeps_repeats_whatever_rate_is_declared(tmp_path, rate):
+    codes, at = [1, 1, 1, 2] * 15, 100 + 25 * np.arange(60)
+    raw = Xdf().load(write(tmp_path, amp(), numeric(times()[at], codes, rate)))
+    assert events(raw) == list(zip(at, map(str, codes), strict=True))
+
+
+@pytest.mark.parametrize("rate", [0, 250])
+@pytest.mark.parametrize(("edge", "code"), [(3, 3), (1, 3), (-2, -2), (0.5, 0.5)])
+def test_a_sampled_marker_stream_gives_one_event_a_pulse(tmp_path, rate, edge, code):
+    line = np.tile(np.repeat([0, edge, code, 0], [100, 1, 9, 390]), 4)
+    raw = Xdf().load(write(tmp_path, amp(), numeric(times()[:2000], line, rate)))
+    assert events(raw) == [(at, str(code)) for at in (100, 600, 1100, 1600)]
+
+
+def test_a_clock_offset_of_one_stream_holds_for_its_computer(tmp_path):
+    task = stream(2, "task", [1001 - 2], ["a"], offset=None, hostname="amp")
+    assert events(Xdf().load(write(tmp_path, amp(offset=2.0), task))) == [(250, "a")]
+
+
+@pytest.mark.parametrize(
+    ("label", "kind", "unit"),
+    [("Ch2", "Misc", "uV"), ("A1", "ACC", ""), ("Ch2", "Belt", "uV"), ("T1", "EEG", "celsius")],
+)
+def test_a_declared_type_or_unit_keeps_a_sensor_out_of_the_eeg(tmp_path, label, kind, unit):
+    row = "<channel><label>{}</label><type>{}</type><unit>{}</unit></channel>".format
+    desc = f"<channels>{row('Cz', 'EEG', 'uV')}{row(label, kind, unit)}</channels>"
+    raw, warnings, _ = remarks(Xdf(), write(tmp_path, amp(desc=desc)))
+    assert (raw.get_channel_types(), warnings) == (["eeg", "misc"], "")
+
+
+def test_an_auxiliary_input_with_a_voltage_is_in_volts(tmp_path):
+    raw = Xdf().load(write(tmp_path, amp(labels=("Cz", "AUX1"))))
+    np.testing.assert_allclose(raw.get_data()[1], SIGNAL[:2000, 1] * 1e-6, rtol=1e-6)
+
+
+def test_an_experiments_markers_are_events_whatever_they_are_called(tmp_path):
+    labels = ["bad", "badger", "edge", "boundary", "BAD_blink"]
+    raw = Xdf().load(write(tmp_path, amp(), stream(2, "task", 1001 + np.arange(5), labels)))
+    assert (Events.of(raw).labels, erpkit.segments(raw)) == (labels[:4], [(0, 2000)])
+
+
+def test_a_trigger_channel_that_a_comment_hides_is_named_with_its_setting(tmp_path):
+    signal = SIGNAL[:2000] * np.float32([1, 0])
+    signal[200::400, 1] = 7
+    eeg = stream(1, "amp", times()[:2000], signal, labels=("Cz", "TRG"))
+    path = write(tmp_path, eeg, stream(2, "task", [1000.1], ["start"]))
+    assert 'stim_channel = "TRG"' in remarks(Xdf(), path)[1]
+    for reader, count in (Xdf(stim_channel="TRG"), 6), (Xdf(markers=False), 5):
+        raw, warnings, _ = remarks(reader, path)
+        assert (len(events(raw)), warnings) == (count, "")

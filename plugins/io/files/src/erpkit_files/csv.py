@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -10,10 +9,14 @@ import mne
 import numpy as np
 
 import erpkit
+from erpkit_files.channel_types import is_trigger_name, is_unstated
 from erpkit_files.clock import fit_clock, report_breaks, settle_rate
 from erpkit_files.csv_columns import channel_name, role, split_unit
+from erpkit_files.csv_markers import Marker, column_markers
 from erpkit_files.csv_table import Layout, find_layout, head, numbers, read_rows
 from erpkit_files.csv_times import counter_gaps, seconds
+from erpkit_files.markers import marker_extras
+from erpkit_files.triggers import Line, report_unread
 from erpkit_files.units import Unit, assume_microvolts, volts
 
 if TYPE_CHECKING:
@@ -69,7 +72,7 @@ class Csv(erpkit.Reader):
         table = read_rows(text, layout)
         del text
         time = self._time_column(layout, table)
-        marks = self._markers(layout, table)
+        sources = self._marker_columns(layout)
         eeg, misc = self._signal_columns(layout, table, time)
         signal = np.array([_signal(layout, table, column) for column in eeg + misc])
         sampled = ~np.isnan(signal[: len(eeg)]).all(axis=0)
@@ -77,8 +80,7 @@ class Csv(erpkit.Reader):
             raise erpkit.DataError("The file holds fewer than two samples. Copy it again.")
         # Mind Monitor gives a marker a row of its own, which belongs to the sample after it.
         samples = np.cumsum(sampled) - sampled
-        lost = ~sampled
-        lost[[row for row, _ in marks]] = False
+        lost = ~sampled & table[sources].isin([0, "0", np.nan]).all(axis=1).to_numpy()
         rate, breaks = self._timing(layout, table[sampled], time, samples[lost])
         signal = signal if sampled.all() else signal[:, sampled]
         signal *= self._units(layout, eeg + misc, signal[: len(eeg)])[:, None]
@@ -88,11 +90,15 @@ class Csv(erpkit.Reader):
         info = mne.create_info(names, rate, ["eeg"] * len(eeg) + ["misc"] * len(misc))
         raw = mne.io.RawArray(signal, info)
         report_breaks(breaks, rate)
-        events = [(min(samples[row], raw.n_times - 1), label) for row, label in marks]
-        events += [(sample, erpkit.BREAK) for sample in breaks]
-        if events:
-            onsets, labels = zip(*events, strict=True)
-            raw.annotations.append(np.array(onsets) / rate, np.zeros(len(labels)), list(labels))
+        raw.annotations.append(breaks / rate, np.zeros(len(breaks)), [erpkit.BREAK] * len(breaks))
+        if marks := self._markers(layout, table, sources, rate):
+            starts = np.minimum(samples[[mark.row for mark in marks]], raw.n_times - 1)
+            lengths = np.array([sampled[x.row : x.row + x.n_rows].sum() for x in marks])
+            labels = [mark.label for mark in marks]
+            extras = marker_extras(labels)
+            raw.annotations.append(starts / rate, lengths / rate, labels, extras=extras)
+        if self.marker_column is None:
+            _report_other_lines(raw, layout, table[sampled], [*sources, *eeg])
         return raw
 
     def sentence(self) -> str:
@@ -109,21 +115,27 @@ class Csv(erpkit.Reader):
             found = _named(layout, [self.time_column], "time_column")
         return next((column for column in found if table[column].notna().any()), None)
 
-    def _markers(self, layout: Layout, table: pd.DataFrame) -> list[tuple[int, str]]:
-        """Return each marker's row and label."""
-        columns = _with_role(layout, "marker")
+    def _marker_columns(self, layout: Layout) -> list[int]:
         if self.marker_column is not None:
-            columns = _named(layout, self.marker_column, "marker_column")
-        elif not columns:
+            return _named(layout, self.marker_column, "marker_column")
+        if not (columns := _with_role(layout, "marker")):
             erpkit.warn("No column is named as markers are. Set the reader's marker_column.")
-        found = {column: _events(table[column], layout.decimal) for column in columns}
-        used = [layout.names[column] for column in columns if found[column]]
-        if self.marker_column is None and len(used) > 1:
+        return columns
+
+    def _markers(
+        self, layout: Layout, table: pd.DataFrame, columns: list[int], rate: float
+    ) -> list[Marker]:
+        """Return the markers of these columns. One that two of them share counts once."""
+        names = layout.names
+        found = {n: column_markers(table[n], names[n], layout.decimal, rate) for n in columns}
+        used = [column for column in columns if found[column]]
+        if self.marker_column is None and any(found[n] != found[used[0]] for n in used):
+            counts = ", ".join(f"{names[n]} ({len(found[n])})" for n in used)
             raise erpkit.DataError(
-                f"The columns {', '.join(used)} all hold markers. Name one or more with the "
+                f"These columns hold different markers: {counts}. Name one or more with the "
                 "reader's marker_column."
             )
-        return [event for events in found.values() for event in events]
+        return list(dict.fromkeys(mark for column in used for mark in found[column]))
 
     def _signal_columns(
         self, layout: Layout, table: pd.DataFrame, time: int | None
@@ -133,14 +145,15 @@ class Csv(erpkit.Reader):
             return _named(layout, self.channels, "channels"), []
         taken = [time, *_named(layout, self.marker_column or [], "marker_column")]
         eeg = [column for column in _with_role(layout, "electrode") if column not in taken]
-        if not eeg:
+        sensors = [column for column in eeg if _is_no_voltage(layout, column)]
+        if not (eeg := [column for column in eeg if column not in sensors]):
             raise erpkit.DataError(
                 "No column is named as an electrode is. List the EEG columns with the reader's "
                 f"channels. The columns are {', '.join(layout.names[:40])}."
             )
         misc = [
             column
-            for column in _with_role(layout, "")
+            for column in sensors + _with_role(layout, "")
             if column not in taken and numbers(table[column], layout.decimal)[1].empty
             if table[column].notna().any()
         ]
@@ -181,7 +194,11 @@ class Csv(erpkit.Reader):
 
     def _units(self, layout: Layout, columns: list[int], eeg: np.ndarray) -> np.ndarray:
         """Return the volts that 1 stands for in each column."""
-        stated = [volts(self.unit or split_unit(layout.names[column])[1]) for column in columns]
+        units = dict(enumerate(layout.units))
+        stated = [
+            volts(self.unit or split_unit(layout.names[column])[1] or units.get(column, ""))
+            for column in columns
+        ]
         if unstated := [row for row in range(len(eeg)) if stated[row] is None]:
             assume_microvolts([eeg[row] for row in unstated], self.scale)
         return np.array([factor or 1e-6 for factor in stated])
@@ -189,6 +206,30 @@ class Csv(erpkit.Reader):
 
 def _with_role(layout: Layout, wanted: str) -> list[int]:
     return [column for column, name in enumerate(layout.names) if role(name) == wanted]
+
+
+def _is_no_voltage(layout: Layout, column: int) -> bool:
+    """Tell whether the row of units gives voltages, but something else for this column."""
+    unit = layout.units[column] if column < len(layout.units) else ""
+    return any(map(volts, layout.units)) and not (volts(unit) or is_unstated(unit))
+
+
+def _report_other_lines(
+    raw: mne.io.BaseRaw, layout: Layout, table: pd.DataFrame, taken: list[int]
+) -> None:
+    """Name the columns that may hold triggers and were not read."""
+    for column, name in enumerate(layout.names):
+        if column in taken or not (is_trigger_name(name) or name.lower().startswith("digital")):
+            continue
+        line = Line(name, numbers(table[column], layout.decimal)[0], raw.info["sfreq"])
+        advice = (
+            f'To read them instead, set the reader\'s marker_column = "{name}". To keep the '
+            "markers, name their column there."
+        )
+        if is_trigger_name(name):
+            report_unread(raw, line, advice)
+        elif np.ptp(np.nan_to_num(line.values)):
+            erpkit.note(f"{name} may hold triggers, which were not read. {advice}")
 
 
 def _named(layout: Layout, wanted: list[str], parameter: str) -> list[int]:
@@ -212,20 +253,3 @@ def _signal(layout: Layout, table: pd.DataFrame, column: int) -> np.ndarray:
             f"{layout.names[column]!r}, which is not a number. Correct or remove that line."
         )
     return values
-
-
-def _events(column: pd.Series, decimal: str) -> list[tuple[int, str]]:
-    """Return the row and label of each change to a marker other than 0 or an empty cell."""
-    values, texts = numbers(column, decimal)
-    labels = np.full(len(values), "", object)
-    coded = np.flatnonzero(np.nan_to_num(values))
-    labels[coded] = [f"{value:.15g}" for value in values[coded]]
-    # Mind Monitor mixes the headband's own reports, such as blinks, with the markers.
-    labels[column.index.get_indexer(texts.index)] = [
-        "" if re.match("/muse/", text, re.IGNORECASE) else text for text in texts
-    ]
-    rows = np.flatnonzero((labels != "") & (labels != np.append("", labels[:-1])))
-    if len(labels) > 1 and labels[0] and labels[0] == labels[1]:
-        erpkit.note(f"The marker is at {labels[0]} when the recording starts. That is no event.")
-        rows = rows[1:]
-    return [(int(row), labels[row]) for row in rows]

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ import numpy as np
 
 import erpkit
 from erpkit_files.csv_columns import role, split_unit
+from erpkit_files.csv_quotes import close_quotes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +35,8 @@ class Layout:
     start: int
     """The number of lines above the first row of values."""
     preamble: str
+    units: list[str] = field(default_factory=list)
+    """The cells of the row of units, if there is one."""
 
     def declared(self, key: str) -> float | None:
         """Return the number in a line above the header, such as ``%Sample Rate = 250 Hz``."""
@@ -70,6 +73,7 @@ def find_layout(text: str) -> Layout:
         preamble = "\n".join(lines[:start])
         width = max(len(rows[n]) for n in values)
         names = rows[header] if above else _unnamed(rows[values[0]], preamble)
+        units: list[str] = []
         if above and above[-1] > header and not any(map(_NUMBER.fullmatch, rows[above[-1]])):
             start, units = above[-1] + 1, [cell.strip("()[]") for cell in rows[above[-1]]]
             for column, unit in enumerate(units[: len(names)]):
@@ -78,7 +82,8 @@ def find_layout(text: str) -> Layout:
         cells = [cell for n in values for cell in rows[n] if _NUMBER.fullmatch(cell)]
         marks = [match[1] for cell in cells if (match := re.search(r"([.,])[^.,]*$", cell))]
         decimal = "," if marks.count(",") > marks.count(".") else "."
-        return Layout(names + [""] * (width - len(names)), separator, decimal, start, preamble)
+        names += [""] * (width - len(names))
+        return Layout(names, separator, decimal, start, preamble, units)
     raise erpkit.DataError(
         "The file has no rows of numbers, so it is not a recording. It needs a header, and then "
         "one row a sample. If it is another table, narrow path under [data] to leave it out."
@@ -92,9 +97,10 @@ def read_rows(text: str, layout: Layout) -> pd.DataFrame:
     *above, body = text.split("\n", layout.start)
     # Comments and repeats of the header are blanked, which keeps the line numbers true.
     if "\n%" in body or "\n#" in body or body.startswith(("%", "#")):
-        body = re.sub(r"(?m)^(%|#(?![A-Z]+[!?/])).*", "", body)
+        body = _without_comments(body, layout)
     if above and above[-1].strip():
         body = body.replace(f"\n{above[-1]}\n", "\n\n")
+    body = close_quotes(body, layout.separator, lambda cells: _is_row(cells, layout))
     rest, _, last = body.rpartition("\n")
     before = rest[-HEAD:].rpartition("\n")[2]
     if last.strip() and len(_cells(last, layout.separator)) < len(_cells(before, layout.separator)):
@@ -115,7 +121,7 @@ def read_rows(text: str, layout: Layout) -> pd.DataFrame:
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
-                na_values=_MISSING,
+                na_values={column: _missing(layout, column) for column in range(width + 1)},
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         raise erpkit.DataError(
@@ -130,6 +136,42 @@ def read_rows(text: str, layout: Layout) -> pd.DataFrame:
                 "which has no name. Name every column, and check the separators and decimal marks."
             )
     return table.dropna(how="all")
+
+
+def _missing(layout: Layout, column: int) -> list[str]:
+    """Return the texts that are an empty cell. Among markers, null may be a kind of trial."""
+    is_marker = column < len(layout.names) and role(layout.names[column]) in ("marker", "")
+    return [text for text in _MISSING if not (is_marker and text.lower() == "null")]
+
+
+def _is_row(cells: list[str], layout: Layout) -> bool:
+    """Tell whether a line's cells are a whole row. Some programs omit an empty last cell."""
+    cells = [cell.strip(' "') for cell in cells]
+    whole = len(cells) >= len(layout.names) - 1
+    return whole and any(_NUMBER.fullmatch(cell) or re.search(r"\d:\d\d", cell) for cell in cells)
+
+
+def _without_comments(body: str, layout: Layout) -> str:
+    """Blank the comments, but keep a row whose first cell is a marker such as #1."""
+    starts_with_text = role(layout.names[0]) in ("marker", "")
+    commented = 0
+
+    def blank(match: re.Match[str]) -> str:
+        nonlocal commented
+        cells = _cells(match[0], layout.separator)
+        if len(cells) == len(layout.names) and _holds_values([cells[0].lstrip("#% "), *cells[1:]]):
+            if starts_with_text:
+                return match[0]
+            commented += 1
+        return ""
+
+    body = re.sub(r"(?m)^(%|#(?![A-Z]+[!?/])).*", blank, body)
+    if commented:
+        erpkit.warn(
+            f"{commented} rows of values start with # or %, and were left out as comments. If they "
+            "are samples, remove that sign."
+        )
+    return body
 
 
 def numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, pd.Series]:

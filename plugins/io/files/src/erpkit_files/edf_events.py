@@ -8,6 +8,7 @@ import numpy as np
 import erpkit
 from erpkit_files.clock import report_breaks
 from erpkit_files.edf_file import EdfFile
+from erpkit_files.markers import marker_extras
 
 
 def add_texts(raw: mne.io.BaseRaw, edf: EdfFile) -> None:
@@ -44,8 +45,17 @@ def add_texts(raw: mne.io.BaseRaw, edf: EdfFile) -> None:
             placed.append(mark)
     if lost:
         erpkit.warn(f"{lost} annotations lie outside the recorded signal and were left out.")
+    end = raw.n_times / rate
+    # EDF+ fills the last record up, and this standard text tells where the real signal stops.
+    stops = [start for start, _, label in placed if label.lower() == "recording ends"]
+    if stops and end - edf.seconds <= max(stops) < end - 3 * half:
+        placed.append((max(stops) + 2 * half, end - max(stops) - 2 * half, "BAD_ACQ_SKIP"))
+    # EEGLAB exports its breaks under this name.
+    placed = [(*x[:2], erpkit.BREAK if x[2].lower() == "boundary" else x[2]) for x in placed]
     if placed:
-        raw.annotations.append(*map(list, zip(*placed, strict=True)))
+        onsets, lengths, labels = map(list, zip(*placed, strict=True))
+        extras = marker_extras(labels, [length > 3 * half for length in lengths])
+        raw.annotations.append(onsets, lengths, labels, extras=extras)
 
 
 def trigger_codes(edf: EdfFile, index: int) -> np.ndarray:
@@ -59,20 +69,3 @@ def trigger_codes(edf: EdfFile, index: int) -> np.ndarray:
     if np.ptp(words):
         erpkit.note(f"{signal.label} is not scaled to whole codes, so its stored values were used.")
     return words
-
-
-def add_triggers(raw: mne.io.BaseRaw, codes: np.ndarray, mask: int | None) -> None:
-    """Add an event for each step of a trigger channel, which may have a rate of its own."""
-    if len(codes) == raw.n_times:
-        erpkit.annotate_triggers(raw, codes, mask)
-        return
-    # Resampling the channel would lose short pulses, so its steps are found at its own rate.
-    rate = raw.info["sfreq"] * len(codes) / raw.n_times
-    alone = mne.io.RawArray(codes[None], mne.create_info(1, rate, "stim"))
-    alone.annotations.append(
-        raw.annotations.onset, raw.annotations.duration, list(raw.annotations.description)
-    )
-    erpkit.annotate_triggers(alone, codes, mask)
-    raw.set_annotations(None)
-    marks = alone.annotations
-    raw.annotations.append(marks.onset, marks.duration, list(marks.description))

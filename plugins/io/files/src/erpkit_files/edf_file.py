@@ -47,10 +47,15 @@ class EdfFile:
         with path.open("rb") as file:
             fixed = file.read(256)
             if not fixed.startswith(b"0"):
-                found = "24-bit BDF" if fixed.startswith(b"\xffBIOSEMI") else "something else"
+                if fixed.startswith(b"\xffBIOSEMI"):
+                    raise erpkit.DataError(
+                        "The content is not EDF but 24-bit BDF, despite the file's name. Change "
+                        "its ending to .bdf, also in path under [data], and name no reader."
+                    )
                 raise erpkit.DataError(
-                    f"The content is not EDF but {found}, despite the file's name. Give it the "
-                    "ending of its real format. EyeLink's .edf files hold no EEG."
+                    "The content is not EDF, despite the file's name. Give it the ending of its "
+                    "real format. EyeLink's .edf files hold no EEG: narrow path under [data] to "
+                    "leave them out."
                 )
             try:
                 count = int(_text(fixed[252:])) if len(fixed) == 256 else 1

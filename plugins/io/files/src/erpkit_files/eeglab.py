@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, Literal
 
 import mne
 import numpy as np
+from pydantic import Field
 
 import erpkit
-from erpkit_files.eeglab_channels import channel_info
+from erpkit_files.eeglab_channels import channel_info, trigger_channels
 from erpkit_files.eeglab_events import annotate, label_epochs
-from erpkit_files.matlab import rows, scalar
+from erpkit_files.matlab import flags, rows, scalar
 from erpkit_files.matlab_sizes import check_sizes
+from erpkit_files.triggers import named_channel, settle_triggers
 
 MICROVOLT = 1e-6
 
@@ -23,6 +25,14 @@ class Eeglab(erpkit.Reader):
 
     name = "eeglab"
     suffixes = (".set",)
+
+    stim_channel: str | Literal[False] | None = None
+    """The trigger channel of a continuous dataset, whose codes join its events, or false for none.
+    By default, triggers are read only if the dataset has no events."""
+    markers: bool = True
+    """Whether a continuous dataset's own events count. With false, only the triggers do."""
+    mask: int | None = Field(default=None, gt=0, lt=2**32)
+    """The bits of the trigger channel that count: 255 keeps the low byte. By default, all."""
 
     def files(self, path: Path) -> list[Path]:
         """List the .set file and the .fdt file that holds its signal."""
@@ -45,9 +55,12 @@ class Eeglab(erpkit.Reader):
         start = float(scalar(eeg.get("xmin")) or 0)
         epoched = shape[2] > 1 or (start < 0 and bool(rows(eeg.get("epoch"), "event")))
         events = rows(eeg.get("event"), "latency")
+        reject = eeg["reject"] if isinstance(eeg.get("reject"), dict) else {}
+        _report_components(reject)
         fdt = _signal_file(path, eeg["data"], shape) if isinstance(eeg["data"], str) else None
         if fdt and not epoched:
-            return annotate(RawFdt(fdt, channel_info(eeg), shape[1], MICROVOLT), events)
+            raw = RawFdt(fdt, channel_info(eeg), shape[1], MICROVOLT)
+            return self._with_triggers(annotate(raw, events), eeg)
         stored = np.fromfile(fdt, "<f4") if fdt else np.asarray(eeg["data"])
         if stored.size != np.prod(shape) or (stored.ndim > 1 and shape[0] not in (1, len(stored))):
             raise erpkit.DataError(
@@ -58,14 +71,35 @@ class Eeglab(erpkit.Reader):
         signal *= MICROVOLT
         info = channel_info(eeg)
         if not epoched:
-            return annotate(mne.io.RawArray(signal[0], info), events)
-        marks = eeg["reject"].get("rejmanual") if isinstance(eeg.get("reject"), dict) else None
-        return label_epochs(signal, info, start, events, marks)
+            return self._with_triggers(annotate(mne.io.RawArray(signal[0], info), events), eeg)
+        if self.stim_channel or self.mask or not self.markers:
+            erpkit.warn("The file holds epochs, so stim_channel, markers and mask have no effect.")
+        return label_epochs(signal, info, start, events, reject)
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
-        scaled = f", and multiplied by {self.scale:g}" if self.scale != 1 else ""
-        return f"Data were read from EEGLAB datasets{scaled}."
+        text = "Data were read from EEGLAB datasets"
+        if self.stim_channel or self.mask:
+            text += f", with events from {self.stim_channel or 'the trigger channel'}"
+        if self.mask:
+            text += f" (bit mask {self.mask})"
+        return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
+
+    def _with_triggers(self, raw: mne.io.BaseRaw, eeg: dict[str, Any]) -> mne.io.BaseRaw:
+        lines = trigger_channels(eeg, raw.ch_names)
+        settle_triggers(raw, lines, self.stim_channel, self.mask, self.markers, MICROVOLT)
+        if self.stim_channel:
+            name = named_channel(self.stim_channel, raw.ch_names)
+            raw.set_channel_types({name: "misc"}, on_unit_change="ignore")
+        return raw
+
+
+def _report_components(reject: dict[str, Any]) -> None:
+    if count := np.count_nonzero(flags(reject.get("gcompreject"))):
+        erpkit.warn(
+            f"{count} ICA components are flagged for rejection, but are still in the signal. To "
+            "take them out, run pop_subcomp in EEGLAB and save the dataset again."
+        )
 
 
 def _dataset(path: Path) -> dict[str, Any]:

@@ -14,13 +14,24 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_files.matlab import Scalar
+from erpkit_files.markers import listed, marker_extras
+from erpkit_files.matlab import Scalar, flags
 
 UNLABELLED = "unlabelled"
+MARKED = "marked-bad"
+"""The column that is 1 for a trial with any mark of rejection. No MATLAB field has such a name."""
+_ADVICE = f"To leave them out, add where = {{ {MARKED} = 0 }} to each condition."
+_CODE = re.compile(r"[SsRr]?\s*(-?\d{1,18})|B[\d,]+\([Ss]?(\d{1,18})\)")
+# The fields of EEG.reject that hold a flag for each epoch, found in the signal or its components.
+_REJECT_FIELDS = [
+    f"{source}rej{test}"
+    for source in ("", "ica")
+    for test in ("manual", "thresh", "const", "jp", "kurt", "freq", "global")
+]
 # ERPLAB, and EEGLAB where types are numbers, write a boundary as -99.
 _BOUNDARIES = ("boundary", "-99")
 _NOT_COLUMNS = ("type", "latency", "duration")
-_RESERVED = ("onset", "description", "ch_names", "hed_string")
+_RESERVED = ("onset", "description", "ch_names", "hed_string", "rejmanual")
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,17 @@ class _Event:
     def is_boundary(self) -> bool:
         return self.label.lower() in _BOUNDARIES
 
+    @property
+    def is_from_erplab(self) -> bool:
+        return "enable" in self.columns and "flag" in self.columns
+
+    @property
+    def is_flagged(self) -> bool:
+        """Whether ERPLAB disabled the event, or set one of its eight artefact flags."""
+        flag = self.columns.get("flag")
+        artefact = isinstance(flag, int) and flag & 0xFF != 0
+        return self.is_from_erplab and (artefact or self.columns["enable"] in (0, -1))
+
 
 def annotate(raw: mne.io.BaseRaw, table: list[dict[str, Scalar]]) -> mne.io.BaseRaw:
     """Add the events to a continuous recording, in place, and return it."""
@@ -45,22 +67,35 @@ def annotate(raw: mne.io.BaseRaw, table: list[dict[str, Scalar]]) -> mne.io.Base
     if len(inside) < len(events):
         erpkit.warn(f"{len(events) - len(inside)} events lie outside the signal and were left out.")
     marks = [_Event(erpkit.BREAK, at, 0, {}) for at in resumed if 0 < at < raw.n_times] + inside
+    extras = marker_extras([mark.label for mark in marks], [mark.length > 1.5 for mark in marks])
+    columns = [{**mark.columns, **extra} for mark, extra in zip(marks, extras, strict=True)]
+    if any(event.is_from_erplab for event in inside):
+        for row, mark in zip(columns, marks, strict=True):
+            row[MARKED] = int(mark.is_flagged)
+    if count := sum(event.is_flagged for event in inside):
+        erpkit.warn(
+            f"ERPLAB flagged or disabled {count} events, which were read like the others. {_ADVICE}"
+        )
     if marks:
         raw.annotations.append(
             [max(mark.sample, 0) / sfreq for mark in marks],
             [min(mark.length, raw.n_times - mark.sample) / sfreq for mark in marks],
             [mark.label for mark in marks],
-            extras=[mark.columns for mark in marks],
+            extras=columns,
         )
     return raw
 
 
 def label_epochs(
-    signal: np.ndarray, info: mne.Info, start: float, table: list[dict[str, Scalar]], marks: Any
+    signal: np.ndarray,
+    info: mne.Info,
+    start: float,
+    table: list[dict[str, Scalar]],
+    reject: dict[str, Any],
 ) -> mne.EpochsArray:
     """Make Epochs from shape (n_epochs, n_channels, n_times) in volts, beginning at `start` s.
 
-    `marks` is EEGLAB's ``reject.rejmanual``, which flags epochs without removing them.
+    `reject` is ``EEG.reject``, which flags epochs without removing them.
     """
     import pandas as pd
 
@@ -68,17 +103,22 @@ def label_epochs(
     if not trials:
         raise erpkit.DataError("Every epoch spans a boundary. Cut the epochs again in EEGLAB.")
     indices, events = (list(column) for column in zip(*trials, strict=True))
-    # Without a value, the codes that are made up below would pass for the recording's own.
-    columns = [{"value": event.label, **event.columns} for event in events]
-    if np.size(marks) == len(signal) and np.any(marks):
+    # Without a code, the numbers that are made up below would pass for the recording's own.
+    columns = [{erpkit.CODE: event.label, **event.columns} for event in events]
+    marks = {name: flags(reject.get(name)) for name in _REJECT_FIELDS}
+    marks = {name: x for name, x in marks.items() if len(x) == len(signal) and x.any()}
+    marked = set()
+    for row, (index, event) in zip(columns, trials, strict=True):
+        row["rejmanual"] = int("rejmanual" in marks and marks["rejmanual"][index])
+        row[MARKED] = int(event.is_flagged or any(x[index] for x in marks.values()))
+        if row[MARKED]:
+            marked.add(index)
+    if marked:
+        sources = [*marks, *(["ERPLAB's flags"] if any(e.is_flagged for e in events) else [])]
         erpkit.warn(
-            f"{np.count_nonzero(marks)} epochs are marked for rejection, and were read like the "
-            "others. To leave them out, add where = { rejmanual = 0 } to each condition."
+            f"{len(marked)} epochs are marked for rejection (in {listed(sources)}), and were read "
+            f"like the others. {_ADVICE}"
         )
-    if marks is not None:
-        flags = np.ravel(marks) if np.size(marks) == len(signal) else np.zeros(len(signal))
-        for row, index in zip(columns, indices, strict=True):
-            row["rejmanual"] = int(bool(flags[index]))
     codes = {label: code for code, label in enumerate(sorted({e.label for e in events}), 1)}
     return mne.EpochsArray(
         signal if indices == list(range(len(signal))) else signal[indices],
@@ -92,23 +132,43 @@ def label_epochs(
 
 def _events(table: list[dict[str, Scalar]]) -> list[_Event]:
     events = []
+    values_are_codes = _values_are_codes(table)
     for row in table:
         latency, length = row["latency"], row.get("duration")
         if not isinstance(latency, int | float):
             continue
         label = UNLABELLED if row.get("type") is None else str(row["type"])
-        # A column named value is taken for the code, so it gives way to a type that is a code.
-        taken = (*_RESERVED, "value") if re.fullmatch(r"[SsRr]?\s*\d+", label) else _RESERVED
         columns: dict[str, Scalar] = {
-            f"eeglab_{name}" if name in taken else name: value
+            f"eeglab_{name}" if name in _RESERVED else name: value
             for name, value in row.items()
             if name not in _NOT_COLUMNS and value is not None
         }
+        if "value" in columns:
+            coded = _CODE.fullmatch(label)
+            columns[erpkit.CODE] = columns["value"] if values_are_codes and not coded else label
+            if coded:
+                columns["eeglab_value"] = columns["value"]
         span = max(length, 0) if isinstance(length, int | float) else 0
         events.append(_Event(label, latency - 1, span, columns))
     if len(events) < len(table):
         erpkit.warn(f"{len(table) - len(events)} events have no latency and were left out.")
     return events
+
+
+def _values_are_codes(table: list[dict[str, Scalar]]) -> bool:
+    """Tell whether the field value is the code of events whose type is a name, as in BIDS."""
+    codes, values = set(), set()
+    for row in table:
+        if coded := _CODE.fullmatch(str(row.get("type"))):
+            codes.add(int(coded[1] or coded[2]))
+        elif coded := _CODE.fullmatch(str(row.get("value"))):
+            values.add(int(coded[1] or coded[2]))
+    if codes & values:
+        erpkit.note(
+            "The events' field value holds numbers that are also types, and a code means the type. "
+            "To choose events by that field, use where."
+        )
+    return not codes & values
 
 
 def _time_locked(

@@ -6,13 +6,14 @@ import shutil
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import mne
 from pydantic import Field
 
 import erpkit
 from erpkit_files.fif_tags import is_compressed, is_later_part, outline, parts
+from erpkit_files.triggers import settle_triggers
 
 
 class Fif(erpkit.Reader):
@@ -21,9 +22,11 @@ class Fif(erpkit.Reader):
     name = "fif"
     suffixes = (".fif", ".fif.gz")
 
-    stim_channel: str | None = None
-    """The trigger channel of a continuous recording, whose codes join the file's annotations. By
-    default, triggers are read only if no annotation is an event."""
+    stim_channel: str | Literal[False] | None = None
+    """The trigger channel of a continuous recording, whose codes join the file's annotations, or
+    false for none. By default, triggers are read only if no annotation is an event."""
+    markers: bool = True
+    """Whether a continuous recording's annotations are events. With false, only triggers are."""
     mask: int | None = Field(default=None, gt=0, lt=2**32)
     """The bits of the trigger channel that count: 255 keeps the low byte. By default, all."""
 
@@ -61,12 +64,15 @@ class Fif(erpkit.Reader):
             with tempfile.TemporaryDirectory() as folder:
                 copy = Path(folder, "copy.fif.gz" if compressed else "copy.fif")
                 inst = _open(shutil.copyfile(path, copy), content, preload=True)
-        if self.stim_channel is None and self.mask is None:
-            return inst
         if content == "raw":
-            erpkit.annotate_triggers(inst, self._trigger_channel(inst), self.mask)
-        else:
-            erpkit.warn(f"The file holds {content}, so stim_channel and mask have no effect.")
+            lines = _trigger_channels(inst)
+            settle_triggers(inst, lines, self.stim_channel, self.mask, self.markers)
+        elif self.stim_channel or self.mask or not self.markers:
+            erpkit.warn(
+                f"The file holds {content}, so stim_channel, markers and mask have no effect."
+            )
+        if content == "epochs":
+            _report_artefacts(inst)
         return inst
 
     def sentence(self) -> str:
@@ -78,25 +84,28 @@ class Fif(erpkit.Reader):
             text += f" (bit mask {self.mask})"
         return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
 
-    def _trigger_channel(self, raw: mne.io.BaseRaw) -> str:
-        keys = {erpkit.channel_key(name): name for name in raw.ch_names}
-        kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        stim = [name for name, kind in kinds if kind == "stim"]
-        if self.stim_channel is not None:
-            if found := keys.get(erpkit.channel_key(self.stim_channel)):
-                return found
-            raise erpkit.DataError(
-                f"stim_channel is {self.stim_channel!r}, but there is no such channel. "
-                + erpkit.suggest(self.stim_channel, stim or raw.ch_names)
-            )
-        if usual := [name for name in ("STI101", "STI 014") if name in stim]:
-            return usual[0]
-        if len(stim) != 1:
-            raise erpkit.DataError(
-                f"mask needs one trigger channel, and the file has {', '.join(stim) or 'none'}. "
-                "Name it with the reader's stim_channel, or remove mask."
-            )
-        return stim[0]
+
+def _trigger_channels(raw: mne.io.BaseRaw) -> list[str]:
+    """Name the channel that sums the trigger lines, or else every stim channel."""
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    stim = [name for name, kind in kinds if kind == "stim"]
+    return [name for name in ("STI101", "STI 014") if name in stim][:1] or stim
+
+
+def _report_artefacts(epochs: mne.BaseEpochs) -> None:
+    """Warn of epochs that were kept although a BAD_ annotation of the recording touches them."""
+    if epochs.annotations is None or not any(map(_is_artefact, epochs.annotations.description)):
+        return
+    own = epochs.get_annotations_per_epoch()
+    if count := sum(any(_is_artefact(mark[2]) for mark in marks) for marks in own):
+        erpkit.warn(
+            f"{count} epochs overlap a BAD_ annotation, and were read like the others. To leave "
+            "them out, cut the epochs in MNE with reject_by_annotation=True."
+        )
+
+
+def _is_artefact(label: str) -> bool:
+    return label.lower().startswith("bad_")
 
 
 def _checked_content(path: Path) -> str:

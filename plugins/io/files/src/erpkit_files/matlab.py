@@ -23,6 +23,23 @@ def scalar(value: Any) -> Scalar:
     return None
 
 
+def cell(value: Any) -> Scalar:
+    """Return what `scalar` does, but up to 1,000 numbers as a text such as ``"1 3"``."""
+    if isinstance(value, list | np.ndarray) and getattr(value, "ndim", 1) == 1:
+        items = [scalar(item) for item in value] if 1 < len(value) <= 1000 else []
+        if items and all(isinstance(item, int | float) for item in items):
+            return " ".join(map(str, items))
+    return scalar(value)
+
+
+def flags(value: Any) -> np.ndarray:
+    """Return a vector of numbers as booleans. It is empty if `value` is anything else."""
+    try:
+        return np.nan_to_num(np.asarray([] if value is None else value, float)).ravel() != 0
+    except (TypeError, ValueError):
+        return np.array([], bool)
+
+
 def rows(structure: Any, key: str) -> list[dict[str, Scalar]]:
     """Return the elements of a structure array. `key` is a field with one value an element."""
     if isinstance(structure, list):
@@ -31,9 +48,9 @@ def rows(structure: Any, key: str) -> list[dict[str, Scalar]]:
         return []
     column = structure[key]
     if not isinstance(column, list) and not (isinstance(column, np.ndarray) and column.ndim):
-        return [{name: scalar(value) for name, value in structure.items()}]
+        return [{name: cell(value) for name, value in structure.items()}]
     columns = {
-        name: [scalar(value) for value in values]
+        name: [cell(value) for value in values]
         for name, values in structure.items()
         if isinstance(values, list | np.ndarray) and len(values) == len(column)
     }
