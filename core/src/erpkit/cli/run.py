@@ -45,6 +45,7 @@ def run(
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     from erpkit.engine.runner import run as run_study
+    from erpkit.results import bids
 
     console = Console(stderr=True)
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
@@ -75,6 +76,8 @@ def run(
         typer.echo(f"Warning: {who}{text}", err=True)
     if len(warned) > 10:
         typer.echo(f"There are {len(warned) - 10} more warnings in erpkit.log.", err=True)
+    if advice := bids.advice(results.folder, results.study.file):
+        typer.echo(f"Note: {advice}", err=True)
     for failure in results.failures:
         typer.echo(f"Failed: {failure}", err=True)
     count, variants = results.waveforms["subject"].nunique(), len(results.variants)

@@ -103,7 +103,7 @@ def run(
             if keep.message:
                 # It comes first, since the command shows only the first warnings.
                 results.notes.insert(0, Note(keep.message, warning=True))
-            if advice := bids.advice(folder.path):
+            if advice := bids.advice(folder.path, study.file):
                 results.notes.append(Note(advice))
             results.provenance = records.write_records(results, staging)
             results._hashes = folder.commit(results.provenance, keep)

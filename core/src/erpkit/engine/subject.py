@@ -22,7 +22,7 @@ from erpkit.engine.record import Record, as_arrays, recorded
 from erpkit.engine.remembered import Deferred, Remembered, summarize
 from erpkit.engine.tree import Opened, Tree, in_tree_order
 from erpkit.engine.waveform import Waveform
-from erpkit.errors import StudyError, explain, listing
+from erpkit.errors import DataError, StudyError, explain, listing
 from erpkit.methods.base import blame
 from erpkit.methods.feature import Measurement
 from erpkit.results.names import Names, fif_comment
@@ -229,5 +229,13 @@ def _write_averages(waveforms: dict[str, Waveform], blank: list[str], path: Path
         average.data[np.isin(average.ch_names, list({*blank} & {*average.info["bads"]}))] = np.nan
         average.comment = fif_comment(average.comment)
     path.parent.mkdir(parents=True, exist_ok=True)
-    mne.write_evokeds(path, averages, overwrite=True, verbose="error")
+    try:
+        mne.write_evokeds(path, averages, overwrite=True, verbose="error")
+    except UnicodeEncodeError as error:
+        if odd := [name for name in averages[0].ch_names if not name.isascii()]:
+            raise DataError(
+                f"A FIF file cannot hold the channel names {listing(odd)}. Give them names of "
+                "plain Latin letters and digits, with rename under [channels]."
+            ) from error
+        raise
     return np.fromfile(path, np.uint8)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-import json
+import os
 import platform
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import erpkit
 from erpkit.cache.libraries import library
 from erpkit.discovery import discover
 from erpkit.methods.base import plain
+from erpkit.results.bids import write_description
+from erpkit.results.files import statistic_files
 from erpkit.results.results import Results
 from erpkit.study.subjects import Subject
 
@@ -44,9 +46,19 @@ def provenance(
         ],
         "inputs": {short(path): f"sha256:{digest}" for path, digest in inputs.items()},
         "saved": [
-            {k: plain(v) for k, v in vars(item).items() if k != "folder"} for item in results._saved
+            {k: plain(v) for k, v in vars(item).items() if k not in ("folder", "_hashes")}
+            for item in results._saved
         ],
+        "statistics": statistic_files(results),
     }
+
+
+def study_path(file: Path, folder: Path) -> str:
+    """Return the way from the results folder to the study file, which holds when both move."""
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # Windows has no way from one drive to another.
+        return file.absolute().as_posix()
 
 
 def write_records(results: Results, folder: Path) -> dict[str, Any]:
@@ -60,16 +72,7 @@ def write_records(results: Results, folder: Path) -> dict[str, Any]:
     lines += [f"FAILED   {failure}" for failure in results.failures]
     lines += [f"{'WARNING' if note.warning else 'NOTE':<8} {note}" for note in results.notes]
     (folder / "erpkit.log").write_text("\n".join(lines) + "\n", "utf-8", "backslashreplace")
-    description = {
-        "Name": (study.title or "erpkit results")
-        + (" (simulated data)" if study.simulated else ""),
-        "BIDSVersion": "1.9.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": "erpkit", "Version": erpkit.__version__}],
-    }
-    (folder / "dataset_description.json").write_text(
-        json.dumps(description, indent=2) + "\n", "utf-8"
-    )
+    write_description(study, folder)
     return results.provenance | {
         "failures": [vars(failure) for failure in results.failures],
         "notes": [vars(note) for note in results.notes],

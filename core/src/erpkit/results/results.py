@@ -14,6 +14,7 @@ from erpkit.context import Note
 from erpkit.errors import NotMeasurable
 from erpkit.methods.statistic import Outcome
 from erpkit.results.group import Group
+from erpkit.results.hashes import as_written
 from erpkit.results.saved import Saved
 from erpkit.study.model import Study
 from erpkit.study.variants import Variant
@@ -49,13 +50,22 @@ class Results:
     provenance: dict[str, Any] = field(default_factory=dict)
     _saved: list[Saved] = field(default_factory=list, repr=False)
     _open: dict[str, list[mne.Evoked]] = field(default_factory=dict, repr=False)
+    _hashes: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def statistics(self) -> dict[str, pd.DataFrame]:
         """Each statistic's table by name, with its others as ``NAME-posthoc`` and the like."""
         tables = {name: outcome.table for name, outcome in self.outcomes.items()}
         for name, outcome in self.outcomes.items():
-            tables = {f"{name}-{key}": table for key, table in outcome.more.items()} | tables
+            more = {}
+            for key, table in outcome.more.items():
+                # The study may have a statistic of its own that is called NAME-posthoc.
+                label, count = f"{name}-{key}", 1
+                while label in tables:
+                    count += 1
+                    label = f"{name}-{key}_{count}"
+                more[label] = table
+            tables = more | tables
         return tables
 
     @property
@@ -90,7 +100,8 @@ class Results:
 
     def saved(self, name: str) -> list[Saved]:
         """List what the feature of this name returned, or the method of this name kept."""
-        return [replace(item, folder=self.folder) for item in self._saved if item.name == name]
+        items = [item for item in self._saved if item.name == name]
+        return [replace(item, folder=self.folder, _hashes=self._hashes) for item in items]
 
     def evoked(
         self, subject: str, waveform: str, variant: Variant | None = None, session: str = ""
@@ -130,9 +141,10 @@ class Results:
         for (subject, file), names in rows.groupby(["subject", "file"], sort=False)["waveform"]:
             if waveform in (held := list(names)):
                 if file not in self._open:
+                    path = as_written(self.folder, file, self._hashes)
                     # Told which averages there are, MNE spares a pass over the file.
                     self._open[file] = mne.read_evokeds(
-                        self.folder / file, list(range(len(held))), proj=False, verbose="error"
+                        path, list(range(len(held))), proj=False, verbose="error"
                     )
                 found[subject] = self._open[file][held.index(waveform)]
         return found

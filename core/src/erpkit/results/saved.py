@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,8 @@ import numpy as np
 
 from erpkit.context import Context
 from erpkit.errors import DataError
+from erpkit.results.hashes import as_written
+from erpkit.results.names import distinct_names
 from erpkit.tables import file_name, write_table
 
 if TYPE_CHECKING:
@@ -33,21 +36,28 @@ class Saved:
     files: Mapping[str, str]
     """The paths in the results folder: of each table, and under ``""`` of the arrays."""
     folder: Path
+    _hashes: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """The arrays, read from disk at each access."""
         if "" not in self.files:
             return {}
-        with np.load(self.folder / self.files[""], allow_pickle=False) as arrays:
+        path = as_written(self.folder, self.files[""], self._hashes)
+        with np.load(path, allow_pickle=False) as arrays:
             return dict(arrays)
 
     def table(self, key: str) -> pd.DataFrame:
         """Read one of the tables."""
         import pandas as pd
 
-        path = self.folder / self.files[key]
-        return pd.read_csv(path, sep="\t", na_values=["n/a"], keep_default_na=False)
+        path = as_written(self.folder, self.files[key], self._hashes)
+        table = pd.read_csv(path, sep="\t", na_values=["n/a"], keep_default_na=False)
+        # The file has a quote before text that a spreadsheet would take for a formula.
+        quote = re.compile(r"^'(?=\s*[-=+@])")
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            table[column] = table[column].replace(quote, "", regex=True)
+        return table.rename(columns=lambda name: quote.sub("", name))
 
 
 def write_arrays(arrays: Mapping[str, Any], path: Path) -> None:
@@ -70,7 +80,17 @@ def save(
     tables: Mapping[str, pd.DataFrame],
 ) -> Saved:
     """Write arrays and tables to files that start with `stem`."""
-    files = {key: f"{stem}-{file_name(key)}.tsv" for key in tables}
+    # File systems allow 255 bytes in a name. The ending and a number take up to 10.
+    room = 245 - len(Path(stem).name)
+
+    def shorten(key: str) -> str:
+        part = file_name(key)
+        if part.endswith("_") and len(part) < 6:
+            part = part[:-1]  # Windows reserves "con" only as the whole of a name.
+        return part.encode()[: max(room, 1)].decode(errors="ignore")
+
+    parts = distinct_names(list(tables), shorten, "_")
+    files = {key: f"{stem}-{part}.tsv" for key, part in zip(tables, parts, strict=True)}
     for key, table in tables.items():
         write_table(table, folder / files[key])
     if arrays:
