@@ -127,6 +127,17 @@ def test_statistics_that_could_not_be_made_are_not_described(tmp_path, monkeypat
     assert not re.search("For “[tf]”", text)
 
 
+def test_a_ranking_without_p_values_is_still_described(tmp_path):
+    results = synthetic.run(
+        tmp_path,
+        cap(),
+        compare={"reference": ["as-recorded", "average"]},
+        statistics={"card": {"use": "scorecard", "feature": "mean"}},
+    )
+    assert results.statistics["card"]["p"].isna().all()
+    assert "For “card”" in text_of(results) and "gave no p-value" in text_of(results)
+
+
 class Reworded(Interpolate):
     def sentence(self):
         return "My own words."

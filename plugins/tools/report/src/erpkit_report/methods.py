@@ -110,7 +110,8 @@ def _statistics(account: _Account) -> Iterator[Piece]:
             continue
         table = results.outcomes[name].table
         untested = int(table["p"].isna().sum()) if "p" in table else 0
-        if untested and untested == len(table):
+        # A table of variants ranks them, with or without tests.
+        if untested and untested == len(table) and "variant" not in table:
             shortfalls.append(f"No test of “{name}” could be made.")
             continue
         if untested:
@@ -198,7 +199,8 @@ def _stage(account: _Account, stage: str) -> Iterator[Piece]:
     for label, one in list(alternatives.items())[:MOST_ALTERNATIVES]:
         first, *rest = _choice(account, one, (stage, label))
         if isinstance(first, Failed):
-            yield from [f"In “{label}”:", first]
+            yield f"In “{label}”:"
+            yield first
         else:
             yield f"In “{label}”, {_continued(first)}"
         yield from rest
