@@ -162,6 +162,8 @@ def test_an_analogue_line_that_rests_high_gets_a_warning():
 @pytest.mark.parametrize("size", [0.1, 0.5, 3, 100])
 def test_noise_and_hum_give_no_events(size):
     assert not decode(np.random.default_rng(0).normal(0, size, 50_000))[0]
+    white = np.random.default_rng(0).normal(0, size, 50_000)
+    assert not decode(np.convolve(white, np.ones(25) / 5, "same"))[0]
     assert not decode(size * np.sin(2 * np.pi * 50 * np.arange(5000) / 1000 + 4))[0]
 
 

@@ -169,4 +169,4 @@ def test_a_channel_flagged_to_be_skipped_is_named(path, read):
     content = bytearray(write(path).read_bytes())
     content[900 + 75 + 11] = 1
     path.write_bytes(content)
-    assert "It is set for E1." in read(Neuroscan(), path).warnings
+    assert "It is set for E1." in read(Neuroscan(), path).notes

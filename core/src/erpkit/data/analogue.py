@@ -32,13 +32,15 @@ def held_codes(values: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the whole code at each sample, and say how sure the codes are."""
     # The standard deviation of the noise, from the median step, which pulses hardly move.
     noise = float(np.median(np.abs(np.diff(values)))) / 0.954
-    floor = max(0.5, 6 * noise)
     rest = float(np.median(values))
-    mostly_high = rest > floor + 0.25 and values.min() < rest / 2
+    mostly_high = rest > max(0.5, 6 * noise) + 0.25 and values.min() < rest / 2
     if mostly_high:
         rest = 0.0
     sign = 1 if values.max() - rest >= rest - values.min() else -1
     heights = sign * (values - rest)
+    # Slow noise takes small steps, but shows on the side of rest that pulses never reach.
+    noise = max(noise, -float(np.quantile(heights, 0.16)))
+    floor = max(0.5, 6 * noise)
     held = max(4, round(HELD_SECONDS * sfreq))
     pulses = [
         pulse
@@ -107,7 +109,9 @@ def _steps_between_levels(heights: np.ndarray, held: int, floor: float) -> list[
         return []
     windows = sliding_window_view(heights, held)
     levels = windows.mean(axis=1)
-    spreads = sum(np.abs(windows[:, i] - levels) for i in range(held)) / held
+    spreads = np.zeros(len(levels))
+    for column in windows.T:
+        spreads += np.abs(column - levels) / held
     sizes = np.abs(levels[held:] - levels[:-held])
     # On a straight ramp the size is 4 times the spread.
     sharp = (sizes > floor) & (sizes > 6 * np.maximum(spreads[held:], spreads[:-held]))

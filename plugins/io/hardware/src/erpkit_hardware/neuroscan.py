@@ -54,7 +54,7 @@ class Neuroscan(erpkit.Reader):
             )
         flags = zip(raw.ch_names, cnt.electrodes["skip"], strict=True)
         if skipped := [name for name, flag in flags if flag and name not in raw.info["bads"]]:
-            erpkit.warn(
+            erpkit.note(
                 f"The header's skip flag was not used. It is set for {', '.join(skipped)}. If they "
                 "hold no EEG, list them as misc under [channels]."
             )
