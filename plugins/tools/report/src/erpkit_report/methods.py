@@ -111,7 +111,8 @@ def _statistics(account: _Account) -> Iterator[Piece]:
         table = results.outcomes[name].table
         untested = int(table["p"].isna().sum()) if "p" in table else 0
         # A table of variants ranks them, with or without tests.
-        if untested and untested == len(table) and "variant" not in table:
+        ranks = any("variant" in one for one in (table, *results.outcomes[name].more.values()))
+        if untested and untested == len(table) and not ranks:
             shortfalls.append(f"No test of “{name}” could be made.")
             continue
         if untested:
