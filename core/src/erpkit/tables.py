@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -21,6 +20,7 @@ MISSING = {"", "n/a", "#n/a"}
 # These mean "missing" only among numbers, since "na" can be the label of a syllable.
 _MISSING_NUMBER = {"", "na", "nan"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_TO_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 # 1,139 may be a thousand or a little over one, while 1 139 and 1,139.5 leave no doubt.
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(
@@ -35,36 +35,88 @@ def read_table(path: Path | str, header: Sequence[str]) -> pd.DataFrame:
     those columns get the spelling given there. Titles above it and blank rows are skipped. Cells
     may be separated by tabs, semicolons, commas or bars, and decimal commas become points.
     """
-    import pandas as pd
+    return parse_table(table_lines(path), header, Path(path))
 
+
+def table_lines(path: Path | str) -> list[str]:
+    """Return a table's lines, with the code fence of one copied from a web page left blank."""
     # macOS may store an accent apart from its letter, and fixed-width exports pad with NUL.
     lines = unicodedata.normalize("NFC", read_text(path)).replace("\0", "").split("\n")
+    return ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
+
+
+def parse_table(lines: list[str], header: Sequence[str], path: Path) -> pd.DataFrame:
+    """Do the work of `read_table` on the lines of the file at `path`."""
+    import pandas as pd
+
     spelled = {_key(name): name for name in header}
-    try:
-        start, separator = _find_header(lines, spelled, path)
-        reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=separator, strict=True)
-        names = [spelled.get(_key(cell), cell.strip()) for cell in next(reader)]
-        while not names[-1]:
-            names.pop()
-        rows = []
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            if any(cells[len(names) :]):
-                raise DataError(
-                    f"{path}, line {start + reader.line_num}: there are more cells than the header "
-                    f"has names. Put quotes around a cell that holds {separator!r}."
-                )
-            if any(cells):
-                cells = ["" if cell.casefold() in MISSING else cell for cell in cells]
-                rows.append((cells + [""] * len(names))[: len(names)])
-    except csv.Error as error:
-        raise DataError(f"{path} is not a table ({error}). Check its quotes.") from error
+    start, separator = _find_header(lines, spelled, path)
+    cells, position = _row_at(lines, start, separator, None, path)
+    names = [spelled.get(_key(cell), cell.strip()) for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    rows = []
+    while position < len(lines):
+        cells, position = _row_at(lines, position, separator, len(names), path)
+        cells = [cell.strip() for cell in cells]
+        if any(cells[len(names) :]):
+            raise DataError(
+                f"{path}, line {position}: there are more cells than the header "
+                f"has names. Put quotes around a cell that holds {separator!r}."
+            )
+        if any(cells):
+            cells = ["" if cell.casefold() in MISSING else cell for cell in cells]
+            rows.append((cells + [""] * len(names))[: len(names)])
     if twice := [
         n for i, n in enumerate(names) if n and n.casefold() in map(str.casefold, names[:i])
     ]:
         raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
     columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
-    return pd.DataFrame(columns | _numeric(columns, Path(path)), dtype=str)
+    return pd.DataFrame(columns | _numeric(columns, path), dtype=str)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Split one line. Quotes wrap a cell only if they stand at both its ends, or else are text."""
+    if '"' not in line:
+        return line.split(separator)
+    mark = re.escape(separator)
+    cells = re.findall(rf'(?:"((?:[^"]|"")*)"|([^{mark}]*)){mark}', line + separator)
+    return [quoted.replace('""', '"') or plain for quoted, plain in cells]
+
+
+def _row_at(
+    lines: list[str], start: int, separator: str, width: int | None, path: Path
+) -> tuple[list[str], int]:
+    """Return the cells of the row at a line, and the index of the line after it.
+
+    A spreadsheet puts quotes around a cell that holds a line break. But a quotation that opens in
+    one row and closes in a later one looks the same, and must not swallow the rows between.
+    """
+    line = lines[start]
+    alone = split_line(line, separator)
+    if '"' not in line:
+        return alone, start + 1
+    if separator == "\t" and width and len(alone) < width == line.count("\t") + 1:
+        return line.split("\t"), start + 1  # The quotation closes in a later column.
+    rest = (f"{lines[index]}\n" for index in range(start, len(lines)))
+    reader = csv.reader(rest, delimiter=separator, strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return alone, start + 1
+    stop = start + reader.line_num
+    inside = sum(cell.count(separator) for cell in cells if "\n" in cell)
+    if not inside:
+        return cells, stop
+    widths = [len(split_line(each, separator)) for each in lines[start:stop] if each.strip()]
+    if separator == "\t" or set(widths) == {width}:
+        return alone, start + 1
+    if width and (len(cells) != width or inside >= width - 1):
+        warn(
+            f"{path.name}: lines {start + 1} to {stop} were read as one row, because a quote opens "
+            "in the first and closes in the last. If they are separate rows, remove those quotes."
+        )
+    return cells, stop
 
 
 def _key(name: str) -> str:
@@ -75,7 +127,7 @@ def _numeric(columns: dict[str, list[str]], path: Path) -> dict[str, list[str]]:
     """Return the columns that hold only numbers, with decimal points and no thousands marks."""
     found = {}
     for name, cells in columns.items():
-        plain = ["" if x.casefold() in _MISSING_NUMBER else x.replace("−", "-") for x in cells]
+        plain = ["" if x.casefold() in _MISSING_NUMBER else x.translate(_TO_ASCII) for x in cells]
         plain = [
             re.sub(r"[^-+\d]", "", m[0]) + (m[1] or "") if (m := _GROUPED.match(x)) else x
             for x in plain
@@ -98,7 +150,7 @@ def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> t
     """Return the header's line number and its separator."""
     found = []
     for number, line in enumerate(lines[:200]):
-        splits = {mark: next(csv.reader([line], delimiter=mark), []) for mark in "\t;,|"}
+        splits = {mark: split_line(line, mark) for mark in "\t;,|"}
         for mark, cells in splits.items():
             if any(_key(cell) in names for cell in cells):
                 found.append(
@@ -136,4 +188,7 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def file_name(text: str) -> str:
     """Return `text` as one harmless part of a file name."""
-    return re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "x"
+    name = re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "x"
+    # Windows takes these for devices, whatever ending follows.
+    reserved = re.fullmatch("con|prn|aux|nul|(com|lpt)[0-9¹²³]", name, re.IGNORECASE)
+    return f"{name}_" if reserved else name

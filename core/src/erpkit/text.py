@@ -1,7 +1,8 @@
-"""Read text files however they were saved."""
+"""Read text however it was saved or typed."""
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from erpkit.errors import DataError
@@ -12,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTES = '"“”„«» '
 
 
 def read_text(path: Path | str) -> str:
@@ -38,3 +40,19 @@ def _decode(content: bytes) -> str:
     if text.isascii():
         return text
     return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252"), text)
+
+
+def level_key(text: str) -> str:
+    """Return what a level shares with its slips: ``Go left``, ``go_left`` and ``goleft.`` agree.
+
+    Letter case, spaces, invisible and full-width characters, quotes around it, final punctuation,
+    and a hyphen or underscore between letters do not count. Signs and numbers are kept apart.
+    """
+    key = unicodedata.normalize("NFKC", text).casefold()
+    key = "".join(char for char in key if unicodedata.category(char) != "Cf")
+    key = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(key.split()))
+    # A single quote at the end alone is a prime, as in C3'.
+    key = re.sub("^['‘](.+)['’]$", r"\1", key)
+    key = key.lstrip(_QUOTES).rstrip(f"{_QUOTES}.,;:。") or key
+    key = re.sub(r"(?<!\d) | (?!\d)", "", key)
+    return re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", "", key)

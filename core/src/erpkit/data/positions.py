@@ -10,12 +10,14 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from erpkit.context import note
+from erpkit.context import note, warn
+from erpkit.data.montage_files import HEAD_RADIUS, read_montage_file
 from erpkit.data.names import channel_key, eeg_names, is_numbered_cap
+from erpkit.data.placement import misplacement
 from erpkit.errors import DataError, StudyError, explain, listing, suggest
+from erpkit.text import level_key
 
 TEMPLATE = "standard_1005"
-_HEAD_RADIUS = 0.095
 
 
 def builtin_montage(name: str) -> str:
@@ -39,9 +41,7 @@ def montage_positions(montage: str | Path) -> dict[str, np.ndarray]:
     if isinstance(montage, str):
         return dict(_builtin_positions(builtin_montage(montage)))
     try:
-        if montage.suffix.lower() == ".fif":
-            return _in_head_frame(mne.channels.read_dig_fif(montage))
-        return _in_head_frame(mne.channels.read_custom_montage(montage))
+        return _in_head_frame(read_montage_file(montage))
     except Exception as error:
         raise StudyError(f"Cannot read the montage {montage}: {explain(error)}") from error
 
@@ -96,6 +96,15 @@ def place_electrodes(info: mne.Info, montage: str | Path | None) -> None:
     numbered = is_numbered_cap(names)
     sites = [name for name in names if not (numbered and re.fullmatch(r"[A-Ha-h]\d+", name))]
     template = _by_name(sites, montage_positions(TEMPLATE))
+    # MNE's "prefixed" montage has a naming of its own, in which aF3 is not AF3.
+    own_naming = isinstance(montage, str) and montage.lower().endswith("_prefixed")
+    if not own_naming and (problem := misplacement(placed, template)):
+        source = Path(montage).name if montage else "the recording"
+        warn(
+            f"The positions in {source} do not fit the channels' 10-05 names: {problem}. They are "
+            "used as they are. Correct them, or if the names are right, set "
+            f'montage = "{TEMPLATE}" under [channels].'
+        )
     if not placed:
         placed = template
     elif absent := [name for name in template if name not in placed]:
@@ -110,9 +119,15 @@ def place_electrodes(info: mne.Info, montage: str | Path | None) -> None:
 
 
 def _by_name(names: list[str], source: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    keyed = {channel_key(name): xyz for name, xyz in reversed(source.items()) if xyz.any()}
-    found = {name: source.get(name, keyed.get(channel_key(name))) for name in names}
+    keyed = {_site_key(name): xyz for name, xyz in reversed(source.items()) if xyz.any()}
+    found = {name: source.get(name, keyed.get(_site_key(name))) for name in names}
     return {name: xyz for name, xyz in found.items() if xyz is not None and np.isfinite(xyz).all()}
+
+
+@functools.lru_cache(maxsize=10_000)
+def _site_key(name: str) -> str:
+    """Return what a channel's spellings and their slips share."""
+    return channel_key(level_key(channel_key(name)))
 
 
 def _on_a_head(placed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -124,7 +139,7 @@ def _on_a_head(placed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         centre, radius = fit_sphere(points)
     except DataError:
         centre, radius = np.zeros(3), float(np.linalg.norm(points, axis=1).mean())
-    factor = 10.0 ** round(np.log10(_HEAD_RADIUS / radius))
+    factor = 10.0 ** round(np.log10(HEAD_RADIUS / radius))
     shift = centre if np.linalg.norm(centre) > 0.75 * radius else np.zeros(3)
     if factor != 1 or shift.any():
         note(

@@ -54,12 +54,17 @@ def apply_electrodes(inst: Any, path: Path) -> None:
 
 def _read(table: Path, channels: list[str]) -> tuple[list[str], np.ndarray]:
     """Return the channels that have a position, and those positions with shape (n, 3)."""
-    rows = by_channel(read_rows(table, "xyz"), channels)
+    rows = by_channel(read_rows(table, ["x", "y", "z"]), channels)
     try:
         points = {name: [float(row[x] or "nan") for x in "xyz"] for name, row in rows.items()}
     except ValueError as error:
         raise erpkit.DataError(f"{table.name}: {error}. Write numbers or n/a.") from error
     names = [name for name, xyz in points.items() if np.isfinite(xyz).all() and any(xyz)]
+    if partial := [name for name, xyz in points.items() if 0 < np.isfinite(xyz).sum() < 3]:
+        erpkit.warn(
+            f"{table.name} lacks x, y or z for {', '.join(partial[:6])}, so their positions are "
+            "not used. Fill them in, and check the header."
+        )
     return names, np.array([points[name] for name in names])
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,8 +15,12 @@ from erpkit_bids.channels import apply_channels
 from erpkit_bids.choice import one_each, recording
 from erpkit_bids.electrodes import apply_electrodes
 from erpkit_bids.events import apply_events
+from erpkit_bids.marks import Role
+from erpkit_bids.sidecar import apply_sidecar, check_events_sidecar
+from erpkit_bids.timing import Timing
+from erpkit_bids.trials import mark_joins
 
-_SIDECARS = ("events.tsv", "channels.tsv", "electrodes.tsv", "coordsystem.json")
+_SIDECARS = ("events.tsv", "events.json", "channels.tsv", "electrodes.tsv", "coordsystem.json")
 
 
 class Bids(erpkit.Reader):
@@ -42,6 +45,12 @@ class Bids(erpkit.Reader):
     ``""`` takes the files without that entity."""
     label: str | None = None
     """The column of events.tsv that names the events, in place of ``trial_type``."""
+    timing: Timing | None = None
+    """The column of events.tsv that gives the events' times. By default it is ``onset``, with a
+    warning if ``sample`` disagrees. Samples count from 0."""
+    marks: dict[str, Role] = Field(default_factory=dict)
+    """What the rows of events.tsv with a label are: ``"event"``, ``"bad"`` for a BAD span, or
+    ``"break"``, as in ``{ blink = "bad", boundary = "event" }``."""
     signal: erpkit.Reader | None = None
     """The reader of the data files with its parameters, as in ``{ use = "biosemi", mask = 255 }``.
     By default it is found from each file."""
@@ -86,17 +95,21 @@ class Bids(erpkit.Reader):
         reader = self._signal_reader(path)
         content = reader.load(path) if reader else _read_with_mne(path)
         channels, events = (layout.nearest(path, x) for x in ("channels.tsv", "events.tsv"))
+        sidecar = layout.metadata(path, _json(path))
         for inst in content if isinstance(content, list) else [content]:
-            _apply_json(inst.info, layout.metadata(path, _json(path)))
+            apply_sidecar(inst, sidecar)
             if channels:
                 apply_channels(inst, channels)
             apply_electrodes(inst, path)
         if not events:
             erpkit.note("There is no events.tsv, so the events in the data file are used.")
         elif isinstance(content, mne.io.BaseRaw):
-            apply_events(content, events, self.label)
+            apply_events(content, events, self.label, self.timing, self.marks)
+            check_events_sidecar(path)
         else:
             erpkit.warn(f"The data are cut already and keep their events: {events.name} is unused.")
+        if isinstance(content, mne.io.BaseRaw):
+            mark_joins(content, path, sidecar)
         return content
 
     def sentence(self) -> str:
@@ -127,14 +140,3 @@ def _read_with_mne(path: Path) -> mne.io.BaseRaw:
         )
     options = {"allow_maxshield": True} if path.suffix.lower() == ".fif" else {}
     return mne.io.read_raw(path, verbose="warning", **options)
-
-
-def _apply_json(info: mne.Info, sidecar: dict[str, Any]) -> None:
-    line, rate = sidecar.get("PowerLineFrequency"), sidecar.get("SamplingFrequency")
-    if isinstance(line, int | float) and line > 0:
-        info["line_freq"] = float(line)
-    if isinstance(rate, int | float) and not math.isclose(rate, info["sfreq"], rel_tol=1e-3):
-        erpkit.warn(
-            f"The sidecar gives a sampling rate of {rate:g} Hz, but the data file's "
-            f"{info['sfreq']:g} Hz is used. Check that the events' onsets fit the data."
-        )
