@@ -59,7 +59,8 @@ class PeakMaps(erpkit.Statistic):
         peak, every = self._peak(results.study), results.waveforms
         names = results.study.waveforms_of(peak)
         chosen = self.narrow(every[every["waveform"].isin(names)], results)
-        peaks, channels, arrays = [], [], {}
+        peaks: list[dict[str, Any]] = []
+        channels, arrays = [], {}
         for variant, session, cell in _cells(results, chosen):
             number, waveform = len(peaks), cell["waveform"].iloc[0]
             place = {"map": number} | {key: cell[key].iloc[0] for key in self.design(results)}
