@@ -53,7 +53,7 @@ def recovery(noise: float) -> None:
             delays = (found["latency_ms"] - truth["latency_ms"]).abs()
             errors.append(pd.DataFrame({"statistic": name, "octaves": octaves, "ms": delays}))
             patches = ndimage.label(outcomes[name].arrays["masks_0"][0])[1]
-            others = len(outcomes[name].arrays["regions_0"]) - 2
+            others = sum(r.startswith("region ") for r in outcomes[name].arrays["regions_0"])
             print(f"seed {seed}, {name}: theta in {patches} patches, {others} other regions")
     summary = pd.concat(errors).groupby(["statistic", "region"]).agg(["count", "median", "max"])
     print(summary.round(2))

@@ -26,8 +26,11 @@ def test_a_corrupt_file_gives_status_1_and_complete_results_for_the_others(tmp_p
     assert "Failed: subject 01: sub-01.fif" in failed.output and "truncated" in failed.output
     file.unlink()
     assert call("run", study, "--no-report", "--out", tmp_path / "clean").exit_code == 0
-    for name in "features.tsv", "features-wide.tsv", "trials.tsv", "statistics/t.tsv":
+    for name in "features.tsv", "features-wide.tsv", "trials.tsv":
         assert (tmp_path / "results" / name).read_text() == (tmp_path / "clean" / name).read_text()
+    tests = [(tmp_path / out / "statistics/t.tsv").read_text() for out in ("results", "clean")]
+    assert "Left out for a failed analysis: 01." in tests[0]
+    assert tests[0].replace("Left out for a failed analysis: 01.", "") == tests[1]
 
 
 def test_status_is_2_when_no_subject_can_run(tmp_path):

@@ -100,7 +100,7 @@ def test_a_word_that_was_shown_is_no_break(tmp_path):
 @pytest.mark.parametrize("label", ["BAD_x", "bad_blink", "Bad Interval/"])
 def test_an_artefact_stays_a_bad_span(tmp_path, label):
     raw, warnings, _ = load(tmp_path, events=labelled("a", label, "b"))
-    assert ([span[-2:] for span in bad_spans(raw)], warnings) == ([(200, 209)], "")
+    assert (bad_spans(raw), warnings) == ([(200, 209)], "")
 
 
 @pytest.mark.parametrize("label", ["bad", "BAD", "bad_news", "boundary"])

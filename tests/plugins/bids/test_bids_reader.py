@@ -312,7 +312,7 @@ def test_events_without_a_place_in_the_recording_are_reported(tmp_path):
     table(beside(path, "events.tsv"), "onset duration trial_type", *rows)
     raw, warnings, notes = load(path)
     np.testing.assert_allclose(Events.of(raw).times, [2, 9.99])
-    assert [span[-2:] for span in bad_spans(raw)] == [(0, 49)]
+    assert bad_spans(raw) == [(0, 49)]
     assert "early: 1, late: 1" in warnings[0]
     assert any("1 rows have no onset" in note.text for note in notes)
 
@@ -338,7 +338,7 @@ def test_breaks_and_bad_spans_of_the_data_file_survive_once(tmp_path, suffix, ma
     raw = load(path)[0]
     assert Events.of(raw).values == ["new"]
     assert erpkit.segments(raw) == [(0, 300), (300, 800), (800, 1000)]
-    assert [span[-2:] for span in bad_spans(raw)] == [(500, 599)]
+    assert bad_spans(raw) == [(500, 599)]
 
 
 def test_a_split_fif_file_with_a_skip_is_one_whole_recording(tmp_path):

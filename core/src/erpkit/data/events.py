@@ -243,7 +243,12 @@ def claim_named(raw: mne.io.BaseRaw, named: Collection[int | str]) -> None:
             extras[IS_EVENT] = True
 
 
-def bad_spans(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
+def bad_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """Return the first and last sample of each BAD annotation."""
+    return [(first, last) for _, first, last in labelled_bad_spans(raw)]
+
+
+def labelled_bad_spans(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
     """Return the label, first and last sample of each BAD annotation."""
     return [(x, start, max(start, stop - 1)) for x, start, stop in _marks(raw) if _is_bad(x)]
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from erpkit.context import current, note, warn
 from erpkit.data.columns import HAS_NAN, MEMBER, N_AVERAGED, public_names
-from erpkit.data.events import Events, bad_spans, segments
+from erpkit.data.events import Events, labelled_bad_spans, segments
 from erpkit.data.screening import signals_of
 from erpkit.data.windows import snap, window_slice
 from erpkit.engine.conditions import NONE, find_trials, named_events, warn_of_close_trials
@@ -132,7 +132,7 @@ def _losses(raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray) -> np.ndar
     lost = np.full(len(first), "break", dtype=object)
     for start, stop in segments(raw):
         lost[(first >= start) & (last < stop)] = ""
-    for label, start, end in bad_spans(raw):
+    for label, start, end in labelled_bad_spans(raw):
         touched = (first <= end) & (last >= start) & (lost == "")
         lost[touched] = "bad_span"
         if touched.any() and not re.match(r"BAD|(?i:bad[_ ])", label):

@@ -25,7 +25,7 @@ from erpkit.engine.waveform import Waveform
 from erpkit.errors import DataError, StudyError, explain, listing
 from erpkit.methods.base import blame
 from erpkit.methods.feature import Measurement
-from erpkit.results.names import Names, fif_comment
+from erpkit.results.names import Names, channel_list, fif_comment
 from erpkit.results.saved import Saved, save
 from erpkit.study.subjects import Subject
 from erpkit.study.variants import Variant
@@ -139,7 +139,7 @@ class _Work:
                 "waveform": name,
                 "n_trials": waveform.n_trials,
                 "included": not remarks[name],
-                "bad_channels": " ".join(waveform.info["bads"]),
+                "bad_channels": channel_list(waveform.info["bads"]),
                 "file": "" if waveform.missing else file,
                 "note": remarks[name],
             })  # fmt: skip

@@ -188,6 +188,9 @@ class Statistic(Method):
 
     def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
         """Join the participants' columns to a result table; apply `where` and `split_waveform`."""
+        if "bad_channels" in results.participants:
+            # The participants' own column is meant, and no statistic reads that of the waveforms.
+            table = table.drop(columns="bad_channels", errors="ignore")
         table = with_participants(table, results.participants)
         table = keep_levels(
             table, {k: v for k, v in self.where.items() if k not in self.split_waveform}

@@ -74,8 +74,9 @@ class Xdf(erpkit.Reader):
         sources = [held[n] for n in markers if n in held]
         if self.marker_streams is None:
             _only(sources, "markers", "marker_streams")
+        is_chosen = "correct_delay" in self.model_fields_set
         for stream in eeg, *sources:
-            stream["time_stamps"] = stamps_of(stream, self.correct_delay)
+            stream["time_stamps"] = stamps_of(stream, self.correct_delay, is_chosen)
         stamps = eeg["time_stamps"]
         if not (np.abs(stamps) < 1e15).all():
             raise erpkit.DataError("The time stamps are damaged. Copy the file again.")

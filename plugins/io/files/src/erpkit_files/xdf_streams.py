@@ -29,8 +29,11 @@ def field(node: Any, key: str) -> str:
     return value.strip() if isinstance(value := child(node, key), str) else ""
 
 
-def stamps_of(stream: Stream, correct_delay: bool) -> np.ndarray:
-    """Return a stream's time stamps, less the delay that it declares if `correct_delay`."""
+def stamps_of(stream: Stream, correct_delay: bool, is_chosen: bool) -> np.ndarray:
+    """Return a stream's time stamps, less the delay that it declares if `correct_delay`.
+
+    Unless that `is_chosen` by the user, there is a warning, since their shift may correct it too.
+    """
     stamps, name = np.asarray(stream["time_stamps"]), field(stream["info"], "name")
     stated = field(child(child(stream["info"], "desc"), "synchronization"), "offset_mean")
     try:
@@ -45,9 +48,9 @@ def stamps_of(stream: Stream, correct_delay: bool) -> np.ndarray:
         return stamps
     text = f"The stream {name!r} declares a delay of {1000 * delay:g} ms"
     if delay and correct_delay:
-        erpkit.note(
+        (erpkit.note if is_chosen else erpkit.warn)(
             f"{text}, which was taken off its time stamps. If shift under [epochs] allows for it "
-            "already, set the reader's correct_delay = false."
+            "already, set the reader's correct_delay = false. If not, set it to true."
         )
         return stamps - delay
     if delay:

@@ -113,14 +113,24 @@ class Distatis(erpkit.Statistic):
         rows = rows.assign(_key=rows["channel"].map(erpkit.channel_key))
         tables: dict[str, list[pd.DataFrame]] = {"": []}
         arrays: dict[str, Any] = {}
+        roster = erpkit.Roster(self, results)
         for levels, part in self.tests(rows.drop_duplicates([*keys, "_key"]), results.keys[1:]):
             maps = cohort.saved_maps(results, feature, part)
             for key, own in part.groupby("_key", sort=False):
                 conditions: dict[str, list[cohort.Map]] = {name: [] for name in own["waveform"]}
-                for subject, waveform in own.loc[own["included"], ["subject", "waveform"]].values:
-                    if found := maps.get((subject, waveform, str(key))):
-                        conditions[waveform].append(found)
+                used = []
+                for row in own.itertuples():
+                    found = (
+                        maps.get((row.subject, row.waveform, str(key))) if row.included else None
+                    )
+                    used.append(1.0 if found else np.nan)
+                    if found:
+                        conditions[row.waveform].append(found)
                 outcome, number = self._analyse(conditions), len(tables[""])
+                if lacking := roster.note(own.assign(value=used), levels):
+                    outcome.table["note"] = [
+                        f"{x} {lacking}".strip() for x in outcome.table["note"]
+                    ]
                 labels = {"analysis": number, **levels, "channel": own["channel"].iloc[0]}
                 for name, table in {"": outcome.table, **outcome.more}.items():
                     labelled = table.assign(**labels)[[*labels, *table.columns]]

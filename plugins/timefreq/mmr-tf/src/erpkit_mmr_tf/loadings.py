@@ -56,19 +56,22 @@ class ChannelLoadings(erpkit.Statistic):
         rows = self.narrow(results.waveforms, results)
         if "waveform" not in self.where:
             rows = rows[rows["waveform"].isin(results.study.contrasts or results.study.conditions)]
-        found = []
+        found, roster = [], erpkit.Roster(self, results)
         for levels, part in self.tests(rows, results.keys[1:]):
             variant = next(v for v in results.variants if v.labels.items() <= levels.items())
             groups = [
                 results.group(str(name), variant, levels.get("session", ""), list(own["subject"]))
                 for name, own in part[part["included"]].groupby("waveform", sort=False)
             ]
+            lacking = roster.note(part.assign(value=np.where(part["included"], 1, np.nan)), levels)
             for kind, names in self._candidates(groups).items():
                 try:
                     own = list(self._loadings(groups, names, kind))
                 except erpkit.NotMeasurable as error:
                     own = [dict.fromkeys(self.columns, np.nan) | {"note": str(error)}]
-                found += [levels | {"type": kind} | row for row in own]
+                for row in own:
+                    note = f"{row.get('note', '')} {lacking}".strip()
+                    found.append(levels | {"type": kind} | row | {"note": note})
         return erpkit.Outcome(pd.DataFrame(found))
 
     def _candidates(self, groups: list[erpkit.Group]) -> dict[str, list[str]]:

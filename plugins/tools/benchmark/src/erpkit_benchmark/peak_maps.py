@@ -60,7 +60,7 @@ class PeakMaps(erpkit.Statistic):
         names = results.study.waveforms_of(peak)
         chosen = self.narrow(every[every["waveform"].isin(names)], results)
         peaks: list[dict[str, Any]] = []
-        channels, arrays = [], {}
+        channels, arrays, roster = [], {}, erpkit.Roster(self, results)
         for variant, session, cell in _cells(results, chosen):
             number, waveform = len(peaks), cell["waveform"].iloc[0]
             place = {"map": number} | {key: cell[key].iloc[0] for key in self.design(results)}
@@ -73,9 +73,8 @@ class PeakMaps(erpkit.Statistic):
                 blank = dict.fromkeys(self.columns, np.nan) | {"unit": "", "note": str(error)}
                 peaks.append(place | blank)
                 continue
-            absent = [subject for subject in cell["subject"] if subject not in group.subjects]
-            notes = [found.pop("note"), *group.notes]
-            notes += [f"left out: {', '.join(absent)}"] * bool(absent)
+            used = np.where(cell["subject"].isin(group.subjects), 1, np.nan)
+            notes = [found.pop("note"), *group.notes, roster.note(cell.assign(value=used), place)]
             note = "; ".join(filter(None, notes))
             peaks.append(place | found | {"n": len(group.subjects), "note": note})
             sample = np.abs(1e3 * grand.times - found["latency_ms"]).argmin()

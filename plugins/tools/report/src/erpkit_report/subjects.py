@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+import csv
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -107,7 +108,8 @@ def subject_sections(
             )
             lay_out = partial(Table.of, own, "trials.tsv", most=60)
             table = faults.attempt(f"The trial counts of subject {name}", lay_out)
-        channels = " ".join(bad["bad_channels"][bad["subject"] == name]).split()
+        cells = bad["bad_channels"][bad["subject"] == name]
+        channels = [channel for row in csv.reader(cells, delimiter=" ") for channel in row]
         said = [*results.failures, *results.notes]
         own_plot: dict[str, Any] | Failed | None = None
         if name in blocks:
