@@ -103,9 +103,11 @@ def run_study(python: Path | str, folder: Path, data: Path) -> Outcome:
     (folder / "study.toml").write_text(STUDY.format(folder=data), "utf-8")
     printed = call(python, "-m", "erpkit", "run", "study.toml", "--jobs", "1", cwd=folder)
     results = folder / "results"
+    files = [file.relative_to(results) for file in results.rglob("*")]
     return Outcome(
         printed=printed.replace(str(folder), "."),
-        files=sorted(str(file.relative_to(results)) for file in results.rglob("*")),
+        # The names in the cache depend on the libraries' versions.
+        files=sorted(str(file) for file in files if file.parts[0] != ".erpkit"),
         features=pd.read_csv(results / "features.tsv", sep="\t"),
         f_value=pd.read_csv(results / "statistics/anova.tsv", sep="\t")["F"].item(),
     )
