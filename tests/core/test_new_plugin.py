@@ -102,8 +102,10 @@ def test_all_kinds_run_in_one_study_as_their_readmes_show(made, install, tmp_pat
     results = synthetic.run(tmp_path, **tables)
     assert not results.failures
     assert results.features["value"].between(1, 20).all()
-    # Three of three root mean squares lie above zero.
-    assert set(results.statistics["signs"]["p"]) == {0.25}
+    # A root mean square lies above zero in pure noise too, so it gets no sign test.
+    assert results.statistics["signs"]["note"].str.contains("noise alone").all()
+    table = results.features.groupby("subject", as_index=False)["value"].mean()
+    assert results.study.statistics["signs"].apply(table).table["p"].item() == 0.25
     medians = erpkit.read_table(results.folder / "features-medians.tsv", ["median"])
     assert len(medians) * 3 == len(results.features)
 

@@ -58,7 +58,7 @@ def test_trials_are_from_before_select_and_the_average_from_after(given):
 def test_a_feature_cannot_change_what_the_next_one_gets(given):
     a = given["a"]
     a.evoked.data[:] = 0
-    a.trials.copy().apply_function(np.negative)
+    a.trials.copy().apply_function(lambda x: -x)
     a.trials.drop([0], verbose="error")
     with pytest.raises(ValueError, match="read-only"):
         a.trials.get_data(copy=False)[:] = 0

@@ -1,8 +1,8 @@
 """Trial counts of the group, and each subject's own section."""
 
+import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-import csv
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
