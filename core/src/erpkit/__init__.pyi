@@ -15,7 +15,7 @@ from .data.names import (
 from .data.positions import fit_sphere, montage_positions, positions
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
-from .discovery import collect, find_method, installed_methods
+from .discovery import collect, find_method, installed, installed_methods
 from .engine.envelope import Envelope
 from .engine.runner import run
 from .engine.trials import in_condition
@@ -108,6 +108,7 @@ __all__ = [
     "hookimpl",
     "hookspec",
     "in_condition",
+    "installed",
     "installed_methods",
     "is_numbered_cap",
     "level_key",

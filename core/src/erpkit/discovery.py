@@ -139,6 +139,11 @@ def collect(hook: str) -> list[Any]:
     return list(discover().offers.get(hook, []))
 
 
+def installed() -> list[Installed]:
+    """Return every installed ``method`` class, with its ``distribution`` and ``version``."""
+    return list(discover().methods)
+
+
 def installed_methods(kind: str) -> list[Any]:
     """Return the installed method classes of a kind, such as ``"reference"``."""
     return [entry.method for entry in discover().methods if entry.method.kind == kind]

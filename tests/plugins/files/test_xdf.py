@@ -150,7 +150,10 @@ def delay(seconds):
 def test_declared_delays_are_taken_off_the_stamps(tmp_path, eeg, marker, sample):
     task = stream(2, "task", [1001], ["a"], desc=delay(marker))
     path = write(tmp_path, amp(desc=delay(eeg)), task)
-    raw, warnings, notes = remarks(Xdf(), path)
+    raw, warnings, _ = remarks(Xdf(), path)
+    assert events(raw) == [(sample, "a")]
+    assert "declares a delay" in warnings
+    raw, warnings, notes = remarks(Xdf(correct_delay=True), path)
     assert (events(raw), warnings) == ([(sample, "a")], "")
     assert "declares a delay" in notes
     assert events(Xdf(correct_delay=False).load(path)) == [(250, "a")]

@@ -44,8 +44,8 @@ def write(name: str, suite: Suite, contest: Contest, folder: Path) -> None:
 
 
 def _provenance(name: str, suite: Suite, contest: Contest) -> dict[str, Any]:
-    plugins = {entry.dist.name for entry in metadata.entry_points(group="erpkit") if entry.dist}
-    packages = sorted({"erpkit-core", "mne", "numpy", "scipy", *plugins})
+    packages = {entry.distribution: entry.version for entry in erpkit.installed()}
+    packages |= {library: metadata.version(library) for library in ("mne", "numpy", "scipy")}
     return {
         "suite": name,
         "data": suite.data_label(),
@@ -63,7 +63,7 @@ def _provenance(name: str, suite: Suite, contest: Contest) -> dict[str, Any]:
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "versions": {package: metadata.version(package) for package in packages},
+        "versions": dict(sorted(packages.items())),
         **suite.provenance(),
     }
 
