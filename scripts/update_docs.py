@@ -12,7 +12,7 @@ from pathlib import Path
 from hook_reference import reference
 
 import erpkit
-from erpkit.discovery import KINDS, discover
+from erpkit.methods.discovery import KINDS, discover
 from erpkit.study import sections, variants
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit import discovery
+from erpkit.methods import discovery
 
 CHANNELS = ("Fp1", "Fp2", "Fz", "C3", "Cz", "C4", "Pz", "Oz", "M1", "M2")
 WINDOW = (-0.1, 0.4)

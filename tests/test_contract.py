@@ -5,7 +5,7 @@ from __future__ import annotations
 import pytest
 
 import erpkit
-from erpkit.discovery import discover
+from erpkit.methods.discovery import discover
 
 METHODS = {f"{e.method.kind}-{e.method.name}": e.method for e in discover().methods}
 FILES = {

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import erpkit
-from erpkit.discovery import discover
+from erpkit.methods.discovery import discover
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(path.parent for path in ROOT.glob("plugins/*/*/pyproject.toml"))

@@ -21,10 +21,10 @@ from typer.testing import CliRunner
 
 import erpkit
 import synthetic
-from erpkit import discovery
 from erpkit.cache import inputs
 from erpkit.cache.store import TRIALS, Store
 from erpkit.cli.app import build_app
+from erpkit.methods import discovery
 
 MEAN = {"use": "mean-amplitude", "channels": ["Cz"], "window": [0.1, 0.3]}
 SME = {"use": "quality", "of": MEAN}

@@ -14,11 +14,11 @@ import pytest
 
 import erpkit
 import synthetic
-from erpkit import discovery
 from erpkit.cache import libraries
 from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import Store
 from erpkit.engine.keys import key_of
+from erpkit.methods import discovery
 
 FEATURE = """
 import erpkit

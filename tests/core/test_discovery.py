@@ -8,8 +8,8 @@ import pytest
 
 import erpkit
 import synthetic
-from erpkit import discovery
 from erpkit.cache import libraries
+from erpkit.methods import discovery
 
 NOSE = '''
 import mne

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import erpkit
 import synthetic
 from erpkit.cli.app import build_app
-from erpkit.discovery import discover
+from erpkit.methods.discovery import discover
 from erpkit.survey.layout import guess_pattern
 
 ODDBALL = ["1", "1", "1", "2"] * 10

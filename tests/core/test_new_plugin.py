@@ -17,7 +17,7 @@ import erpkit
 import synthetic
 from erpkit.cli.app import build_app
 from erpkit.cli.new_plugin import LONGEST_NAME, new_plugin
-from erpkit.discovery import discover
+from erpkit.methods.discovery import discover
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"
 # Each name is awkward for Python in its own way.

@@ -13,9 +13,9 @@ from .data.names import (
     unit_of,
 )
 from .data.positions import fit_sphere, montage_positions, positions
+from .data.tables import file_name, read_table, write_table
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
-from .discovery import collect, find_method, installed, installed_methods
 from .engine.envelope import Envelope
 from .engine.runner import run
 from .engine.trials import in_condition
@@ -25,6 +25,7 @@ from .hookspecs import hookimpl, hookspec
 from .methods.base import Citation, Figure, Method
 from .methods.correction import adjust_p
 from .methods.describe import parameters
+from .methods.discovery import collect, find_method, installed, installed_methods
 from .methods.feature import Feature, Measured, Measurement, Signal
 from .methods.hindsight import Hindsight, Recounts
 from .methods.noise import UnderNoise
@@ -41,7 +42,6 @@ from .results.saved import Saved
 from .study.file import load_study
 from .study.model import Study
 from .study.variants import Variant
-from .tables import file_name, read_table, write_table
 from .text import level_key, read_text
 
 __version__: str

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import erpkit
 from erpkit.cli.app import build_app
-from erpkit.discovery import Installed, discover
+from erpkit.methods.discovery import Installed, discover
 from erpkit_benchmark import Case, Metric, Scenario, erpkit_hookspecs
 from erpkit_benchmark.bench import intervals
 from erpkit_benchmark.bench.contest import hold

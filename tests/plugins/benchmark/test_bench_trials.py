@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import erpkit
 from erpkit.cli.app import build_app
-from erpkit.discovery import Installed, discover
+from erpkit.methods.discovery import Installed, discover
 from erpkit_benchmark.bench import trials
 from erpkit_benchmark.bench.contest import hold
 from erpkit_benchmark.bench.own_noise import own_noise

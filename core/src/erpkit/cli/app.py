@@ -12,8 +12,8 @@ import typer
 
 import erpkit
 from erpkit.cli import check, init, inspection, new_plugin, plugins, run, schema
-from erpkit.discovery import collect, discover
 from erpkit.errors import ErpkitError, explain
+from erpkit.methods.discovery import collect, discover
 
 _DEBUG = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from erpkit.discovery import KINDS, discover, find_method
 from erpkit.errors import StudyError
+from erpkit.methods.discovery import KINDS, discover, find_method
 
 
 def check_plugin(

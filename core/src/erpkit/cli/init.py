@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from erpkit.discovery import find_method
 from erpkit.errors import StudyError
+from erpkit.methods.discovery import find_method
 
 
 def init(

@@ -12,8 +12,8 @@ from typing import Annotated
 import typer
 
 import erpkit
-from erpkit.discovery import bundled, discover
 from erpkit.errors import StudyError, suggest
+from erpkit.methods.discovery import bundled, discover
 
 # For each kind: the libraries that its template imports, and how a study file uses it.
 KINDS = {

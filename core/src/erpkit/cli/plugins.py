@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from erpkit.discovery import KINDS, Installed, discover, find_method
 from erpkit.methods.describe import parameters
+from erpkit.methods.discovery import KINDS, Installed, discover, find_method
 
 
 def plugins(

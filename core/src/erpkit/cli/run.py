@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from erpkit.discovery import discover
 from erpkit.errors import StudyError, listing
+from erpkit.methods.discovery import discover
 
 
 def run(

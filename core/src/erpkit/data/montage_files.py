@@ -11,8 +11,8 @@ import mne
 import numpy as np
 
 from erpkit.context import note, warn
+from erpkit.data.tables import parse_table, split_line, table_lines
 from erpkit.errors import DataError, listing
-from erpkit.tables import parse_table, split_line, table_lines
 from erpkit.text import level_key
 
 if TYPE_CHECKING:

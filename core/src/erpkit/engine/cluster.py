@@ -8,11 +8,11 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
-from erpkit.cache.code import code_of
-from erpkit.discovery import find_method
 from erpkit.engine.subject import Output, Workplace, run_subject
 from erpkit.errors import StudyError, explain
 from erpkit.methods.base import Method, nested
+from erpkit.methods.code import code_of
+from erpkit.methods.discovery import find_method
 from erpkit.study.subjects import Subject
 
 # MNE's log level, the warning filters and the BLAS limit belong to the whole process.

@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from erpkit.cache.code import code_of
 from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import TRIALS
 from erpkit.data.channels import own_spellings
-from erpkit.discovery import installed_methods
 from erpkit.engine.opening import at, named_channels, open_source, reference_channels
 from erpkit.methods.base import Method
+from erpkit.methods.code import code_of
+from erpkit.methods.discovery import installed_methods
 from erpkit.methods.feature import Feature
 from erpkit.study.subjects import Source, Subject
 from erpkit.study.variants import Variant

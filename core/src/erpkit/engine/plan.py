@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from erpkit.cache.code import look_again
 from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import Store, size_limit
 from erpkit.context import library_warnings, scope, warn
@@ -15,6 +14,7 @@ from erpkit.engine.keys import Keys
 from erpkit.engine.preflight import preflight
 from erpkit.engine.tree import Opened
 from erpkit.errors import DataError
+from erpkit.methods.code import look_again
 from erpkit.results.folder import Folder
 from erpkit.study.file import located
 from erpkit.study.model import Study

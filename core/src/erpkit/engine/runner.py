@@ -11,7 +11,6 @@ import pandas as pd
 
 from erpkit.cache.inputs import Inputs
 from erpkit.context import Note, library_warnings, scope
-from erpkit.discovery import discover, installed_methods
 from erpkit.engine.cluster import run_on_cluster
 from erpkit.engine.plan import Plan
 from erpkit.engine.statistics import run_statistics
@@ -19,6 +18,7 @@ from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
 from erpkit.engine.workers import run_locally
 from erpkit.errors import DataError, StudyError, explain
 from erpkit.methods.base import nested
+from erpkit.methods.discovery import discover, installed_methods
 from erpkit.results import bids, files, records
 from erpkit.results.names import Names
 from erpkit.results.results import Results

@@ -120,7 +120,7 @@ class Method(Settings):
 
 def build_method(value: Any, context: Any, *kinds: str) -> Any:
     """Make a method from its name, or from a table with ``use`` and its parameters."""
-    from erpkit.discovery import find_method
+    from erpkit.methods.discovery import find_method
 
     if isinstance(value, Method):
         return value

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from erpkit.data.tables import file_name
 from erpkit.errors import listing
 from erpkit.results.hashes import file_hash, hash_of
-from erpkit.tables import file_name
 
 MANIFEST = "provenance.json"
 KEPT = "earlier"

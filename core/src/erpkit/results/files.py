@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from erpkit.context import note
+from erpkit.data.tables import file_name, write_table
 from erpkit.results.names import distinct_names
 from erpkit.results.results import Results
 from erpkit.results.saved import write_arrays
-from erpkit.tables import file_name, write_table
 
 FIXED_FILES = (
     "features.tsv", "features-wide.tsv", "trials.tsv", "waveforms.tsv", "study.toml",

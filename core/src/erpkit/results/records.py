@@ -10,8 +10,8 @@ from typing import Any
 
 import erpkit
 from erpkit.cache.libraries import library
-from erpkit.discovery import discover
 from erpkit.methods.base import plain
+from erpkit.methods.discovery import discover
 from erpkit.results.bids import write_description
 from erpkit.results.files import statistic_files
 from erpkit.results.results import Results

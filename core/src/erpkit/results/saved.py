@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from erpkit.context import Context
+from erpkit.data.tables import file_name, write_table
 from erpkit.errors import DataError
 from erpkit.results.hashes import as_written
 from erpkit.results.names import distinct_names
-from erpkit.tables import file_name, write_table
 
 if TYPE_CHECKING:
     import pandas as pd

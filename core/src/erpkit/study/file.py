@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from erpkit.discovery import discover
 from erpkit.errors import ErpkitError, StudyError
+from erpkit.methods.discovery import discover
 from erpkit.methods.parameters import entry
 from erpkit.study.model import Study
 from erpkit.text import read_text

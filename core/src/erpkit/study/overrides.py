@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from erpkit.discovery import installed_methods
 from erpkit.errors import StudyError, listing, suggest
 from erpkit.methods.base import Method
+from erpkit.methods.discovery import installed_methods
 from erpkit.methods.feature import Feature
 from erpkit.methods.parameters import Settings, entry
 from erpkit.study.file import located

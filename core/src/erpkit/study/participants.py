@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from erpkit.context import note, warn
+from erpkit.data.tables import read_table
 from erpkit.errors import StudyError, listing
 from erpkit.study.model import Study
 from erpkit.study.subjects import same_label
 from erpkit.study.variants import STAGES
-from erpkit.tables import read_table
 from erpkit.text import level_key
 
 _ID_COLUMNS = ("participant_id", "subject", "participant", "subject_id", "id")

@@ -9,9 +9,9 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from erpkit.discovery import installed_methods
 from erpkit.methods.base import Method, plain
 from erpkit.methods.describe import parameters
+from erpkit.methods.discovery import installed_methods
 from erpkit.methods.feature import Feature
 from erpkit.methods.parameters import Settings
 from erpkit.methods.reader import Reader

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from erpkit.context import note, scope, warn
 from erpkit.data.events import natural_key
-from erpkit.discovery import discover, installed_methods, missing_distributions
 from erpkit.errors import DataError, StudyError, listing, suggest
+from erpkit.methods.discovery import discover, installed_methods, missing_distributions
 from erpkit.methods.reader import Reader, Recording
 from erpkit.study import patterns
 from erpkit.study.file import located

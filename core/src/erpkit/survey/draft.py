@@ -16,8 +16,8 @@ from typing import Any
 from erpkit.context import Note, scope
 from erpkit.data.channels import biosemi_names
 from erpkit.data.names import BRAIN_TYPES, channel_key, is_eye
-from erpkit.discovery import discover
 from erpkit.errors import DataError, listing
+from erpkit.methods.discovery import discover
 from erpkit.methods.recipe import Recipe
 from erpkit.study.subjects import find_sources
 from erpkit.survey.channels import good_everywhere, guess_cap, guess_mastoids

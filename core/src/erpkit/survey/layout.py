@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from erpkit.discovery import missing_distributions
 from erpkit.errors import DataError, StudyError
+from erpkit.methods.discovery import missing_distributions
 from erpkit.study import patterns
 from erpkit.study.subjects import Source, find_sources, reader_for
 

@@ -14,7 +14,7 @@ from secrets import token_hex
 
 import erpkit
 from erpkit.cache.libraries import needed
-from erpkit.discovery import discover
+from erpkit.methods.discovery import discover
 
 
 @dataclass(frozen=True)
