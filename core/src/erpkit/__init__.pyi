@@ -1,14 +1,17 @@
-from .checks.contract import check_method
+from .browsing import Event, Opened, find_recordings, match_paths, open_recording, readable_files
 from .cli.run import run_command
-from .context import Context, Note, current, note, scope, warn
+from .context import Context, Note, current, library_warnings, note, scope, warn
+from .data.channels import biosemi_names
 from .data.columns import CODE, IS_EVENT
-from .data.events import BREAK, segments
+from .data.events import BREAK, code_of, natural_key, segments
 from .data.names import (
+    BRAIN_TYPES,
     axial_gradiometers,
     channel_key,
     channels_by_type,
     find_channels,
     good_channels,
+    is_eye,
     is_numbered_cap,
     unit_of,
 )
@@ -20,12 +23,12 @@ from .engine.envelope import Envelope
 from .engine.runner import run
 from .engine.trials import in_condition
 from .engine.waveform import Waveform
-from .errors import DataError, ErpkitError, NotMeasurable, StudyError, suggest
+from .errors import DataError, ErpkitError, NotMeasurable, StudyError, explain, listing, suggest
 from .hookspecs import hookimpl, hookspec
-from .methods.base import Citation, Figure, Method
+from .methods.base import Citation, Figure, Method, plain
 from .methods.correction import adjust_p
 from .methods.describe import parameters
-from .methods.discovery import collect, find_method, installed, installed_methods
+from .methods.discovery import bundled, collect, find_method, installed, installed_methods
 from .methods.feature import Feature, Measured, Measurement, Signal
 from .methods.hindsight import Hindsight, Recounts
 from .methods.noise import UnderNoise
@@ -36,16 +39,19 @@ from .methods.roster import Roster
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic
 from .methods.writer import Writer
+from .moved import check_method
 from .results.group import Group
 from .results.results import Results
 from .results.saved import Saved
 from .study.file import load_study
 from .study.model import Study
+from .study.subjects import Source
 from .study.variants import Variant
 from .text import level_key, read_text
 
 __version__: str
 __all__ = [
+    "BRAIN_TYPES",
     "BREAK",
     "CODE",
     "IS_EVENT",
@@ -55,6 +61,7 @@ __all__ = [
     "Envelope",
     "ErpkitError",
     "Estimator",
+    "Event",
     "Feature",
     "Figure",
     "File",
@@ -69,6 +76,7 @@ __all__ = [
     "Names",
     "NotMeasurable",
     "Note",
+    "Opened",
     "Outcome",
     "Outline",
     "Preprocessor",
@@ -84,6 +92,7 @@ __all__ = [
     "Selector",
     "Settings",
     "Signal",
+    "Source",
     "Statistic",
     "Study",
     "StudyError",
@@ -95,14 +104,19 @@ __all__ = [
     "adjust_p",
     "annotate_triggers",
     "axial_gradiometers",
+    "biosemi_names",
+    "bundled",
     "channel_key",
     "channels_by_type",
     "check_method",
+    "code_of",
     "collect",
     "current",
+    "explain",
     "file_name",
     "find_channels",
     "find_method",
+    "find_recordings",
     "fit_sphere",
     "good_channels",
     "hookimpl",
@@ -110,15 +124,23 @@ __all__ = [
     "in_condition",
     "installed",
     "installed_methods",
+    "is_eye",
     "is_numbered_cap",
     "level_key",
+    "library_warnings",
+    "listing",
     "load_study",
+    "match_paths",
     "montage_positions",
+    "natural_key",
     "note",
+    "open_recording",
     "parameters",
+    "plain",
     "positions",
     "read_table",
     "read_text",
+    "readable_files",
     "run",
     "run_command",
     "scope",

@@ -11,11 +11,13 @@ from typing import Annotated, Any
 import typer
 
 import erpkit
-from erpkit.cli import check, init, inspection, new_plugin, plugins, run, schema
+from erpkit.cli import plugins, run
 from erpkit.errors import ErpkitError, explain
 from erpkit.methods.discovery import collect, discover
 
 _DEBUG = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+# The help lists these first, in the order in which a user meets them.
+_FIRST = ("run", "inspect", "init", "schema", "plugins", "check_plugin", "new_plugin")
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,6 +62,15 @@ def _options(
     """Event-related EEG and MEG studies from one study file."""
 
 
+def _place(command: Callable[..., None]) -> tuple[int, bool]:
+    """Order the commands. Of two with one name the later wins, so a third party's comes last."""
+    name = getattr(command, "__name__", "")
+    package = str(getattr(command, "__module__", "")).partition(".")[0]
+    if name not in _FIRST:
+        return len(_FIRST), True
+    return _FIRST.index(name), package not in ("erpkit", "erpkit_tools")
+
+
 def build_app() -> typer.Typer:
     """Return the application, with the subcommands of every installed plugin."""
     app = typer.Typer(
@@ -69,18 +80,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    own: list[Any] = [
-        run.run,
-        inspection.inspect,
-        init.init,
-        schema.schema,
-        plugins.plugins,
-        check.check_plugin,
-        new_plugin.new_plugin,
-    ]
-    for command in own:
-        app.command()(_guarded(command))
-    for command in collect("erpkit_commands"):
+    for command in sorted([run.run, plugins.plugins, *collect("erpkit_commands")], key=_place):
         try:
             # Typer reads every command's parameters at each start, so one bad one stops them all.
             trial = typer.Typer(add_completion=False)

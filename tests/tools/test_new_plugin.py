@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 import erpkit
 import synthetic
 from erpkit.cli.app import build_app
-from erpkit.cli.new_plugin import LONGEST_NAME, new_plugin
 from erpkit.methods.discovery import discover
+from erpkit_tools.commands.new_plugin import LONGEST_NAME, new_plugin
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"
 # Each name is awkward for Python in its own way.

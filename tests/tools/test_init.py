@@ -1,5 +1,4 @@
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -12,7 +11,7 @@ import erpkit
 import synthetic
 from erpkit.cli.app import build_app
 from erpkit.methods.discovery import discover
-from erpkit.survey.layout import guess_pattern
+from erpkit_tools.survey.layout import guess_pattern
 
 ODDBALL = ["1", "1", "1", "2"] * 10
 
@@ -134,9 +133,7 @@ def test_many_codes_give_few_conditions():
 
 def test_only_installed_methods_are_written(monkeypatch):
     readers = [entry for entry in discover().methods if entry.method.kind == "reader"]
-    monkeypatch.setattr(
-        "erpkit.survey.draft.discover", lambda: replace(discover(), methods=readers)
-    )
+    monkeypatch.setattr(erpkit, "installed", lambda: readers)
     save("a.fif")
     assert init("a.fif").exit_code == 0
     assert "use =" not in Path("study.toml").read_text()

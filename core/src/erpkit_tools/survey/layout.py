@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
-from erpkit.errors import DataError, StudyError
-from erpkit.methods.discovery import missing_distributions
-from erpkit.study import patterns
-from erpkit.study.subjects import Source, find_sources, reader_for
+import erpkit
 
 _WORDS = {
     "subject": r"s|ss|sub|subj|subject|p|pp|participant|vp|id",
@@ -20,15 +16,16 @@ _WORDS = {
 _TIME_OF_DAY = re.compile(r"(.*\d{4}-\d\d-\d\d[-_ T]+)\d\d[-.:_]\d\d[-.:_]\d\d\D*")
 
 
-def sources_at(path: str) -> list[Source]:
+def sources_at(path: str) -> list[erpkit.Source]:
     """List the recordings in a file, a pattern or any folder."""
-    places = [str(file) for file in _files(path)] or [path]
-    return [source for place in places for source in find_sources(place, Path.cwd())[0]]
+    places = [str(file) for file in erpkit.readable_files(Path(path).expanduser())] or [path]
+    return [source for place in places for source in erpkit.find_recordings(place)]
 
 
 def guess_pattern(path: str) -> tuple[str, list[Path]]:
     """Return a pattern for the commonest kind of file at `path`, and the files that it omits."""
-    root, files = Path(path).expanduser(), _files(path)
+    root = Path(path).expanduser()
+    files = erpkit.readable_files(root)
     if not files:
         return root.as_posix(), []
     kinds: dict[tuple[int, str], list[Path]] = {}
@@ -43,34 +40,14 @@ def guess_pattern(path: str) -> tuple[str, list[Path]]:
     for stem in _with_placeholders(names), stars:
         pattern = (root / (stem + chosen[0].name[len(chosen[0].name) - len(ending) :])).as_posix()
         try:
-            matches = patterns.find(pattern, Path())
-            patterns.subject_names(matches)
-        except StudyError:
+            found = set(erpkit.match_paths(pattern))
+        except erpkit.StudyError:
             continue
-        if set(chosen) <= (found := {match.path for match in matches}):
+        if set(chosen) <= found:
             return pattern, [file for file in files if file not in found]
-    raise DataError(f'Cannot find a pattern in {root}. Give one, such as "raw/{{subject}}.bdf".')
-
-
-def _files(path: str) -> list[Path]:
-    """List what readers claim below `path`, or nothing if it is not a plain folder."""
-    root = Path(path).expanduser()
-    if not root.is_dir() or reader_for(root):
-        return []
-    if not (files := list(_walk(root))):
-        raise DataError(f"No reader claims any file in {root}.{missing_distributions('reader')}")
-    return files
-
-
-def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    above = (*above, folder.resolve())
-    for path in (match.path for match in patterns.find("*", folder)):
-        if (path / "provenance.json").exists():
-            continue  # The averages in a results folder are not recordings.
-        if reader_for(path):
-            yield path
-        elif path.is_dir() and path.resolve() not in above:
-            yield from _walk(path, above)
+    raise erpkit.DataError(
+        f'Cannot find a pattern in {root}. Give one, such as "raw/{{subject}}.bdf".'
+    )
 
 
 def _with_placeholders(names: list[str]) -> str:

@@ -13,9 +13,9 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what recordings hold: channels, events and anything odd."""
-    from erpkit.survey.findings import examine_all
-    from erpkit.survey.layout import sources_at
-    from erpkit.survey.summary import as_text, summarize
+    from erpkit_tools.survey.findings import examine_all
+    from erpkit_tools.survey.layout import sources_at
+    from erpkit_tools.survey.summary import as_text, summarize
 
     # Some readers' libraries print.
     with contextlib.redirect_stdout(sys.stderr):

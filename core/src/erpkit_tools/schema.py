@@ -5,33 +5,37 @@ It is draft 7, which editors know best.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from erpkit.methods.base import Method, plain
-from erpkit.methods.describe import parameters
-from erpkit.methods.discovery import installed_methods
-from erpkit.methods.feature import Feature
-from erpkit.methods.parameters import Settings
-from erpkit.methods.reader import Reader
-from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
-from erpkit.methods.statistic import Statistic
-from erpkit.study.model import Study
-from erpkit.study.sections import Channels, Condition
-from erpkit.study.variants import STAGES, Compare
+import erpkit
 
 Schema = dict[str, Any]
-_BASES = Reader, Preprocessor, Reference, Selector, Estimator, Feature, Statistic
+_BASES = (
+    erpkit.Reader,
+    erpkit.Preprocessor,
+    erpkit.Reference,
+    erpkit.Selector,
+    erpkit.Estimator,
+    erpkit.Feature,
+    erpkit.Statistic,
+)
+_TABLES: dict[str, Any] = {
+    name: field.annotation for name, field in erpkit.Study.model_fields.items()
+}
+Channels, Compare = _TABLES["channels"], _TABLES["compare"]
+Condition = get_args(_TABLES["conditions"])[1]
+STAGES = tuple(_TABLES["pipeline"].model_fields)
 _NOTHING: Schema = {"not": {}}
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
 def study_schema() -> Schema:
     """Return the schema of a study file that may use any installed method."""
-    methods = {base: installed_methods(base.kind) for base in _BASES}
+    methods = {base: erpkit.installed_methods(base.kind) for base in _BASES}
     models = [
-        Study,
+        erpkit.Study,
         Channels,
         Condition,
         *methods,
@@ -48,7 +52,7 @@ def study_schema() -> Schema:
     for base, own in methods.items():
         bare = [cls.name for cls in own if definitions[keys[cls]]["required"] == ["use"]]
         forms = [references[cls] for cls in own] + [{"enum": bare}] * bool(bare)
-        if base is Feature:
+        if base is erpkit.Feature:
             forms.append({"type": "string", "description": "The name of another feature."})
         definitions[keys[base]] = {"anyOf": forms or [_NOTHING]}
     # A subject's table changes some parameters of a method, so none is required.
@@ -56,9 +60,9 @@ def study_schema() -> Schema:
         cls: {key: part for key, part in definitions[keys[cls]].items() if key != "required"}
         for base in _BASES
         for cls in methods[base]
-        if base is not Statistic
+        if base is not erpkit.Statistic
     }
-    study = definitions.pop(keys[Study])
+    study = definitions.pop(keys[erpkit.Study])
     rules = {key: part for key, part in definitions[keys[Condition]].items() if key != "required"}
     events = {"anyOf": [rules["properties"]["events"], rules]}
     study["properties"]["subjects"]["additionalProperties"] = _subject(
@@ -73,7 +77,9 @@ def study_schema() -> Schema:
     }
 
 
-def _subject(changes: dict[type[Method], Schema], channels: Schema, conditions: Schema) -> Schema:
+def _subject(
+    changes: dict[type[erpkit.Method], Schema], channels: Schema, conditions: Schema
+) -> Schema:
     """Describe ``[subjects.ID]``. Any key may be the user's name for a feature."""
     spans = _list({**_list({"type": "number", "minimum": 0}), "minItems": 2, "maxItems": 2})
     feature = {"$ref": "#/properties/subjects/additionalProperties/additionalProperties"}
@@ -119,12 +125,12 @@ class _Generator(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> Schema:
         table, cls = super().model_schema(schema), schema["cls"]
-        if issubclass(cls, Settings):
-            for row in parameters(cls):
+        if issubclass(cls, erpkit.Settings):
+            for row in erpkit.parameters(cls):
                 if row["description"] and row["name"] in table["properties"]:
                     text = row["description"].replace("``", "`")
                     table["properties"][row["name"]]["description"] = text
-        if issubclass(cls, Method):
+        if issubclass(cls, erpkit.Method):
             table["properties"] = {"use": {"const": cls.name}, **table["properties"]}
             table["required"] = ["use", *table.get("required", [])]
         if cls is Compare:
@@ -149,7 +155,9 @@ class _Generator(GenerateJsonSchema):
 
     def default_schema(self, schema: Any) -> Schema:
         own, default = self.generate_inner(schema["schema"]), schema.get("default")
-        return own if default is None or default == {} else {**own, "default": plain(default)}
+        return (
+            own if default is None or default == {} else {**own, "default": erpkit.plain(default)}
+        )
 
     def tuple_schema(self, schema: Any) -> Schema:
         own = super().tuple_schema(schema)

@@ -13,41 +13,37 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from erpkit.context import Note, scope
-from erpkit.data.channels import biosemi_names
-from erpkit.data.names import BRAIN_TYPES, channel_key, is_eye
-from erpkit.errors import DataError, listing
-from erpkit.methods.discovery import discover
-from erpkit.methods.recipe import Recipe
-from erpkit.study.subjects import find_sources
-from erpkit.survey.channels import good_everywhere, guess_cap, guess_mastoids
-from erpkit.survey.conditions import Event, guess_events
-from erpkit.survey.findings import Finding, examine_all
-from erpkit.survey.layout import guess_pattern
-from erpkit.survey.outline import outline_of, shared_span
-from erpkit.survey.summary import oddities, summarize
+import erpkit
+from erpkit_tools.survey.channels import good_everywhere, guess_cap, guess_mastoids
+from erpkit_tools.survey.conditions import Event, guess_events
+from erpkit_tools.survey.findings import Finding, examine_all
+from erpkit_tools.survey.layout import guess_pattern
+from erpkit_tools.survey.outline import outline_of, shared_span
+from erpkit_tools.survey.summary import oddities, summarize
 
 _LIMITS = 100, 150, 200, 300
 
 
-def draft(path: str, recipe: Recipe | None = None) -> tuple[str, list[str]]:
+def draft(path: str, recipe: erpkit.Recipe | None = None) -> tuple[str, list[str]]:
     """Return a study file for the current folder, and what the user must be told."""
     pattern, omitted = guess_pattern(path)
-    everything = examine_all(find_sources(pattern, Path.cwd())[0])
+    everything = examine_all(erpkit.find_recordings(pattern))
     summary = summarize(everything)
     remarks = list(oddities(summary, "error", "differences", "warnings"))
     findings = [finding for finding in everything if not finding.error]
     settled = ["look like eye channels", *["No position is known"] * bool(guess_cap(findings))]
     remarks = [remark for remark in remarks if not any(words in remark for words in settled)]
     if omitted:
-        remarks.insert(0, f"The path leaves out {listing((file.name for file in omitted), 6)}.")
+        remarks.insert(
+            0, f"The path leaves out {erpkit.listing((file.name for file in omitted), 6)}."
+        )
     lines = ["# Written by `erpkit init`. Times are in seconds, frequencies in Hz and EEG in µV."]
     lines += [*(_comment(f"Note: {remark}") for remark in remarks[:20]), ""]
     conditions, standard, others = guess_events(findings)
     head = [*_data_table(pattern, everything), *_channels_table(findings)]
     if recipe:
-        notes: list[Note] = []
-        with scope(notes=notes):
+        notes: list[erpkit.Note] = []
+        with erpkit.scope(notes=notes):
             text = recipe.study_text(outline_of(findings, conditions, standard))
         lines += [*head, "", *_event_comments(others), text]
         return "\n".join(lines).rstrip() + "\n", remarks + [n.text for n in notes if n.warning]
@@ -65,7 +61,9 @@ def _data_table(pattern: str, findings: list[Finding]) -> Iterator[str]:
     if path.is_relative_to(here.parent if len(here.parts) > 2 else here):
         path = Path(os.path.relpath(path))
     yield "[data]"
-    yield _comment(f"Guess: {len(findings)} recording(s) of the subject(s) {listing(subjects, 8)}.")
+    yield _comment(
+        f"Guess: {len(findings)} recording(s) of the subject(s) {erpkit.listing(subjects, 8)}."
+    )
     yield "# Runs are pooled and sessions kept apart. With no {subject}, each * is a subject."
     yield f"path = {_literal(path.as_posix())}"
     if 0 < len(failed := {f.source.recording.subject for f in findings if f.error}) < len(subjects):
@@ -90,7 +88,7 @@ def _key(name: str) -> str:
 def _method(role: str, **values: Any) -> str:
     """Return the template's text for a role, or ``""`` if its method is not installed."""
     text = tomllib.loads((resources.files(__package__) / "template.toml").read_text("utf-8"))[role]
-    if {*re.findall(r'use = "(.*?)"', text)} - {entry.method.name for entry in discover().methods}:
+    if {*re.findall(r'use = "(.*?)"', text)} - {entry.method.name for entry in erpkit.installed()}:
         return ""
     return Template(text).substitute({key: _literal(value) for key, value in values.items()})
 
@@ -104,7 +102,7 @@ def _channels_table(findings: list[Finding]) -> Iterator[str]:
     else:
         yield "# Positions come from the recording, or else from the 10-05 system by name."
         yield '# montage = "positions.elc"'
-    if eyes := [name for name, kind in types.items() if kind == "eog" or is_eye(name)]:
+    if eyes := [name for name, kind in types.items() if kind == "eog" or erpkit.is_eye(name)]:
         yield f"eog = {_literal(eyes)}  # Guess: from their names or types."
     if {"EXG1", "EXG2"} <= set(types) and not guess_mastoids(findings):
         yield "# The file does not say where the EXG electrodes were. If these were the mastoids:"
@@ -121,7 +119,9 @@ def _conditions_table(conditions: dict[str, Event], others: list[Event]) -> Iter
 def _event_comments(others: list[Event]) -> Iterator[str]:
     yield "# Guess: the conditions' events are the stimuli. Counts are over all recordings."
     if others:
-        left = listing((f"{_literal(event.setting)} ({event.count})" for event in others), 40)
+        left = erpkit.listing(
+            (f"{_literal(event.setting)} ({event.count})" for event in others), 40
+        )
         yield _comment(f"Left out, as responses, markers or rarer events: {left}.")
 
 
@@ -154,12 +154,12 @@ def _analysis_tables(findings: list[Finding], events: list[Event], contrast: boo
         yield "baseline = false  # The data does not span the event, so there is no baseline."
     yield from _pipeline(findings, events)
     if not (
-        good := good_everywhere(findings, *BRAIN_TYPES)
-        or good_everywhere(findings[:1], *BRAIN_TYPES)
+        good := good_everywhere(findings, *erpkit.BRAIN_TYPES)
+        or good_everywhere(findings[:1], *erpkit.BRAIN_TYPES)
     ):
-        raise DataError("The data has no good EEG or MEG channel. See `erpkit inspect`.")
-    renamed = biosemi_names(list(findings[0].channels), guess_cap(findings))
-    good = {channel_key(renamed.get(n, n)): renamed.get(n, n) for n in good.values()}
+        raise erpkit.DataError("The data has no good EEG or MEG channel. See `erpkit inspect`.")
+    renamed = erpkit.biosemi_names(list(findings[0].channels), guess_cap(findings))
+    good = {erpkit.channel_key(renamed.get(n, n)): renamed.get(n, n) for n in good.values()}
     midline = [good[key] for key in ("fz", "cz", "pz") if key in good]
     mastoids = guess_mastoids(findings)
     sites = [name for name in good.values() if name not in mastoids] or [*good.values()]
@@ -200,7 +200,7 @@ def _pipeline(findings: list[Finding], events: list[Event]) -> Iterator[str]:
     if limit:
         yield "# Guess: in µV, set high enough to keep most trials of every recording."
     else:
-        noisy = listing((name for swing, name in swings if swing > _LIMITS[-1]), 6)
+        noisy = erpkit.listing((name for swing, name in swings if swing > _LIMITS[-1]), 6)
         yield _comment(
             f"Off, as it could drop most trials of {noisy}. Look for bad channels first."
         )

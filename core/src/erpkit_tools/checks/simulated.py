@@ -11,19 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import mne
 import numpy as np
 
-from erpkit.data.names import good_channels
-from erpkit.data.positions import montage_positions, place_electrodes
-from erpkit.engine.runner import run
-from erpkit.methods.base import Method
-from erpkit.methods.feature import Feature, Measurement
-from erpkit.methods.reader import Reader
-from erpkit.study.model import Study
+import erpkit
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from erpkit.engine.waveform import Waveform
-    from erpkit.results.results import Results
 
 CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2 M1 M2".split()  # noqa: SIM905
 SFREQ, TRIALS, SUBJECTS, WINDOW = 125, 40, 6, (-0.2, 0.8)
@@ -37,7 +29,7 @@ def recording(subject: int = 0) -> mne.io.BaseRaw:
 
 @functools.cache
 def _recording(subject: int) -> mne.io.BaseRaw:
-    rng, places = np.random.default_rng(subject), montage_positions("standard_1005")
+    rng, places = np.random.default_rng(subject), erpkit.montage_positions("standard_1005")
     points = np.array([places[name] for name in CHANNELS])
     onsets = 1 + 1.2 * np.arange(TRIALS)
     labels = rng.permutation(["standard", "target"] * (TRIALS // 2))
@@ -55,7 +47,8 @@ def _recording(subject: int) -> mne.io.BaseRaw:
     blinks = wave("Fp1", onsets[3::14] + 0.65, 0.05, 150)
     eye = blinks[0] + rng.normal(0, 3, len(times))
     info = mne.create_info([*CHANNELS, "EOG"], SFREQ, [*["eeg"] * len(CHANNELS), "eog"])
-    place_electrodes(info, None)
+    sites = {name: places[name] for name in CHANNELS}
+    info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"))
     raw = mne.io.RawArray(1e-6 * np.vstack([data + blinks, eye]), info)
     return raw.set_annotations(mne.Annotations(onsets, 0, labels))
 
@@ -70,10 +63,10 @@ def cut(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
     return mne.EpochsArray(trials, raw.info, events, lags[0] / sfreq, names, baseline=(None, 0))
 
 
-def named_channels(method: Method, info: mne.Info) -> list[str]:
+def named_channels(method: erpkit.Method, info: mne.Info) -> list[str]:
     """Return the good channels that a method's parameters mention."""
     text = json.dumps(method.settings()).casefold()
-    return [name for name in good_channels(info) if json.dumps(name).casefold() in text]
+    return [name for name in erpkit.good_channels(info) if json.dumps(name).casefold() in text]
 
 
 def altered(raw: mne.io.BaseRaw, bad: list[str], change: Change) -> mne.io.BaseRaw:
@@ -89,39 +82,41 @@ def altered(raw: mne.io.BaseRaw, bad: list[str], change: Change) -> mne.io.BaseR
     return raw
 
 
-def spare_channel(method: Method, info: mne.Info) -> list[str]:
+def spare_channel(method: erpkit.Method, info: mne.Info) -> list[str]:
     """Choose a channel to mark bad, among those that the parameters do not mention."""
     named = named_channels(method, info)
-    return [name for name in good_channels(info) if name not in named][6:7]
+    return [name for name in erpkit.good_channels(info) if name not in named][6:7]
 
 
-class _Source(Reader):
+class _Source(erpkit.Reader):
     name = "simulated"
 
     def read(self, path: Path) -> Any:
         return mne.io.read_raw_fif(path, verbose="error")
 
 
-class _Amplitude(Feature):
+class _Amplitude(erpkit.Feature):
     name = "simulated"
     measures = ("amplitude",)
 
-    def measure(self, waveform: Waveform) -> Iterator[Measurement]:
+    def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
         for signal in self.signals(waveform.evoked):
             value = signal.data[signal.window].mean()
-            yield Measurement("amplitude", signal.channel, value, signal.unit)
+            yield erpkit.Measurement("amplitude", signal.channel, value, signal.unit)
 
 
-def results(method: Method, change: Change) -> Results:
+def results(method: erpkit.Method, change: Change) -> erpkit.Results:
     """Run a study of simulated subjects. Methods that ask for nothing special share one run."""
-    own = type(method).example_data is not Method.example_data
+    own = type(method).example_data is not erpkit.Method.example_data
     bad = spare_channel(method, method.example_data(recording()).info)
     key = json.dumps([method.example_study, bad, method.settings() if own else None])
     return _run(key, type(method) if own else None, change)[0]
 
 
 @functools.lru_cache(maxsize=24)
-def _run(key: str, supplier: type[Method] | None, change: Change) -> tuple[Results, object]:
+def _run(
+    key: str, supplier: type[erpkit.Method] | None, change: Change
+) -> tuple[erpkit.Results, object]:
     """Return the results, and the owner of their folder, which lasts as long as it does."""
     tables, bad, settings = json.loads(key)
     owner = tempfile.TemporaryDirectory(prefix="erpkit-check-")
@@ -133,14 +128,12 @@ def _run(key: str, supplier: type[Method] | None, change: Change) -> tuple[Resul
     measured = {"channels": ["Cz", "Pz"], "waveforms": ["standard", "target"], "window": (0.3, 0.5)}
     study = {
         "simulated": True,
-        "data": {"path": "sub-{subject}_raw.fif", "reader": _Source()},
+        "data": {"path": str(folder / "sub-{subject}_raw.fif"), "reader": _Source()},
         "conditions": {"standard": "standard", "target": "target"},
         "contrasts": {"difference": "target - standard"},
         "epochs": {"window": WINDOW},
         "features": {"amplitude": _Amplitude.model_validate(measured)},
     }
-    model = Study.model_validate(study | tables, context={"folder": folder})
-    model._file = folder / "study.toml"
-    model.file.touch()
+    model = erpkit.Study.model_validate(study | tables, context={"folder": folder})
     model.check()
-    return run(model, report=False, debug=True), owner
+    return erpkit.run(model, folder / "results", report=False, debug=True), owner

@@ -6,9 +6,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from erpkit.data.events import code_of, natural_key
-from erpkit.errors import DataError
-from erpkit.survey.findings import Finding
+import erpkit
+from erpkit_tools.survey.findings import Finding
 
 MOST_CONDITIONS = 12
 _NO_STIMULUS = re.compile(
@@ -38,7 +37,9 @@ def guess_events(findings: list[Finding]) -> tuple[dict[str, Event], str, list[E
     """Return the conditions by name, the name of the standard or ``""``, and the other events."""
     counts = sum((finding.trials for finding in findings), Counter[tuple[str, str]]())
     if not counts:
-        raise DataError("The data has no events to make conditions of. See `erpkit inspect`.")
+        raise erpkit.DataError(
+            "The data has no events to make conditions of. See `erpkit inspect`."
+        )
     labels, values = Counter(x for x, _ in counts), Counter(value for _, value in counts)
     shared = {label for label, value in counts if values[value] > 1 or value in labels}
     groups: dict[str, list[tuple[str, str]]] = {}
@@ -47,7 +48,7 @@ def guess_events(findings: list[Finding]) -> tuple[dict[str, Event], str, list[E
         split = 1 < labels[label] <= MOST_CONDITIONS and label not in shared
         groups.setdefault(value if split else label, []).append((label, value))
     events = [Event(text, sum(counts[p] for p in pairs), pairs) for text, pairs in groups.items()]
-    events.sort(key=lambda event: natural_key(event.text))
+    events.sort(key=lambda event: erpkit.natural_key(event.text))
     chosen = [event for event in events if _is_stimulus(event)] or events
     if findings[0].kind != "averages":
         people = len({finding.source.recording.subject for finding in findings})
@@ -61,7 +62,7 @@ def guess_events(findings: list[Finding]) -> tuple[dict[str, Event], str, list[E
     conditions, common = {}, set.intersection(*(set(event.text.split("/")) for event in chosen))
     for event in chosen:
         tags = "/".join(tag for tag in event.text.split("/") if tag not in common) or event.text
-        name = tags if (code := code_of(event.text)) is None else f"code_{code}"
+        name = tags if (code := erpkit.code_of(event.text)) is None else f"code_{code}"
         if code is not None and standard:
             name = "standard" if event is standard else "deviant" + f"_{code}" * (len(chosen) > 2)
         while name in conditions:
@@ -73,4 +74,6 @@ def guess_events(findings: list[Finding]) -> tuple[dict[str, Event], str, list[E
 
 def _is_stimulus(event: Event) -> bool:
     texts = event.text, event.pairs[0][0]
-    return not any(_NO_STIMULUS.match(text) or isinstance(code_of(text), str) for text in texts)
+    return not any(
+        _NO_STIMULUS.match(text) or isinstance(erpkit.code_of(text), str) for text in texts
+    )

@@ -7,12 +7,10 @@ import statistics
 from collections import Counter
 from typing import Any
 
-from erpkit.data.channels import biosemi_names
-from erpkit.data.names import BRAIN_TYPES, channel_key
-from erpkit.methods.recipe import Outline
-from erpkit.survey.channels import good_everywhere, guess_cap, guess_mastoids
-from erpkit.survey.conditions import Event
-from erpkit.survey.findings import Finding
+import erpkit
+from erpkit_tools.survey.channels import good_everywhere, guess_cap, guess_mastoids
+from erpkit_tools.survey.conditions import Event
+from erpkit_tools.survey.findings import Finding
 
 
 def shared_span(spans: list[tuple[float, float]]) -> tuple[float, float]:
@@ -21,12 +19,17 @@ def shared_span(spans: list[tuple[float, float]]) -> tuple[float, float]:
     return math.ceil(max(starts) * 1000 - 1e-3) / 1000, math.floor(min(ends) * 1000 + 1e-3) / 1000
 
 
-def outline_of(findings: list[Finding], events: dict[str, Event], standard: str) -> Outline:
+def outline_of(findings: list[Finding], events: dict[str, Event], standard: str) -> erpkit.Outline:
     """Return what the recordings offer, given the conditions that were guessed."""
-    renamed, first = biosemi_names(list(findings[0].channels), guess_cap(findings)), findings[0]
-    good = good_everywhere(findings, *BRAIN_TYPES).values()
-    everywhere = set.intersection(*({*map(channel_key, f.channels)} for f in findings))
-    bad = {renamed.get(n, n) for f in findings for n in f.bad if channel_key(n) in everywhere}
+    renamed, first = (
+        erpkit.biosemi_names(list(findings[0].channels), guess_cap(findings)),
+        findings[0],
+    )
+    good = good_everywhere(findings, *erpkit.BRAIN_TYPES).values()
+    everywhere = set.intersection(*({*map(erpkit.channel_key, f.channels)} for f in findings))
+    bad = {
+        renamed.get(n, n) for f in findings for n in f.bad if erpkit.channel_key(n) in everywhere
+    }
     people: dict[tuple[Any, Any], Counter[tuple[str, str]]] = {}
     tasks: dict[str, set[tuple[str, str]]] = {}
     for finding in findings:
@@ -37,7 +40,7 @@ def outline_of(findings: list[Finding], events: dict[str, Event], standard: str)
     kinds, rates = {f.kind for f in findings}, {f.sfreq for f in findings}
     cut = [f.times for f in findings if f.kind != "continuous"]
     unplaced = any("No position is known" in note.text for f in findings for note in f.notes)
-    return Outline(
+    return erpkit.Outline(
         events={name: event.setting for name, event in events.items()},
         counts={
             name: statistics.median_low(sum(own[p] for p in event.pairs) for own in people.values())

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 import erpkit
 import synthetic
-from erpkit.checks.contract import CHECKS, verdicts
 from erpkit.cli.app import build_app
+from erpkit_tools.checks.contract import CHECKS, verdicts
 
 
 class Halves(erpkit.Preprocessor):

@@ -8,8 +8,7 @@ from typing import Annotated
 
 import typer
 
-from erpkit.errors import StudyError
-from erpkit.methods.discovery import KINDS, discover, find_method
+import erpkit
 
 
 def check_plugin(
@@ -18,17 +17,18 @@ def check_plugin(
     debug: bool = False,
 ) -> None:
     """Check that an installed method keeps the rules, on simulated data."""
-    from erpkit.checks.contract import verdicts
+    from erpkit_tools.checks.contract import verdicts
+    from erpkit_tools.checks.probes import PROBES
 
     methods = [
         entry.method
-        for entry in discover().methods
+        for entry in erpkit.installed()
         if name.lower() in (entry.method.name.lower(), entry.distribution)
-    ] or [find_method(name, *KINDS)]
+    ] or [erpkit.find_method(name, *PROBES)]
     if file and not any(method.kind == "reader" for method in methods):
-        raise StudyError(f"--file is for readers, and {name} is not one. Leave it out.")
+        raise erpkit.StudyError(f"--file is for readers, and {name} is not one. Leave it out.")
     if file and not file.exists():
-        raise StudyError(f"There is no file {file}. Check the path.")
+        raise erpkit.StudyError(f"There is no file {file}. Check the path.")
     counts: Counter[str] = Counter()
     for method in methods:
         typer.echo(f"{method.kind} {method.name}")

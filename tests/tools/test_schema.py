@@ -14,7 +14,7 @@ import erpkit
 import synthetic
 from erpkit.cli.app import build_app
 from erpkit.study.overrides import bad_spans_of, overridden
-from erpkit.study.schema import study_schema
+from erpkit_tools.schema import study_schema
 
 STUDY = tomllib.loads((Path(__file__).parents[1] / "whole_study.toml").read_text("utf-8"))
 LEAST = {"data": {"path": "a.bdf"}, "conditions": {"target": 1, "standard": 2}}

@@ -14,14 +14,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from erpkit.checks import simulated
-from erpkit.checks.contents import CONTAINERS, Contents, contents, in_any_order
-from erpkit.checks.simulated import Change
-from erpkit.data.names import channels_by_type, eeg_names, good_channels
-from erpkit.engine.waveform import Waveform
-from erpkit.errors import DataError, ErpkitError, NotMeasurable
-from erpkit.methods.statistic import Outcome, Statistic
-from erpkit.study.file import load_study
+import erpkit
+from erpkit_tools.checks import simulated
+from erpkit_tools.checks.contents import CONTAINERS, Contents, contents, in_any_order
+from erpkit_tools.checks.simulated import Change
 
 SUPPLY = "If it needs other data or parameters, set example, example_data or example_study."
 
@@ -63,7 +59,7 @@ class Probe:
             before = contents(data := self.input(form))
             try:
                 runs[form] = before, data, self.call(data)
-            except ErpkitError as error:
+            except erpkit.ErpkitError as error:
                 refusals.append(f"the {form} ({str(error).rstrip('.')})")
         require(runs, f"It refused {' and '.join(refusals)}. {SUPPLY}")
         return runs
@@ -89,10 +85,18 @@ class Probe:
         raise NotImplementedError
 
 
+def _eeg_names(info: mne.Info) -> list[str]:
+    return erpkit.channels_by_type(info, info.ch_names).get("eeg", [])
+
+
 def _same_scale(data: Any, output: Any, factor: float = 100) -> None:
-    names = [name for name in good_channels(output.info) if name in good_channels(data.info)]
-    for kind, own in channels_by_type(data.info, names).items():
-        if kind in channels_by_type(output.info, own):
+    names = [
+        name
+        for name in erpkit.good_channels(output.info)
+        if name in erpkit.good_channels(data.info)
+    ]
+    for kind, own in erpkit.channels_by_type(data.info, names).items():
+        if kind in erpkit.channels_by_type(output.info, own):
             before, after = data.get_data(own), output.get_data(own)
             require(np.isfinite(after).all(), f"Good {kind} channels hold NaN. Return numbers.")
             ratio = after.std() / before.std()
@@ -125,11 +129,11 @@ class _Reference(_Preprocessor):
         super().examine(data, output)
         same = set(output.ch_names) == set(data.ch_names) and len(output.times) == len(data.times)
         require(same, "With no electrodes given, return every channel and time.")
-        eeg = eeg_names(data.info)
+        eeg = _eeg_names(data.info)
         if others := [name for name in data.ch_names if name not in eeg]:
             same = np.array_equal(data.get_data(others), output.get_data(others))
             require(same, "It changed channels that are not EEG. Let them pass through.")
-        subset = eeg_names(self.method.apply(data, eeg[1:]).info)
+        subset = _eeg_names(self.method.apply(data, eeg[1:]).info)
         require(set(subset) == set(eeg[1:]), "Of the EEG, return only the given electrodes.")
 
 
@@ -156,7 +160,7 @@ class _Estimator(Probe):
         require(isinstance(output, mne.Evoked), "estimate must return an mne.Evoked.")
         same = output.times.shape == data.times.shape and np.allclose(output.times, data.times)
         require(same, "The average is not on the epochs' times. Pass tmin=epochs.tmin.")
-        lost = set(good_channels(data.info)) - set(output.ch_names)
+        lost = set(erpkit.good_channels(data.info)) - set(output.ch_names)
         require(not lost, f"The average lacks {sorted(lost)}. Return every good channel.")
         _same_scale(data.average(picks="all"), output)
 
@@ -166,13 +170,15 @@ class _Feature(Probe):
 
     def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
         epochs = super().input(form, change, bad)
-        a, b = (Waveform.from_mne(epochs[name]) for name in ("target", "standard"))
-        return a if form == "condition" else Waveform.combine("difference", [(1, a), (-1, b)])
+        a, b = (erpkit.Waveform.from_mne(epochs[name]) for name in ("target", "standard"))
+        return (
+            a if form == "condition" else erpkit.Waveform.combine("difference", [(1, a), (-1, b)])
+        )
 
     def call(self, data: Any) -> Any:
         output = self.method.evaluate(data)
         if not any(np.isfinite(row.value) for row in output.measurements):
-            raise NotMeasurable(next((row.note for row in output.measurements), "no value"))
+            raise erpkit.NotMeasurable(next((row.note for row in output.measurements), "no value"))
         return output
 
     def result(self, output: Any) -> Contents:
@@ -206,25 +212,23 @@ class _Statistic(Probe):
     forms = ("study",)
 
     def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
-        if bad or (change and type(self.method).compute is Statistic.compute):
+        if bad or (change and type(self.method).compute is erpkit.Statistic.compute):
             raise Skipped("it sees measurements, and no channel's signal")
-        results = simulated.results(self.method, change)
-        tables = {k: v.copy() for k, v in vars(results).items() if isinstance(v, pd.DataFrame)}
+        results = copy.deepcopy(simulated.results(self.method, change))
         study = results.study
         if self.method.kind == "statistic":
             statistics = {**study.statistics, self.method.name: self.method}
             study = study.model_copy(update={"statistics": statistics})
-        fresh: dict[str, Any] = {**tables, "study": study, "_open": {}}
-        return dataclasses.replace(results, outcomes=copy.deepcopy(results.outcomes), **fresh)
+        return dataclasses.replace(results, study=study)
 
     def call(self, data: Any) -> Any:
         self.method.check(data.study)
         output = self.method.compute(data)
-        require(isinstance(output, Outcome), "compute must return an erpkit.Outcome.")
+        require(isinstance(output, erpkit.Outcome), "compute must return an erpkit.Outcome.")
         require(isinstance(output.table, pd.DataFrame), "An Outcome's table is a DataFrame.")
         own = output.table.filter(self.method.columns) if self.method.columns else output.table
         if len(own.columns) and own.isna().all(axis=None):
-            raise NotMeasurable(next(iter(output.table.get("note", [])), "no value"))
+            raise erpkit.NotMeasurable(next(iter(output.table.get("note", [])), "no value"))
         return output
 
     def result(self, output: Any) -> Contents:
@@ -271,7 +275,9 @@ class _Recipe(Probe):
         return folder
 
     def examine(self, data: Any, output: Any) -> None:
-        require(load_study(str(self.file)).simulated, "Put simulated = true in its study file.")
+        require(
+            erpkit.load_study(str(self.file)).simulated, "Put simulated = true in its study file."
+        )
 
 
 class _Reader(Probe):
@@ -283,7 +289,7 @@ class _Reader(Probe):
         if path is None:
             raise Skipped("there is no file to read: give one with --file, or add example_file")
         if not path.exists():
-            raise DataError(f"There is no file {path}. Check the path.")
+            raise erpkit.DataError(f"There is no file {path}. Check the path.")
         return Path(path)
 
     def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
@@ -311,7 +317,7 @@ class _Reader(Probe):
             same = abs(inst.info["sfreq"] / self.raw.info["sfreq"] - 1) < 1e-3
             require(same, f"It read {inst.info['sfreq']:g} Hz. Return the file's sampling rate.")
             _same_scale(self.raw, inst, 1.1 if isinstance(inst, mne.io.BaseRaw) else 100)
-        if eeg := eeg_names(inst.info):
+        if eeg := _eeg_names(inst.info):
             size = np.nanmedian(np.nanstd(inst.get_data(eeg), axis=-1))
             require(not 0 < size < 1e-9 and size < 0.1, f"Its EEG is {size:.2g} V. Return volts.")
 

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from erpkit.errors import StudyError
-from erpkit.methods.discovery import find_method
+import erpkit
 
 
 def init(
@@ -15,19 +14,20 @@ def init(
     recipe: Annotated[str | None, typer.Option(help="Use this recipe's settings.")] = None,
 ) -> None:
     """Write a commented study.toml in the current folder, from the data at PATH."""
-    from erpkit.study.file import load_study
-    from erpkit.survey.draft import draft
+    from erpkit_tools.survey.draft import draft
 
     file = Path("study.toml")
     if os.path.lexists(file):
-        raise StudyError("There is a study.toml here already. Move it, or use another folder.")
-    chosen = find_method(recipe, "recipe")() if recipe else None
+        raise erpkit.StudyError(
+            "There is a study.toml here already. Move it, or use another folder."
+        )
+    chosen = erpkit.find_method(recipe, "recipe")() if recipe else None
     text, remarks = draft(path, chosen)
     content = text.encode("utf-8")
     with file.open("xb") as stream:
         stream.write(content)
     try:
-        study = load_study(file)
+        study = erpkit.load_study(file)
     except BaseException:
         file.unlink()
         raise

@@ -12,8 +12,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from erpkit.engine.waveform import Waveform
-from erpkit.results.results import Results
+import erpkit
 
 CONTAINERS = mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked
 Contents = dict[str, Any]
@@ -32,10 +31,10 @@ def contents(item: Any, at: str = "") -> Contents:
         for channel, signal in zip(item.info["chs"], signals, strict=True):
             parts[f"channel {channel['ch_name']}"] = signal
             parts[f"position of {channel['ch_name']}"] = channel["loc"]
-    elif isinstance(item, Waveform):
+    elif isinstance(item, erpkit.Waveform):
         parts = {"info": str(item.info.ch_names + item.info["bads"])}
         parts |= {term.name: term.trials for _, term in item.terms}
-    elif isinstance(item, Results):
+    elif isinstance(item, erpkit.Results):
         names = "features", "trials", "waveforms", "participants", "folder"
         parts = {name: getattr(item, name) for name in names}
     elif isinstance(item, Path):

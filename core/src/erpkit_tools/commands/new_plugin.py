@@ -12,8 +12,6 @@ from typing import Annotated
 import typer
 
 import erpkit
-from erpkit.errors import StudyError, suggest
-from erpkit.methods.discovery import bundled, discover
 
 # For each kind: the libraries that its template imports, and how a study file uses it.
 KINDS = {
@@ -39,7 +37,9 @@ def new_plugin(
     """Write an installable plugin, with a small working method and its test."""
     kind, folder = kind.lower(), Path(os.path.expanduser(folder))  # noqa: PTH111
     if kind not in KINDS:
-        raise StudyError(f"There is no template for the kind {kind!r}. {suggest(kind, KINDS)}")
+        raise erpkit.StudyError(
+            f"There is no template for the kind {kind!r}. {erpkit.suggest(kind, KINDS)}"
+        )
     _check_spelling(name)
     _check_free(name)
     # A bare name would send pip to the package index, and not to this folder.
@@ -67,7 +67,8 @@ def render(kind: str, name: str) -> dict[str, str]:
         # A class cannot start with a digit, and pytest takes one that starts with Test for a test.
         "cls": kind.title() + words if re.match(r"\d|Test", words) else words + kind.title(),
         "dependencies": ", ".join(
-            f'"{item}"' for item in [f"erpkit-core>={erpkit.__version__}", *libraries]
+            f'"{item}"'
+            for item in [f"erpkit-core>={erpkit.__version__}", *map(_bounded, libraries)]
         ),
         "usage": Template(usage).substitute(name=name),
         "steps": "\n".join(_next_steps(kind, name, ".")),
@@ -79,11 +80,17 @@ def render(kind: str, name: str) -> dict[str, str]:
         f"src/{package}/method.py": f"{kind}/method.py",
         f"tests/test_{package}.py": f"{kind}/test.py",
     }
-    templates = resources.files("erpkit.cli") / "templates"
+    templates = resources.files("erpkit_tools") / "templates"
     return {
         file: Template((templates / f"{source}.tmpl").read_text("utf-8")).substitute(values)
         for file, source in sources.items()
     }
+
+
+def _bounded(library: str) -> str:
+    """Return the core's own requirement of a library, such as ``numpy>=2.2.6``."""
+    requirements = metadata.requires("erpkit-core") or []
+    return next(item for item in requirements if item.startswith(f"{library}>="))
 
 
 def _package(name: str) -> str:
@@ -98,7 +105,7 @@ def _next_steps(kind: str, name: str, folder: str) -> list[str]:
 def _check_spelling(name: str) -> None:
     tidy = "-".join(re.findall("[a-z0-9]+", name.lower()))[:LONGEST_NAME].rstrip("-")
     if not tidy or tidy != name:
-        raise StudyError(
+        raise erpkit.StudyError(
             f"{name!r} cannot name a method. Use up to {LONGEST_NAME} lower-case letters a-z and "
             f"digits, with single hyphens between words, such as {tidy or 'my-method'!r}."
         )
@@ -106,15 +113,17 @@ def _check_spelling(name: str) -> None:
 
 def _check_free(name: str) -> None:
     """Refuse a name that would clash with a method, or make pip replace another distribution."""
-    methods = [(e.method.name, e.method.kind, e.distribution) for e in discover().methods]
-    for home, kinds in bundled().items():
+    methods = [(e.method.name, e.method.kind, e.distribution) for e in erpkit.installed()]
+    for home, kinds in erpkit.bundled().items():
         methods += [(other, kind, home) for kind, names in kinds.items() for other in names]
     for other, kind, home in methods:
         if other.lower() == name:
-            raise StudyError(f"{home} has a {kind} named {name!r} already. Choose another name.")
+            raise erpkit.StudyError(
+                f"{home} has a {kind} named {name!r} already. Choose another name."
+            )
     distribution = f"erpkit-{name}"
-    if distribution in bundled() or any(metadata.distributions(name=distribution)):
-        raise StudyError(
+    if distribution in erpkit.bundled() or any(metadata.distributions(name=distribution)):
+        raise erpkit.StudyError(
             f"There is a distribution {distribution} already, and installing this plugin would "
             "replace it. Choose another name."
         )
@@ -126,7 +135,9 @@ def _write(files: dict[str, str], folder: Path) -> None:
         path = folder / file
         blocked = [parent for parent in path.parents if not parent.is_dir()]
         if taken := next(filter(os.path.lexists, [path, *blocked]), None):
-            raise StudyError(f"{taken} exists already, so nothing was written. Name a new folder.")
+            raise erpkit.StudyError(
+                f"{taken} exists already, so nothing was written. Name a new folder."
+            )
     for file, text in files.items():
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         with (folder / file).open("x", encoding="utf-8", newline="\n") as stream:

@@ -15,14 +15,10 @@ import mne
 import numpy as np
 from pydantic import ValidationError
 
-from erpkit.checks.contents import Contents, contents, differences
-from erpkit.checks.probes import PROBES, Failed, Probe, Skipped, require
-from erpkit.checks.simulated import Change, named_channels
-from erpkit.context import library_warnings, scope
-from erpkit.engine.envelope import Envelope
-from erpkit.engine.waveform import Waveform
-from erpkit.errors import ErpkitError, explain, listing
-from erpkit.methods.base import Method, offers
+import erpkit
+from erpkit_tools.checks.contents import Contents, contents, differences
+from erpkit_tools.checks.probes import PROBES, Failed, Probe, Skipped, require
+from erpkit_tools.checks.simulated import Change, named_channels
 
 # Sums in another order round differently, and iterative fits stop within their own tolerance.
 ROUNDING, CONVERGENCE = 1e-9, 1e-4
@@ -39,7 +35,7 @@ class Verdict:
 
 def _agree(first: Contents, second: Contents, tolerance: float, message: str) -> None:
     changed = differences(first, second, tolerance)
-    require(not changed, message.format(listing(changed, 3)))
+    require(not changed, message.format(erpkit.listing(changed, 3)))
 
 
 def _runs(probe: Probe) -> None:
@@ -73,7 +69,7 @@ def _result(probe: Probe, form: str, change: Change, bad: list[str] | None = Non
     data = probe.input(form, change, bad)
     try:
         return probe.result(probe.call(data))
-    except ErpkitError:
+    except erpkit.ErpkitError:
         return {"whether it refuses the data": True}
 
 
@@ -107,7 +103,9 @@ def _round_trip(probe: Probe) -> None:
     except ValidationError as error:
         raise Failed(f"It refuses its own settings(): {_problems(error)}. {fix}") from error
     changed = [name for name, value in method if value != getattr(again, name)]
-    require(not changed, f"Writing and reading its settings changed {listing(changed)}. {fix}")
+    require(
+        not changed, f"Writing and reading its settings changed {erpkit.listing(changed)}. {fix}"
+    )
 
 
 def _worker(probe: Probe) -> None:
@@ -121,7 +119,7 @@ def _worker(probe: Probe) -> None:
         pickle.loads(pickle.dumps(probe.method))  # noqa: S301
     except Exception as error:
         raise Failed(
-            f"It cannot be pickled ({explain(error)}). Hold no lambda, lock or open file in it."
+            f"It cannot be pickled ({erpkit.explain(error)}). Hold no lambda, lock or open file in it."
         ) from error
 
 
@@ -130,8 +128,9 @@ def _shortcut(probe: Probe) -> None:
     if method.kind not in ("preprocessor", "selector"):
         raise Skipped(f"no {method.kind} has a shortcut")
     name = "apply_in_place" if method.kind == "preprocessor" else "select_by_envelope"
-    inherited = getattr(type(method), name).__module__ == "erpkit.methods.stages"
-    if inherited or not offers(method, name, probe.verb):
+    # A subclass that changes the usual way loses the shortcut of its parent.
+    owner = next(cls for cls in type(method).__mro__ if {name, probe.verb} & set(vars(cls)))
+    if name not in vars(owner) or owner in (erpkit.Preprocessor, erpkit.Selector):
         raise Skipped(f"it has no {name} of its own")
     message = f"{name} and {probe.verb} disagree on {{}}. Make them agree, or remove {name}."
     if method.kind == "preprocessor":
@@ -144,7 +143,7 @@ def _shortcut(probe: Probe) -> None:
     for sign in 1, -1:
         gains = sign * np.geomspace(0.1, 30, len(epochs))[:, None, None]
         scaled = epochs.copy().apply_function(lambda x, g=gains: x * g, "all", channel_wise=False)
-        envelope = Envelope.of(Waveform.from_mne(scaled)._trials)
+        envelope = erpkit.Envelope.from_mne(scaled)
         if envelope is None or (quick := method.select_by_envelope(envelope)) is None:
             raise Skipped(f"{name} leaves these parameters to select")
         _agree(probe.result(method.select(scaled)), probe.result(quick), 0, message)
@@ -181,16 +180,16 @@ def _judge(name: str, probe: Probe, debug: bool) -> Verdict:
         own = [f for f in frames if Path(f.filename).stem in type(probe.method).__module__]
         frame = (own or frames)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
-        return Verdict(name, "failed", f"Fix the error at {where}: {explain(error)}")
+        return Verdict(name, "failed", f"Fix the error at {where}: {erpkit.explain(error)}")
     return Verdict(name, "passed")
 
 
 def verdicts(
-    method: type[Method] | Method, file: Path | str | None = None, debug: bool = False
+    method: type[erpkit.Method] | erpkit.Method, file: Path | str | None = None, debug: bool = False
 ) -> list[Verdict]:
     """Run every check. With `debug`, an error inside the method is let through."""
     cls = method if isinstance(method, type) else type(method)
-    if not issubclass(cls, Method) or cls.kind not in PROBES:
+    if not issubclass(cls, erpkit.Method) or cls.kind not in PROBES:
         raise TypeError(f"{cls.__name__} is no method. Subclass erpkit.Feature or another kind.")
     try:
         instance = cls.model_validate(cls.example) if method is cls else method
@@ -200,8 +199,8 @@ def verdicts(
         return [Verdict("runs", "failed", f"It cannot be made from its example: {why}. {fix}")]
     with (
         tempfile.TemporaryDirectory(prefix="erpkit-check-", ignore_cleanup_errors=True) as folder,
-        scope(seed=1, notes=[]),
-        library_warnings(),
+        erpkit.scope(seed=1, notes=[]),
+        erpkit.library_warnings(),
         mne.use_log_level("error"),
     ):
         probe = PROBES[cls.kind](instance, Path(folder), Path(file) if file else None)
@@ -214,12 +213,10 @@ def verdicts(
         return found
 
 
-def check_method(method: type[Method] | Method, *, file: Path | str | None = None) -> list[Verdict]:
-    """Check a method on simulated data, and raise ``AssertionError`` with all there is to fix.
-
-    A class is given its ``example`` parameters. `file` is a recording for a reader to read.
-    Return each check's ``check``, ``status`` (passed or skipped) and ``detail``.
-    """
+def check_method(
+    method: type[erpkit.Method] | erpkit.Method, *, file: Path | str | None = None
+) -> list[Verdict]:
+    """Run every check, and raise ``AssertionError`` with all there is to fix."""
     found = verdicts(method, file)
     if failures := [f"  {v.check}: {v.detail}" for v in found if v.status == "failed"]:
         raise AssertionError("\n".join([f"The {method.kind} {method.name} fails:", *failures]))

@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from erpkit.data.events import natural_key
-from erpkit.errors import listing
-from erpkit.survey.findings import Finding, usual
+import erpkit
+from erpkit_tools.survey.findings import Finding, usual
 
 
 def summarize(findings: list[Finding]) -> dict[str, Any]:
@@ -22,7 +21,7 @@ def summarize(findings: list[Finding]) -> dict[str, Any]:
     whole = {key: usual(row[key] for row in read) for key in keys}
     for key in "events", "event_values":
         total = sum((Counter(row[key]) for row in read), Counter[str]())
-        whole[key] = {label: total[label] for label in sorted(total, key=natural_key)}
+        whole[key] = {label: total[label] for label in sorted(total, key=erpkit.natural_key)}
     seen = Counter(label for row in read for label in row["events"])
     expected = {
         "channels": whole["channels"],
@@ -40,12 +39,13 @@ def _row(finding: Finding) -> dict[str, Any]:
         return row | {"error": finding.error}
     keys = "kind", "sfreq", "n_samples", "times", "breaks", "channels", "bad"
     events = list(finding.events.elements())
-    return row | {key: getattr(finding, key) for key in keys} | {
+    row |= {key: getattr(finding, key) for key in keys}
+    return row | {
         "events": Counter(label for label, _ in events),
         "event_values": Counter(x if x == v else f"{x} (value {v})" for x, v in events),
         "warnings": [note.text for note in finding.notes if note.warning],
         "notes": [note.text for note in finding.notes if not note.warning],
-    }  # fmt: skip
+    }
 
 
 def _differences(row: dict[str, Any], rest: dict[str, Any]) -> Iterator[str]:
@@ -56,9 +56,9 @@ def _differences(row: dict[str, Any], rest: dict[str, Any]) -> Iterator[str]:
         yield "The epochs run from {:g} to {:g} s.".format(*row["times"])
     for key in "channels", "events":
         if lacking := [name for name in rest[key] if name not in row[key]]:
-            yield f"Lacks the {key} {listing(lacking, 8)}."
+            yield f"Lacks the {key} {erpkit.listing(lacking, 8)}."
         if extra := [name for name in row[key] if name not in rest[key]]:
-            yield f"Has the extra {key} {listing(extra, 8)}."
+            yield f"Has the extra {key} {erpkit.listing(extra, 8)}."
 
 
 def oddities(summary: dict[str, Any], *keys: str) -> Iterator[str]:
@@ -70,7 +70,7 @@ def oddities(summary: dict[str, Any], *keys: str) -> Iterator[str]:
             for text in [remarks] if isinstance(remarks, str) else remarks:
                 files.setdefault(text, []).append(os.path.relpath(row["path"], root))
     for text, names in files.items():
-        yield text if len(names) == len(rows) else f"{listing(names, 6)}: {text}"
+        yield text if len(names) == len(rows) else f"{erpkit.listing(names, 6)}: {text}"
 
 
 def as_text(summary: dict[str, Any]) -> str:
@@ -90,7 +90,9 @@ def as_text(summary: dict[str, Any]) -> str:
         types.setdefault(kind, []).append(name)
     events = [f"{count:>6}  {label}" for label, count in summary["event_values"].items()]
     for title, items in {
-        "Channels": [f"{len(names):>6}  {t}: {listing(names, 72)}" for t, names in types.items()],
+        "Channels": [
+            f"{len(names):>6}  {t}: {erpkit.listing(names, 72)}" for t, names in types.items()
+        ],
         "Events, summed" if several else "Events": events[:60] or ["none"],
         "Further events": [f"{len(events) - 60} kinds, which --json lists"] * (len(events) > 60),
         "Bad channels": list(oddities(summary, "bad")),

@@ -1,0 +1,18 @@
+"""The commands that help to write a study file or a plugin.
+
+This is a plugin like any other, which ships in the core's distribution.
+"""
+
+from collections.abc import Callable
+
+import erpkit
+
+
+@erpkit.hookimpl
+def erpkit_commands() -> list[Callable[..., None]]:
+    """Register the commands."""
+    if "open_recording" not in erpkit.__all__:
+        return []  # An older core, earlier on the path, has these commands built in.
+    from erpkit_tools.commands import check, init, inspection, new_plugin, schema
+
+    return [inspection.inspect, init.init, schema.schema, check.check_plugin, new_plugin.new_plugin]
