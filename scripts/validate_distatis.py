@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import ndimage
 
 import erpkit
-from erpkit_benchmark.recipes import MmrTf
+from erpkit_recipes.recipes import MmrTf
 
 SEEDS = 1, 2, 3
 BASELINE_MIDDLE = -0.05

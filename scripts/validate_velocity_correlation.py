@@ -6,8 +6,8 @@ import mne
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from erpkit_benchmark.simulation import Head, background
 from erpkit_center_of_mass import CenterOfMass, VelocityCorrelation
+from erpkit_recipes.simulation import Head, background
 
 STUDIES, SUBJECTS, SFREQ = 300, 12, 250
 

@@ -68,7 +68,7 @@ METHODS = {
     ("detection", "feature"): ["detect test alpha"],
     ("detection", "statistic"): ["detection-rate"],
     ("report", "writer"): ["report"],
-    ("benchmark", "recipe"): ["references", "mining", "trajectory", "meg", "mmr-tf"],
+    ("recipes", "recipe"): ["references", "mining", "trajectory", "meg", "mmr-tf"],
 }  # fmt: skip
 COMMANDS = {
     "run": "STUDY --out --jobs --scheduler --no-report --no-cache --dry-run",

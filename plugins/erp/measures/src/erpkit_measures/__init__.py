@@ -10,6 +10,7 @@ from erpkit_measures.gfp import Gfp
 from erpkit_measures.group_peak import GroupPeak
 from erpkit_measures.mean_amplitude import MeanAmplitude
 from erpkit_measures.peak import Peak
+from erpkit_measures.peak_maps import PeakMaps
 from erpkit_measures.quality import Quality
 from erpkit_measures.snr import Snr
 
@@ -22,6 +23,7 @@ __all__ = [
     "GroupPeak",
     "MeanAmplitude",
     "Peak",
+    "PeakMaps",
     "Quality",
     "Snr",
 ]
@@ -45,5 +47,5 @@ def erpkit_features() -> list[type[erpkit.Feature]]:
 
 @erpkit.hookimpl
 def erpkit_statistics() -> list[type[erpkit.Statistic]]:
-    """Register the statistic."""
-    return [GroupPeak]
+    """Register the statistics."""
+    return [GroupPeak, PeakMaps]

@@ -1,36 +1,35 @@
-"""Simulated studies, recipes and the benchmark for erpkit."""
+"""The benchmark for erpkit: every installed method, scored against a known truth."""
 
 from collections.abc import Callable
 
 import erpkit
-from erpkit_benchmark import hookspecs, recipes
+from erpkit_benchmark import hookspecs
 from erpkit_benchmark.bench.command import bench
 from erpkit_benchmark.bench.scenario import Case, Metric, Scenario, Scored
-from erpkit_benchmark.commands import demo, simulate
-from erpkit_benchmark.peak_maps import PeakMaps
+from erpkit_recipes import commands as commands
+from erpkit_recipes import recipes
+from erpkit_recipes.commands import demo as demo
+from erpkit_recipes.commands import simulate as simulate
 
-__all__ = ["Case", "Metric", "PeakMaps", "Scenario", "Scored", "recipes"]
-
-
-@erpkit.hookimpl
-def erpkit_recipes() -> list[type[erpkit.Recipe]]:
-    """Register every class that ``recipes`` imports."""
-    return [item for item in vars(recipes).values() if isinstance(item, type)]
-
-
-@erpkit.hookimpl
-def erpkit_statistics() -> list[type[erpkit.Statistic]]:
-    """Register the statistic that only a recipe needs."""
-    return [PeakMaps]
+__all__ = ["Case", "Metric", "Scenario", "Scored", "recipes"]
 
 
 @erpkit.hookimpl
 def erpkit_commands() -> list[Callable[..., None]]:
-    """Register the commands."""
-    return [simulate, demo, bench]
+    """Register the command."""
+    return [bench]
 
 
 @erpkit.hookimpl
 def erpkit_hookspecs() -> list[object]:
     """Declare the hook ``erpkit_scenarios``."""
     return [hookspecs]
+
+
+def __getattr__(name: str) -> object:
+    """Keep ``erpkit_recipes()`` importable. Imported above, it would register each recipe twice."""
+    if name != "erpkit_recipes":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from erpkit_recipes import erpkit_recipes
+
+    return erpkit_recipes

@@ -58,7 +58,7 @@ def bench(
 
     from erpkit_benchmark.bench import output
     from erpkit_benchmark.bench.contest import hold
-    from erpkit_benchmark.folder import staged
+    from erpkit_recipes.folder import staged
 
     folder = out or Path("erpkit-bench", suite)
     with staged(folder, ".erpkit-bench", output.FILES) as staging:

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 import erpkit
 from erpkit_benchmark.bench.scenario import Scored
 from erpkit_benchmark.bench.suite import Contest
-from erpkit_benchmark.simulation import dipole_grid
+from erpkit_recipes.simulation import dipole_grid
 
 _PREFERRED = "dipoles/64/same-head"
 _TILTS = 0, 40

@@ -12,7 +12,7 @@ import numpy as np
 
 import erpkit
 from erpkit_benchmark.bench.scenario import Case, Metric, Scenario, Scored
-from erpkit_benchmark.simulation import Head, bump, dipole_grid
+from erpkit_recipes.simulation import Head, bump, dipole_grid
 
 CAPS = 16, 32, 64
 # The grid is dealt into this many shares, one for each repeat.

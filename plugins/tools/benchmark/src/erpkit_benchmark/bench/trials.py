@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_benchmark.simulation.signals import bump
+from erpkit_recipes.simulation.signals import bump
 
 SFREQ = 125
 TIMES = np.arange(-25, 101) / SFREQ

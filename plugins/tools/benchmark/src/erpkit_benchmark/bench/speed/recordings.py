@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import erpkit
-from erpkit_benchmark import simulation
+from erpkit_recipes import simulation
 from erpkit_rest import Rest
 
 SFREQ = 256

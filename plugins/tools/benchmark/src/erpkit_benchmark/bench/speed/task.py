@@ -11,7 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from erpkit_benchmark.simulation import pink
+from erpkit_recipes.simulation import pink
 
 Task = Callable[[np.ndarray], dict[str, float]]
 

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_benchmark import simulation
-from erpkit_benchmark.recipes import meg_study
-from erpkit_benchmark.recipes.meg_study import EPOCH, SOURCES
-from erpkit_benchmark.simulation import Dataset, bump
-from erpkit_benchmark.simulation.helmet import MegHead
+from erpkit_recipes import simulation
+from erpkit_recipes.recipes import meg_study
+from erpkit_recipes.recipes.meg_study import EPOCH, SOURCES
+from erpkit_recipes.simulation import Dataset, bump
+from erpkit_recipes.simulation.helmet import MegHead
 
 # One sound of the acoustic-change paradigm. It has five parts, and then one of silence.
 _SOUND, _PART = ("onset", "pitch_change", "pitch_return", "vowel_change", "vowel_return"), 1.5

@@ -4,7 +4,7 @@ import pytest
 
 import erpkit
 import synthetic
-from erpkit_benchmark.peak_maps_figure import flatten
+from erpkit_measures.peak_maps_figure import flatten
 
 SITES = erpkit.montage_positions("biosemi16")
 NAMES, XYZ = list(SITES), np.array(list(SITES.values()))

@@ -96,7 +96,7 @@ class PeakMaps(erpkit.Statistic):
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
         """Draw the maps on one scale."""
-        from erpkit_benchmark.peak_maps_figure import draw
+        from erpkit_measures.peak_maps_figure import draw
 
         return draw(results.outcomes[name], results.keys[1:])
 

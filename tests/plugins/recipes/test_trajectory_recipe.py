@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import erpkit
-from erpkit_benchmark.recipes import Trajectory
+from erpkit_recipes.recipes import Trajectory
 
 CAP = list(erpkit.montage_positions("biosemi64"))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import erpkit
-from erpkit_benchmark.simulation import Head, dipole_grid
+from erpkit_recipes.simulation import Head, dipole_grid
 
 REFERENCES = {"rest": {}, "average": {}, "linked-mastoids": {}, "electrode": {"channels": ["Cz"]}}
 

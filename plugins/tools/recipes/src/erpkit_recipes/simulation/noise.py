@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from erpkit_benchmark.simulation.signals import add_responses
+from erpkit_recipes.simulation.signals import add_responses
 
 # The spectrum is flat below this many Hz, so that a longer recording is no noisier.
 _KNEE = 0.5

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import erpkit
-from erpkit_benchmark.recipes import Meg
+from erpkit_recipes.recipes import Meg
 
 
 @pytest.fixture(scope="module")

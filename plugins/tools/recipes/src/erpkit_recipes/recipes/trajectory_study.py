@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import erpkit
-from erpkit_benchmark.recipes import fitting
-from erpkit_benchmark.recipes.fitting import Span, comment, departure, lines, setting
+from erpkit_recipes.recipes import fitting
+from erpkit_recipes.recipes.fitting import Span, comment, departure, lines, setting
 
 EPOCH, WINDOW = (-0.2, 0.8), (0.2, 0.8)
 STAGES = {"S1": (0.21, 0.35), "S2": (0.35, 0.48), "S3": (0.48, 0.74)}

@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_benchmark import simulation
-from erpkit_benchmark.recipes import fitting
-from erpkit_benchmark.recipes.fitting import comment, departure, lines, setting
-from erpkit_benchmark.simulation import Dataset, Head, bump
+from erpkit_recipes import simulation
+from erpkit_recipes.recipes import fitting
+from erpkit_recipes.recipes.fitting import comment, departure, lines, setting
+from erpkit_recipes.simulation import Dataset, Head, bump
 
 _EPOCH, _SEARCH, _MEAN_WIDTH = (-0.1, 0.7), (0.1, 0.25), 0.05
 _SOA, _LEAD, _FEWEST, _PRESENTED = (0.7, 0.9), 10, 80, 100

@@ -8,7 +8,7 @@ import pytest
 
 import erpkit
 from erpkit.survey.draft import draft
-from erpkit_benchmark.recipes import References
+from erpkit_recipes.recipes import References
 
 CAP = list(erpkit.montage_positions("biosemi64"))
 

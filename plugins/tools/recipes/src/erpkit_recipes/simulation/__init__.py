@@ -5,11 +5,11 @@ lays them over `background` noise at the `onsets` of an `oddball` sequence, and 
 recording and its truth to a `Dataset`.
 """
 
-from erpkit_benchmark.simulation.dataset import Dataset
-from erpkit_benchmark.simulation.head import Head
-from erpkit_benchmark.simulation.noise import add_blinks, background, pink
-from erpkit_benchmark.simulation.sequences import oddball, onsets
-from erpkit_benchmark.simulation.signals import add_responses, as_raw, bump
+from erpkit_recipes.simulation.dataset import Dataset
+from erpkit_recipes.simulation.head import Head
+from erpkit_recipes.simulation.noise import add_blinks, background, pink
+from erpkit_recipes.simulation.sequences import oddball, onsets
+from erpkit_recipes.simulation.signals import add_responses, as_raw, bump
 
 __all__ = [
     "Dataset", "Head", "add_blinks", "add_responses", "as_raw", "background", "bump", "oddball",

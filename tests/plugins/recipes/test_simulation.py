@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from erpkit_benchmark import simulation
+from erpkit_recipes import simulation
 from erpkit_rest import Rest
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_benchmark import simulation
-from erpkit_benchmark.recipes import fitting, mining_study
-from erpkit_benchmark.recipes.mining_study import EPOCH, SEARCH, SITES
-from erpkit_benchmark.simulation import Dataset, Head, bump
+from erpkit_recipes import simulation
+from erpkit_recipes.recipes import fitting, mining_study
+from erpkit_recipes.recipes.mining_study import EPOCH, SEARCH, SITES
+from erpkit_recipes.simulation import Dataset, Head, bump
 
 _SOA = 0.5
 # The paper's mean sizes (µV) and latencies (s) of the difference waves at Fz: Tables 2 and 5.

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import erpkit
-from erpkit_benchmark.recipes import fitting
-from erpkit_benchmark.recipes.fitting import comment, departure, lines, setting
+from erpkit_recipes.recipes import fitting
+from erpkit_recipes.recipes.fitting import comment, departure, lines, setting
 
 EPOCH, ANALYSED, SEARCH = (-0.1, 0.4), (0, 0.4), (0.1, 0.3)
 SITES = "Fz", "FCz", "Cz"

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_benchmark import simulation
-from erpkit_benchmark.recipes.trajectory_study import EPOCH, STAGES, WINDOW, tables
-from erpkit_benchmark.simulation import Dataset, Head, bump
+from erpkit_recipes import simulation
+from erpkit_recipes.recipes.trajectory_study import EPOCH, STAGES, WINDOW, tables
+from erpkit_recipes.simulation import Dataset, Head, bump
 
 _CODES = {"standard": 1, "target": 2}
 _SOA, _SHARE, _LENGTH = (1.25, 1.45), 0.2, 1.1

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import erpkit
-from erpkit_benchmark.recipes import MmrTf
+from erpkit_recipes.recipes import MmrTf
 
 
 @pytest.fixture(scope="module")

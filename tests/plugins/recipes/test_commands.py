@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 import erpkit
 from erpkit.cli.app import build_app
-from erpkit_benchmark.folder import simulate_into
+from erpkit_recipes.folder import simulate_into
 
 
 class Files(erpkit.Recipe):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import erpkit
-from erpkit_benchmark.recipes import fitting
-from erpkit_benchmark.recipes.fitting import comment, departure, lines, setting
+from erpkit_recipes.recipes import fitting
+from erpkit_recipes.recipes.fitting import comment, departure, lines, setting
 
 EPOCH, SOURCES = (-0.1, 0.4), ("left", "right")
 _M100, _TESTED = (0.052, 0.152), (0.1, 0.4)

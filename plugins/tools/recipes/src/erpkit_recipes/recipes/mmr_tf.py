@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_benchmark import simulation
-from erpkit_benchmark.recipes import fitting
-from erpkit_benchmark.recipes.fitting import comment, departure, lines, setting
-from erpkit_benchmark.simulation import Dataset, Head, bump
+from erpkit_recipes import simulation
+from erpkit_recipes.recipes import fitting
+from erpkit_recipes.recipes.fitting import comment, departure, lines, setting
+from erpkit_recipes.simulation import Dataset, Head, bump
 
 _EPOCH, _WINDOW, _SOA, _SHARE = (-0.5, 1.5), (-0.1, 0.7), 1.7, 0.15
 _SITES = "F5", "Fz", "F6", "C5", "Cz", "C6", "P5", "Pz", "P6", "M1", "M2"

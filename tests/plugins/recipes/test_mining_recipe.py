@@ -12,8 +12,8 @@ from scipy.spatial.distance import pdist, squareform
 
 import erpkit
 import synthetic
-from erpkit_benchmark.recipes import Mining
 from erpkit_gabriel.distance import correlation_distances, embed
+from erpkit_recipes.recipes import Mining
 
 
 @pytest.fixture(scope="module")

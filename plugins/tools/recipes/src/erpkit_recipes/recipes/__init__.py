@@ -1,0 +1,7 @@
+"""One module and one TOML template for each paper."""
+
+from erpkit_recipes.recipes.meg import Meg as Meg
+from erpkit_recipes.recipes.mining import Mining as Mining
+from erpkit_recipes.recipes.mmr_tf import MmrTf as MmrTf
+from erpkit_recipes.recipes.references import References as References
+from erpkit_recipes.recipes.trajectory import Trajectory as Trajectory
