@@ -8,10 +8,13 @@ MEMBERS := core $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/*/pyproject.t
 # Commands start several times as fast with their bytecode cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest installs lowest
+.PHONY: demo docs test lint pytest installs lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/erpkit demo --out demo
+
+docs: $(VENV)/.installed
+	$(BIN)/python scripts/update_docs.py
 
 test: lint pytest installs lowest
 
@@ -20,6 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy $(addsuffix /src,$(MEMBERS)) scripts
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/check_imports.py
 	$(BIN)/python scripts/update_docs.py --check
 	$(BIN)/mkdocs build --strict
 

@@ -68,7 +68,7 @@ def lowest_set(projects: list[Path]) -> list[str]:
     for folder in projects:
         settings = tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))
         requirements.update(settings["build-system"]["requires"])
-        requirements.update(settings["project"]["dependencies"])
+        requirements.update(settings["project"].get("dependencies", []))
         requirements.update(*settings["project"].get("optional-dependencies", {}).values())
     libraries = sorted(line for line in requirements if not line.startswith("erpkit"))
     for line in libraries:

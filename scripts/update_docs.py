@@ -1,21 +1,26 @@
-"""Fill the manual's tables of parameters and methods, and its hook reference, from the source.
+"""Write all that is generated: the manual's tables and hook reference, and the lists of plugins.
 
 A page marks a place with ``<!-- parameters: KIND NAME -->``, ``<!-- methods -->`` or
-``<!-- hooks -->``, and then ``<!-- end -->``. The kind ``table`` is a table of the study file. Name
-pages to update only those. With ``--check``, nothing is written, and a stale page fails.
+``<!-- hooks -->``, and then ``<!-- end -->``. The kind ``table`` is a table of the study file.
+`plugin_lists` makes ``bundled.toml``, uv's sources and rows of the validation page. Name files to
+update only those. With ``--check``, nothing is written, and a stale file fails.
 """
 
 import re
 import sys
 from pathlib import Path
 
+import plugin_lists
 from hook_reference import reference
+from members import ROOT
 
 import erpkit
-from erpkit.methods.discovery import KINDS, discover
+from erpkit.methods.discovery import KINDS
 from erpkit.study import sections, variants
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = ROOT / "docs"
+BUNDLED = ROOT / "core/src/erpkit/bundled.toml"
+PYPROJECT = ROOT / "pyproject.toml"
 TABLES: dict[str, type[erpkit.Settings]] = {
     "data": sections.Data,
     "channels": sections.Channels,
@@ -45,7 +50,8 @@ def table(block: re.Match[str]) -> str:
 def index(_: re.Match[str]) -> str:
     """Return the list of the methods that have a page."""
     lines = ["| kind | method | does | distribution |", "|---|---|---|---|"]
-    for entry in sorted(discover().methods, key=lambda entry: KINDS.index(entry.method.kind)):
+    entries = plugin_lists.bundled_methods()
+    for entry in sorted(entries, key=lambda entry: KINDS.index(entry.method.kind)):
         method = entry.method
         if method.kind != "recipe" and (DOCS / "methods" / f"{method.name}.md").exists():
             summary = (method.__doc__ or "").partition("\n")[0].replace("``", "`")
@@ -59,19 +65,30 @@ def hooks(_: re.Match[str]) -> str:
     return f"<!-- hooks -->\n\n{reference()}\n\n<!-- end -->"
 
 
+def updated(file: Path, text: str) -> str:
+    """Return a file's text with its generated parts made afresh."""
+    if file == BUNDLED:
+        return plugin_lists.bundled_toml()
+    if file == PYPROJECT:
+        return plugin_lists.with_uv_sources(text)
+    if file == DOCS / "validation.md":
+        return plugin_lists.with_oracles(text)
+    return HOOKS.sub(hooks, INDEX.sub(index, BLOCK.sub(table, text)))
+
+
 def main(arguments: list[str]) -> int:
-    """Update or check the pages, and return the exit status."""
-    named = [Path(argument) for argument in arguments if argument != "--check"]
+    """Update or check the files, and return the exit status."""
+    named = [Path(argument).resolve() for argument in arguments if argument != "--check"]
     stale = []
-    for page in named or sorted(DOCS.rglob("*.md")):
-        text = page.read_text("utf-8")
-        if (fresh := HOOKS.sub(hooks, INDEX.sub(index, BLOCK.sub(table, text)))) == text:
+    for file in named or [BUNDLED, PYPROJECT, *sorted(DOCS.rglob("*.md"))]:
+        text = file.read_text("utf-8")
+        if (fresh := updated(file, text)) == text:
             continue
         if "--check" in arguments:
-            stale.append(page)
-            print(f"{page} is stale. Run python scripts/update_docs.py.")
+            stale.append(file)
+            print(f"{file} is stale. Run python scripts/update_docs.py.")
         else:
-            page.write_text(fresh, "utf-8")
+            file.write_text(fresh, "utf-8")
     return bool(stale)
 
 

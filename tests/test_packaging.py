@@ -1,7 +1,10 @@
 import ast
 import re
+import shutil
+import subprocess
 import sys
 import tomllib
+import zipfile
 from importlib import metadata, resources
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from erpkit.methods.discovery import discover
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(path.parent for path in ROOT.glob("plugins/*/*/pyproject.toml"))
+TOOLS = ROOT / "core/src/erpkit_tools"
 
 
 def settings(folder):
@@ -24,27 +28,69 @@ def normal(requirement):
 
 def nodes(folder):
     """Yield the source's nodes, less those that only a type checker sees."""
-    for path in (folder / "src").rglob("*.py"):
+    for path in (folder if folder == TOOLS else folder / "src").rglob("*.py"):
         for statement in ast.parse(path.read_text("utf-8")).body:
             if getattr(getattr(statement, "test", None), "id", "") != "TYPE_CHECKING":
                 yield from ast.walk(statement)
 
 
-def test_the_root_package_depends_on_every_member_at_its_version():
-    members = [settings(folder)["project"] for folder in [ROOT / "core", *PLUGINS]]
-    root = settings(ROOT)
-    assert set(root["project"]["dependencies"]) == {f"{m['name']}=={m['version']}" for m in members}
-    assert set(root["tool"]["uv"]["sources"]) == {member["name"] for member in members}
-    assert members[0]["version"] == erpkit.__version__
+def wheel_requirements(source, out):
+    """Build the root package's wheel as pip would, and return what it requires."""
+    call(source, "-m", "hatchling", "build", "-t", "wheel", "-d", out)
+    with zipfile.ZipFile(next(out.glob("*.whl"))) as wheel:
+        wheel.extractall(out)
+    requires = metadata.Distribution.at(next(out.glob("*.dist-info"))).requires
+    return {requirement for requirement in requires if "extra ==" not in requirement}
 
 
-def test_the_import_contracts_cover_every_plugin():
-    packages = {settings(folder)["project"]["name"].replace("-", "_") for folder in PLUGINS}
-    linter = settings(ROOT)["tool"]["importlinter"]
-    no_method, no_internals, independent = linter["contracts"]
-    assert set(linter["root_packages"]) == {"erpkit", *packages}
-    assert set(no_method["forbidden_modules"]) == packages
-    assert set(no_internals["source_modules"]) == set(independent["modules"]) == packages
+def call(folder, *arguments):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the source, with one more plugin folder."""
+    copy = tmp_path / "checkout"
+    for name in "core", "plugins", "scripts":
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "pyproject.toml", "README.md", "LICENSE":
+        shutil.copy(ROOT / name, copy)
+    (package := copy / "plugins/erp/toy/src/erpkit_toy").mkdir(parents=True)
+    (package / "__init__.py").write_text("")
+    (package.parents[1] / "pyproject.toml").write_text(
+        '[project]\nname = "erpkit-toy"\nversion = "0.3"\ndependencies = ["erpkit-rest>=0.1"]\n'
+    )
+    return copy
+
+
+def test_the_root_package_depends_on_every_folder_also_through_its_sdist(checkout, tmp_path):
+    folders = [checkout / "core", *checkout.glob("plugins/*/*")]
+    members = {folder: settings(folder)["project"] for folder in folders}
+    assert members[checkout / "core"]["version"] == erpkit.__version__
+    local = {f"{member['name']} @ {folder.as_uri()}" for folder, member in members.items()}
+    assert wheel_requirements(checkout, tmp_path / "local") == local
+
+    call(checkout, "-m", "hatchling", "build", "-t", "sdist", "-d", tmp_path)
+    shutil.unpack_archive(next(tmp_path.glob("*.tar.gz")), tmp_path / "sdist", filter="data")
+    pinned = wheel_requirements(next((tmp_path / "sdist").iterdir()), tmp_path / "pinned")
+    assert pinned == {f"{member['name']}=={member['version']}" for member in members.values()}
+    assert "erpkit-toy==0.3" in pinned
+
+
+def test_the_import_contracts_cover_a_new_folder(checkout):
+    (checkout / "core/src/erpkit/leak.py").write_text("import erpkit_toy")
+    (checkout / "plugins/erp/toy/src/erpkit_toy/__init__.py").write_text(
+        "import erpkit, erpkit.errors, erpkit_rest, erpkit_average"
+    )
+    done = call(checkout, "scripts/check_imports.py")
+    assert done.returncode == 1
+    broken = set(re.findall(r"(\S+) -> (\S+)", done.stdout))
+    assert {pair for pair in broken if "erpkit_toy" in pair} == {
+        ("erpkit.leak", "erpkit_toy"),
+        ("erpkit_toy", "erpkit.errors"),
+        ("erpkit_toy", "erpkit_average"),
+    }
 
 
 @pytest.mark.parametrize("folder", [ROOT / "core", *PLUGINS], ids=lambda folder: folder.name)
@@ -58,7 +104,8 @@ def test_a_distribution_declares_what_it_imports(folder):
             modules |= {alias.name.partition(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom) and not node.level:
             modules.add(node.module.partition(".")[0])
-    homes = {**metadata.packages_distributions(), "erpkit": ["erpkit-core"]}
+    own = {package.name: [project["name"]] for package in (folder / "src").iterdir()}
+    homes = {**metadata.packages_distributions(), "erpkit": ["erpkit-core"], **own}
     undeclared = {
         module
         for module in modules - sys.stdlib_module_names
@@ -79,14 +126,16 @@ def test_a_library_has_one_lower_bound_in_every_distribution():
     assert not [found for found in bounds.values() if len(found) > 1]
 
 
-@pytest.mark.parametrize("folder", PLUGINS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [*PLUGINS, TOOLS], ids=lambda folder: folder.name)
 def test_a_plugin_uses_only_public_names(folder):
-    used = {
-        node.attr
-        for node in nodes(folder)
-        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "erpkit"
-    }
-    assert used <= {*erpkit.__all__, "__version__"}
+    used = set()
+    for node in nodes(folder):
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "erpkit":
+            used.add(node.attr)
+        elif isinstance(node, ast.ImportFrom) and node.module == "erpkit":
+            used |= {alias.name for alias in node.names}
+    assert used
+    assert used <= {*erpkit.__all__, "__all__", "__version__"}
 
 
 def bundled_methods():

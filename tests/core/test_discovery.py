@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import subprocess
@@ -205,6 +206,82 @@ def test_only_the_copy_of_a_plugin_that_python_imports_counts(site, monkeypatch)
     monkeypatch.syspath_prepend(site / "first")
     assert noses() == [("lab-nose", "2")]
     assert not discover_again().problems
+
+
+RIVAL = """
+import erpkit
+import pandas as pd
+
+
+class Maps(erpkit.Statistic):
+    "Count the rows."
+
+    name = "peak-maps"
+
+    def compute(self, data):
+        return erpkit.Outcome(pd.DataFrame({"lab_rows": [1]}))
+
+
+@erpkit.hookimpl
+def erpkit_statistics():
+    return [Maps]
+"""
+
+
+@pytest.fixture
+def install(site):
+    """Install a third party's plugin with this source, and discover afresh."""
+
+    def install(source, name="lab_nose"):
+        (site / f"{name}.py").write_text(source)
+        record(site, f"{name}-2.dist-info", points=f"[erpkit]\nlab = {name}\n".encode())
+        importlib.invalidate_caches()
+        discovery.discover.cache_clear()
+
+    yield install
+    discovery.discover.cache_clear()
+
+
+def test_a_third_party_keeps_a_name_that_was_bundled_later(install):
+    assert not discovery.discover().notes
+    install(RIVAL)
+    theirs = erpkit.find_method("Peak-Maps", "statistic")
+    assert theirs.__module__ == "lab_nose"
+    for listed in erpkit.installed_methods("statistic"), erpkit.collect("erpkit_statistics"):
+        assert [method for method in listed if method.name == "peak-maps"] == [theirs]
+    assert not discovery.discover().problems
+
+
+def test_a_run_notes_that_a_third_party_kept_its_name(install, tmp_path):
+    install(RIVAL)
+    study = synthetic.write_study(
+        tmp_path, synthetic.recording(), statistics={"maps": {"use": "peak-maps"}}
+    )
+    results = erpkit.run(study, report=False)
+    assert "lab_rows" in results.statistics["maps"]
+    (note,) = [note for note in results.notes if "peak-maps" in note.text]
+    assert "lab-nose" in note.text and not note.warning
+
+
+def test_two_third_parties_with_a_later_name_are_an_error_that_names_both(install):
+    install(RIVAL)
+    install(RIVAL, "lab_second")
+    with pytest.raises(erpkit.StudyError, match=r"^lab-nose and lab-second both provide"):
+        erpkit.find_method("peak-maps", "statistic")
+
+
+def test_a_name_of_the_first_release_does_not_give_way(install):
+    install(RIVAL.replace("peak-maps", "group-peak"))
+    with pytest.raises(erpkit.StudyError, match="erpkit-measures and lab-nose both provide"):
+        erpkit.find_method("group-peak", "statistic")
+    assert not discovery.discover().notes
+
+
+def test_a_later_name_of_another_kind_stays_and_gives_way_where_either_kind_fits(install):
+    install(NOSE.replace('"nose"', '"peak-maps"'))
+    assert erpkit.find_method("peak-maps", "statistic").__module__.startswith("erpkit_measures")
+    assert erpkit.find_method("peak-maps", "statistic", "reference").__module__ == "lab_nose"
+    assert not discovery.discover().notes
 
 
 @pytest.mark.parametrize(

@@ -42,11 +42,17 @@ class Entry:
 
 @dataclass
 class Registry:
-    """All that the plugins offer, and a warning for each plugin that was skipped."""
+    """All that the plugins offer, and a warning for each plugin that was skipped.
+
+    ``displaced`` holds the bundled methods that gave way to a third party's, and ``notes`` says so.
+    """
 
     methods: list[Installed] = field(default_factory=list)
     offers: dict[str, list[Any]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    distributions: set[str] = field(default_factory=set)
+    displaced: list[Installed] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @functools.cache
@@ -82,7 +88,40 @@ def discover() -> Registry:
             registry.offers.setdefault(hook, []).extend(items)
         classes = [cls for kind in KINDS for cls in offers.get(f"erpkit_{kind}s", [])]
         registry.methods += [Installed(c, entry.distribution, entry.version) for c in classes]
+        registry.distributions.add(entry.distribution)
+    _give_way(registry)
     return registry
+
+
+def _give_way(registry: Registry) -> None:
+    """Let a third party's method keep its name, if we bundled that name only after 0.1.0."""
+    ours = {"erpkit-core", *bundled()}
+    theirs = [entry for entry in registry.methods if entry.distribution not in ours]
+    for rival in theirs:
+        name, kind = rival.method.name.lower(), rival.method.kind
+        for entry in list(registry.methods):
+            if entry.method.name.lower() != name or not _is_later_addition(entry):
+                continue
+            if entry.method.kind == kind:
+                registry.methods.remove(entry)
+                registry.offers[f"erpkit_{kind}s"].remove(entry.method)
+                registry.displaced.append(entry)
+                place = "is"
+            elif {entry.method.kind, kind} == {"preprocessor", "selector"}:
+                place = "is, in a place that takes either kind,"  # `find_method` sees to that.
+            else:
+                continue
+            registry.notes.append(
+                f"{name!r} {place} the {kind} of {rival.distribution}, and not the "
+                f"{entry.method.kind} of that name that comes with erpkit. To use erpkit's, "
+                f"uninstall {rival.distribution}."
+            )
+
+
+def _is_later_addition(entry: Installed) -> bool:
+    """Tell whether a method is bundled, under a name that 0.1.0 did not have."""
+    first_names = _read("methods/first_release.toml").get(entry.method.kind, [])
+    return entry.distribution in bundled() and entry.method.name not in first_names
 
 
 def _entries(problems: list[str]) -> list[Entry]:
@@ -151,7 +190,12 @@ def installed_methods(kind: str) -> list[Any]:
 
 def bundled() -> dict[str, dict[str, list[str]]]:
     """Return the names of the methods that come with erpkit, by distribution and kind."""
-    return tomllib.loads((resources.files("erpkit") / "bundled.toml").read_text("utf-8"))
+    return _read("bundled.toml")
+
+
+@functools.cache
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads((resources.files("erpkit") / name).read_text("utf-8"))
 
 
 def _homes(*kinds: str) -> dict[str, str]:
@@ -170,6 +214,8 @@ def find_method(name: str, *kinds: str) -> Any:
     registry, what = discover(), " or ".join(kinds) if len(kinds) < 3 else "method"
     named = [entry for entry in registry.methods if entry.method.name.lower() == name.lower()]
     found = [entry for entry in named if entry.method.kind in kinds]
+    if any(entry.distribution not in bundled() for entry in found):
+        found = [entry for entry in found if not _is_later_addition(entry)]
     if len(found) == 1:
         return found[0].method
     if found:
