@@ -41,6 +41,7 @@ from .methods.statistic import Outcome, Statistic
 from .methods.writer import Writer
 from .moved import check_method
 from .results.group import Group
+from .results.loading import load_results
 from .results.results import Results
 from .results.saved import Saved
 from .study.file import load_study
@@ -129,6 +130,7 @@ __all__ = [
     "level_key",
     "library_warnings",
     "listing",
+    "load_results",
     "load_study",
     "match_paths",
     "montage_positions",

@@ -20,7 +20,7 @@ PIECES = {
     "erpkit_report.page.trial_counts": "overview",
     "erpkit_report.attention._outliers": "overview",
     "erpkit_report.attention.grouped": "overview",
-    "erpkit_report.averages.read_averages": "results",
+    "erpkit.Results.group": "results",
     "erpkit_report.averages.Averages._focus": "results",
     "erpkit_report.averages.Averages._compare": "results",
     "erpkit_report.page.featured": "results",

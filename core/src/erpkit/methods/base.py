@@ -137,6 +137,9 @@ def build_method(value: Any, context: Any, *kinds: str) -> Any:
         raise ValueError(
             f'Name one {" or ".join(kinds)}, as "NAME" or in a table with use = "NAME".'
         )
+    if rebuild := (context or {}).get("rebuild"):
+        # A finished run is being opened, whose methods need not be installed.
+        return rebuild(name, table, kinds)
     return find_method(name, *kinds).model_validate(table, context=context)
 
 

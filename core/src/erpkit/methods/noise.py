@@ -50,6 +50,9 @@ class UnderNoise:
     @classmethod
     def declared(cls, results: Results, feature: str, measure: str) -> UnderNoise:
         """Return the declaration for a ``feature`` and ``measure`` of ``features.tsv``."""
+        recorded = getattr(results, "provenance", {}).get(NAME, {}).get(feature, {})
+        if measure in recorded:
+            return cls(**recorded[measure])
         study = results.study
         return cls.by(study.features.get(feature) or study.statistics.get(feature), measure)
 

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-import mne
-
 from erpkit.data.names import channel_key, channels_by_type, good_channels
 from erpkit.methods.feature import Feature
 from erpkit.methods.measurements import keep_levels, level_text
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
 
     from erpkit.methods.statistic import Statistic
@@ -128,7 +127,7 @@ class Roster:
 
     def _info(self, file: str) -> mne.Info:
         if file not in self._infos:
-            self._infos[file] = mne.io.read_info(self.results.folder / file, verbose="error")
+            self._infos[file] = self.results._averages(file)[0].info
         return self._infos[file]
 
 

@@ -32,7 +32,9 @@ class Group:
             raise NotMeasurable("no subject has this waveform")
         every, notes = list(averages.values()), []
         slowest = min(every, key=lambda average: average.info["sfreq"])
-        info = joined_info([slowest.info, *(average.info for average in every)])
+        infos = {id(average.info): average.info for average in (slowest, *every)}
+        info = joined_info(list(infos.values()))
+        row_of = {name: row for row, name in enumerate(info.ch_names)}
         start, end = max(a.times[0] for a in every), min(a.times[-1] for a in every)
         times = slowest.times[(slowest.times > start - 1e-6) & (slowest.times < end + 1e-6)]
         if not len(times):
@@ -48,9 +50,8 @@ class Group:
                     "Subjects differ in rate or epoch, so they were interpolated to "
                     f"{info['sfreq']:g} Hz over the times that all share."
                 ]
-            for name, signal in zip(average.ch_names, signals, strict=True):
-                if name not in average.info["bads"]:
-                    rows[info.ch_names.index(name)] = signal
+            rows[[row_of[name] for name in average.ch_names]] = signals
+            rows[[row_of[name] for name in average.info["bads"]]] = np.nan
         present = np.isfinite(data[:, :, 0]).sum(axis=0)
         info["bads"] = [name for name, n in zip(info.ch_names, present, strict=True) if not n]
         if partly := int(np.sum((present > 0) & (present < len(every)))):

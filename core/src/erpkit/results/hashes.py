@@ -26,11 +26,29 @@ def file_hash(path: Path) -> str:
 
 def as_written(folder: Path, name: str, hashes: Mapping[str, str]) -> Path:
     """Return a file's path, or raise if it has changed. A run in progress has no `hashes` yet."""
+    if hashes:
+        content_as_written(folder, name, hashes)
+    return folder / name
+
+
+def content_as_written(folder: Path, name: str, hashes: Mapping[str, str]) -> bytes:
+    """Return a file's bytes, or raise if it has changed or is not one of the run's files."""
     path = folder / name
-    if name in hashes and not (path.is_file() and file_hash(path) == hashes[name]):
-        raise DataError(
-            f"{path} has been replaced or removed since these results were made, as happens in a "
-            "later run into the same folder. Run the study again, and to use two runs side by "
-            "side, give each its own folder: erpkit.run(study, out=...)."
-        )
-    return path
+    if not hashes:
+        return path.read_bytes()
+    if name in hashes and path.is_file():
+        content = path.read_bytes()
+        if hash_of(content) == hashes[name]:
+            return content
+        # Git on Windows changes the line ends of text files that are shared through it.
+        if (
+            name.endswith(".tsv")
+            and hash_of(unix := content.replace(b"\r\n", b"\n")) == hashes[name]
+        ):
+            return unix
+    raise DataError(
+        f"{path} has been replaced or removed since these results were made, as happens in a "
+        "later run into the same folder. erpkit.load_results(folder) opens such a run. Or run the "
+        "study again, and to use two runs side by side, give each its own folder: "
+        "erpkit.run(study, out=...)."
+    )

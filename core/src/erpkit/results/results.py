@@ -11,10 +11,13 @@ import mne
 import numpy as np
 
 from erpkit.context import Note
-from erpkit.errors import NotMeasurable
+from erpkit.errors import DataError, NotMeasurable, StudyError, explain, suggest
 from erpkit.methods.statistic import Outcome
+from erpkit.results import summary
+from erpkit.results.averages import AverageReader
+from erpkit.results.columns import read_cells, with_guessed_types
 from erpkit.results.group import Group
-from erpkit.results.hashes import as_written
+from erpkit.results.hashes import content_as_written
 from erpkit.results.saved import Saved
 from erpkit.study.model import Study
 from erpkit.study.variants import Variant
@@ -24,9 +27,28 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette and then Paul Tol's muted one, which both suit colour-blind readers.
 COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255",
-    "#999933", "#332288", "#44AA99", "#777777",
-)  # fmt: skip
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+    "#44AA99",
+    "#777777",
+)
+
+
+@dataclass(frozen=True)
+class _Positions:
+    """Where each combination of labels is in a table, for as long as it has this `index`."""
+
+    table: pd.DataFrame
+    index: pd.Index
+    by_labels: dict[Any, Any]
 
 
 @dataclass
@@ -52,6 +74,17 @@ class Results:
     _open: dict[str, list[mne.Evoked]] = field(default_factory=dict, repr=False)
     _hashes: dict[str, str] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        self._reader = AverageReader()
+        self._variants: tuple[Study, list[Variant]] | None = None
+        self._positions: dict[tuple[str, ...], _Positions] = {}
+
+    def __repr__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
     @property
     def statistics(self) -> dict[str, pd.DataFrame]:
         """Each statistic's table by name, with its others as ``NAME-posthoc`` and the like."""
@@ -71,7 +104,9 @@ class Results:
     @property
     def variants(self) -> list[Variant]:
         """Every variant, in the order of the tables."""
-        return self.study.variants()
+        if self._variants is None or self._variants[0] is not self.study:
+            self._variants = self.study, self.study.variants()
+        return list(self._variants[1])
 
     @property
     def sessions(self) -> list[str]:
@@ -84,11 +119,25 @@ class Results:
 
     def rows(self, table: pd.DataFrame, variant: Variant, session: str = "") -> pd.DataFrame:
         """Return the rows of a result table that belong to a variant and session."""
+        wanted = {**variant.labels, "session": session}
+        levels = {column: level for column, level in wanted.items() if column in table}
+        for name in ("features", "trials", "waveforms"):
+            if levels and table is getattr(self, name):
+                return table.iloc[self._positions_in(name, levels)]
         keep = np.ones(len(table), dtype=bool)
-        for column, level in {**variant.labels, "session": session}.items():
-            if column in table:
-                keep &= (table[column] == level).to_numpy()
+        for column, level in levels.items():
+            keep &= (table[column] == level).to_numpy()
         return table[keep]
+
+    def _positions_in(self, name: str, levels: dict[str, str]) -> np.ndarray:
+        """Find rows in one of the run's own tables, which is searched once for all variants."""
+        table, key = getattr(self, name), (name, *levels)
+        known = self._positions.get(key)
+        if known is None or known.table is not table or known.index is not table.index:
+            found = table.groupby(list(levels), sort=False).indices
+            by_labels = {at if isinstance(at, tuple) else (at,): rows for at, rows in found.items()}
+            known = self._positions[key] = _Positions(table, table.index, by_labels)
+        return known.by_labels.get(tuple(levels.values()), np.zeros(0, dtype=int))
 
     def usable_features(self) -> pd.DataFrame:
         """Return `features`, with NaN for the waveforms that are left out of statistics."""
@@ -97,6 +146,29 @@ class Results:
         return self.features.assign(
             value=self.features["value"].mask(included.eq(False).to_numpy())
         )
+
+    def single_trials(self, name: str, included_only: bool = True) -> pd.DataFrame:
+        """Read the table of single trials of the feature of this name, over all subjects.
+
+        Unless `included_only` is false, it lacks the waveforms that are left out of statistics.
+        """
+        files = self.provenance.get("single_trials", {})
+        if name not in files:
+            known = name in self.study.features
+            cause = "gave no table of single trials" if known else "is not in the study"
+            fix = suggest(name, files) if files else "Add a feature that gives one, and run again."
+            raise StudyError(f"The feature {name!r} {cause}. {fix}")
+        keys = [*self.keys, "waveform"]
+        cells = read_cells(content_as_written(self.folder, files[name], self._hashes))
+        table = with_guessed_types(cells, [*keys, "channel", "task", "run", "unit", "note"])
+        for column in ("onset", "value"):
+            if column in table and table[column].dtype.kind == "i":
+                table[column] = table[column].astype(float)
+        if not included_only:
+            return table
+        waveforms = self.waveforms[[*keys, "included"]]
+        included = table[keys].merge(waveforms, on=keys, how="left")["included"]
+        return table[~included.eq(False).to_numpy()].reset_index(drop=True)
 
     def saved(self, name: str) -> list[Saved]:
         """List what the feature of this name returned, or the method of this name kept."""
@@ -134,17 +206,34 @@ class Results:
         return variant or self.variants[0]
 
     def _read(self, rows: pd.DataFrame, waveform: str) -> dict[str, mne.Evoked]:
-        rows = rows[rows["file"] != ""]
-        if not set(rows["file"]) & set(self._open):
+        """Return the waveform of each subject who has it, given all their rows of one variant."""
+        held: dict[tuple[str, str], list[str]] = {}
+        columns = [rows[name].tolist() for name in ("subject", "file", "waveform")]
+        for subject, file, name in zip(*columns, strict=True):
+            if file:
+                held.setdefault((subject, file), []).append(name)
+        if self._open.keys().isdisjoint(file for _, file in held):
             self._open.clear()
         found = {}
-        for (subject, file), names in rows.groupby(["subject", "file"], sort=False)["waveform"]:
-            if waveform in (held := list(names)):
+        for (subject, file), names in held.items():
+            if waveform in names:
                 if file not in self._open:
-                    path = as_written(self.folder, file, self._hashes)
-                    # Told which averages there are, MNE spares a pass over the file.
-                    self._open[file] = mne.read_evokeds(
-                        path, list(range(len(held))), proj=False, verbose="error"
+                    self._open[file] = self._averages(file)
+                if len(self._open[file]) != len(names):
+                    raise DataError(
+                        f"{self.folder / file} holds {len(self._open[file])} waveforms, and "
+                        f"waveforms.tsv lists {len(names)}. Restore both, or run the study again."
                     )
-                found[subject] = self._open[file][held.index(waveform)]
+                found[subject] = self._open[file][names.index(waveform)]
         return found
+
+    def _averages(self, file: str) -> list[mne.Evoked]:
+        """Read a file's waveforms, which share their ``info`` and so must not be changed."""
+        content = content_as_written(self.folder, file, self._hashes)
+        try:
+            return self._reader.read(self.folder / file, content)
+        except Exception as error:  # MNE has no error of its own for a damaged file.
+            raise DataError(
+                f"{self.folder / file} is damaged ({explain(error)}). Restore it, or run the "
+                "study again."
+            ) from error

@@ -12,7 +12,6 @@ import erpkit
 from erpkit_report import intervals, wording
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.inputs import ready_averages
-from erpkit_report.stored import read_averages
 
 MOST_VARIANTS = 12
 """As many as there are colours."""
@@ -148,15 +147,12 @@ class Averages:
         rows = results.rows(results.waveforms, variant, session)
         everyone = list(results.waveforms["subject"].unique())
         rows, groups = rows[rows["file"] != ""], {}
-        read: dict[tuple[str, str], mne.Evoked] = {}
-        for (subject, file), held in rows.groupby(["subject", "file"], sort=False)["waveform"]:
-            averages = read_averages(results.folder / file)
-            self.axes[averages[0].times.tobytes()] = averages[0].times
-            read |= {(subject, name): one for name, one in zip(held, averages, strict=True)}
+        for subject, waveform in rows.drop_duplicates("subject")[["subject", "waveform"]].values:
+            times = results.evoked(subject, waveform, variant, session).times
+            self.axes[times.tobytes()] = times
         for waveform in rows["waveform"][rows["included"]].unique():
-            subjects = rows["subject"][rows["included"] & (rows["waveform"] == waveform)]
             try:
-                groups[waveform] = erpkit.Group.of({s: read[s, waveform] for s in subjects})
+                groups[waveform] = results.group(waveform, variant, session)
             except erpkit.NotMeasurable as error:
                 self.notes.append(f"There is no grand average of {waveform}: {error}.")
         means = {waveform: group.mean() for waveform, group in groups.items()}
@@ -182,7 +178,7 @@ class Averages:
             stacks[place][[everyone.index(subject) for subject in group.subjects]] = signals
         rest = rows[~(rows["included"] & rows["waveform"].isin(groups))]
         for subject, waveform in zip(rest["subject"], rest["waveform"], strict=True):
-            alone = erpkit.Group.of({subject: read[subject, waveform]})
+            alone = erpkit.Group.of({subject: results.evoked(subject, waveform, variant, session)})
             self._signals(alone, Place(session, variant.number, waveform), len(everyone))
         return stacks
 

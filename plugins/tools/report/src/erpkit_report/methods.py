@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 
 import erpkit
@@ -161,10 +160,11 @@ def _scope(statistic: erpkit.Statistic) -> str:
 def _data(results: erpkit.Results, sources: Bibliography) -> Iterator[str]:
     study, ran = results.study, set(results.waveforms["subject"])
     sessions = f" in {len(results.sessions)} sessions" * (len(results.sessions) > 1)
+    versions = results.provenance["packages"]
     yield sources.cite(
         f"{'Simulated data' if study.simulated else 'Data'} from "
         f"{wording.count(len(ran), 'subject')}{sessions} were analysed with erpkit "
-        f"{erpkit.__version__} and MNE-Python {mne.__version__}.",
+        f"{versions['erpkit-core']} and MNE-Python {versions['mne']}.",
         [bibliography.MNE],
     )
     said = "\n".join(note.text for note in results.notes)

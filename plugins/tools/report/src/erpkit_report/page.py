@@ -145,6 +145,7 @@ def _facts(results: erpkit.Results) -> dict[str, str]:
     }
     stages = [f"{stage} ({wording.series(levels, 8)})" for stage, levels in study.compared.items()]
     created = results.provenance["created"].replace("T", " ").replace("+00:00", " UTC")
+    version = results.provenance["packages"]["erpkit-core"]
     facts = {
         "Subjects": ", ".join(f"{n} {what}" for what, n in counts.items() if n),
         "Sessions": wording.series(filter(None, results.sessions)),
@@ -152,7 +153,7 @@ def _facts(results: erpkit.Results) -> dict[str, str]:
         "Contrasts": wording.series(study.contrasts),
         "Compared": f"{wording.count(len(results.variants), 'variant')}: {' × '.join(stages)}"
         * bool(stages),
-        "Run": f"{study.file.name} with erpkit {erpkit.__version__}, seed {study.seed}, {created}",
+        "Run": f"{study.file.name} with erpkit {version}, seed {study.seed}, {created}",
     }
     return {name: text for name, text in facts.items() if text}
 

@@ -15,4 +15,5 @@ class Report(erpkit.Writer):
         """Write the report's files under `folder`."""
         from erpkit_report.page import write_page
 
+        folder.mkdir(parents=True, exist_ok=True)
         write_page(results, folder)
