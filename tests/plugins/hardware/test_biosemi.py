@@ -5,6 +5,7 @@ import pytest
 import erpkit
 from erpkit.data.events import Events
 from erpkit_hardware import Biosemi
+from erpkit_hardware.bdf import Bdf
 
 pytestmark = pytest.mark.filterwarnings("error")
 RATE, SECONDS = 100, 4
@@ -210,3 +211,20 @@ def test_an_analogue_input_gives_events_once_it_is_named(path, read):
     assert (len(found.counts), found.raw.get_channel_types("A8")) == (1, ["misc"])
     with pytest.raises(erpkit.DataError, match="no such channel"):
         Biosemi(stim_channel="Erg1").load(path)
+
+
+def test_finding_the_triggers_leaves_the_signals_on_disk(path):
+    raw = Biosemi().read(write(path, port((50, 55, 7))))
+    assert list(raw.annotations.description) == ["7"]
+    assert not raw.preload
+
+
+def test_an_event_is_not_taken_for_the_start_of_a_record_that_states_none(path):
+    texts = [b"+0.5\x14tone\x14\0", b"", b"+2.25\x14tone\x14\0", b""]
+    assert list(Biosemi().read(write(path, texts=texts)).annotations.onset) == [0.5, 2.25]
+
+
+def test_the_header_class_gives_flat_words_and_the_size(path):
+    bdf = Bdf.open(write(path, declared=9))
+    assert (bdf.declared, bdf.size()) == (9, (SECONDS, 0))
+    assert np.array_equal(bdf.words(2), NOISE[2])

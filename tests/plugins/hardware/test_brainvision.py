@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import erpkit
 from erpkit_hardware import BrainVision
+from erpkit_hardware.vhdr import read_markers
 
 STEPS = np.random.default_rng(0).integers(-300, 300, (2, 400))
 HEADER = """Brain Vision Data Exchange Header File Version 1.0
@@ -253,3 +254,14 @@ def test_markers_that_name_another_recording_get_a_warning(path, read):
 def test_a_channel_with_a_reference_of_its_own_is_named(path, read):
     path.write_text(write(path).read_text("utf-8").replace("Öhr,,", "Öhr,Nose,"), "utf-8")
     assert "Öhr (Nose)" in read(BrainVision(), path).notes
+
+
+def test_a_marker_file_can_be_read_alone(tmp_path):
+    path = tmp_path / "a.vmrk"
+    path.write_text("[Marker Infos]\nMk1=New Segment,,1,1,0,2020\nMk2=Stimulus,S  1,11,1,0\n")
+    marks, segments, date = read_markers(path)
+    assert ([mark[:3] for mark in marks], segments, date) == (
+        [(10, "Stimulus/S  1", 1)],
+        [0],
+        "2020",
+    )

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 import erpkit
+from erpkit_files.wording import in_words
 
 USUAL_RATES = (
     *(100, 120, 125, 128, 160, 200, 220, 240, 250, 256, 300, 400, 500, 512, 600, 800, 1000, 1024),
@@ -81,9 +82,8 @@ def settle_rate(measured: float, nominal: float | None) -> float:
 def report_breaks(breaks: np.ndarray, rate: float) -> None:
     """Warn of the places where samples are missing."""
     if len(breaks):
-        times = ", ".join(f"{sample / rate:g}" for sample in breaks[:10])
-        more = f" and {len(breaks) - 10} more times" if len(breaks) > 10 else ""
-        erpkit.warn(f"The recording has a gap at {times} s{more}. No filter or epoch crosses one.")
+        times = in_words(breaks / rate)
+        erpkit.warn(f"The recording has a gap at {times}. No filter or epoch crosses one.")
 
 
 def _even_gaps(stamps: np.ndarray, nominal: float | None) -> np.ndarray | None:

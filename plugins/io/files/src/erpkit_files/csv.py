@@ -18,6 +18,7 @@ from erpkit_files.csv_times import counter_gaps, seconds
 from erpkit_files.markers import marker_extras
 from erpkit_files.triggers import Line, report_unread
 from erpkit_files.units import Unit, assume_microvolts, volts
+from erpkit_files.wording import read_sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,8 +105,7 @@ class Csv(erpkit.Reader):
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
         rate = f" at {self.rate:g} Hz" if self.rate else ""
-        scaled = f", and multiplied by {self.scale:g}" if self.scale != 1 else ""
-        return f"Data were read from delimited text files{rate}{scaled}."
+        return read_sentence(f"delimited text files{rate}", self.scale)
 
     def _time_column(self, layout: Layout, table: pd.DataFrame) -> int | None:
         if self.time_column is False:

@@ -25,6 +25,7 @@ from erpkit_files.triggers import (
     retire_lines,
 )
 from erpkit_files.units import Unit, assume_microvolts, volts
+from erpkit_files.wording import read_sentence
 
 _PLAIN_TRIGGER = re.compile(
     r"status|trig(ger)?s?|markers?|events?|stim?( ?014|101)?", re.IGNORECASE
@@ -101,12 +102,12 @@ class Edf(erpkit.Reader):
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
-        text = "Data were read from European Data Format files"
+        text = "European Data Format files"
         if self.stim_channel or self.mask:
             text += f", with events from {self.stim_channel or 'the trigger channel'}"
         if self.mask:
             text += f" (bit mask {self.mask})"
-        return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
+        return read_sentence(text, self.scale)
 
     def _trigger(self, edf: EdfFile) -> int | None:
         """Return the trigger channel's index."""

@@ -16,6 +16,7 @@ from erpkit_files.eeglab_events import annotate, label_epochs
 from erpkit_files.matlab import flags, rows, scalar
 from erpkit_files.matlab_sizes import check_sizes
 from erpkit_files.triggers import named_channel, settle_triggers
+from erpkit_files.wording import read_sentence
 
 MICROVOLT = 1e-6
 
@@ -78,12 +79,12 @@ class Eeglab(erpkit.Reader):
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
-        text = "Data were read from EEGLAB datasets"
+        text = "EEGLAB datasets"
         if self.stim_channel or self.mask:
             text += f", with events from {self.stim_channel or 'the trigger channel'}"
         if self.mask:
             text += f" (bit mask {self.mask})"
-        return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
+        return read_sentence(text, self.scale)
 
     def _with_triggers(self, raw: mne.io.BaseRaw, eeg: dict[str, Any]) -> mne.io.BaseRaw:
         lines = trigger_channels(eeg, raw.ch_names)

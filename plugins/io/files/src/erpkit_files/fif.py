@@ -14,6 +14,7 @@ from pydantic import Field
 import erpkit
 from erpkit_files.fif_tags import is_compressed, is_later_part, outline, parts
 from erpkit_files.triggers import settle_triggers
+from erpkit_files.wording import read_sentence
 
 
 class Fif(erpkit.Reader):
@@ -77,12 +78,12 @@ class Fif(erpkit.Reader):
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
-        text = "Data were read from FIF files"
+        text = "FIF files"
         if self.stim_channel or self.mask:
             text += f", with events from {self.stim_channel or 'the trigger channel'}"
         if self.mask:
             text += f" (bit mask {self.mask})"
-        return text + (f", and multiplied by {self.scale:g}." if self.scale != 1 else ".")
+        return read_sentence(text, self.scale)
 
 
 def _trigger_channels(raw: mne.io.BaseRaw) -> list[str]:

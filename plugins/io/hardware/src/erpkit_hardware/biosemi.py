@@ -13,16 +13,17 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_hardware.bdf import ANNOTATIONS, Bdf, Signal
-from erpkit_hardware.library import read_sentence
-from erpkit_hardware.marks import in_words
+from erpkit_files.edf_events import Timeline
+from erpkit_files.edf_file import BdfFile, Signal
+from erpkit_files.markers import is_event
+from erpkit_files.wording import in_words, read_sentence
 
+ANNOTATIONS = BdfFile.annotation_labels
 # The status word is described at https://www.biosemi.com/faq/trigger_signals.htm.
 TRIGGER_BITS = 0xFFFF
 NEW_EPOCH_BIT = 1 << 16
 _VOLTS = re.compile(r"(.{0,2}|micro|milli)v(olts?)?|", re.IGNORECASE)
 _WRITTEN_CODE = re.compile(r"(?:stimulus/)?\s*s?\s*0*([0-9]+)(?:\.0*)?\s*", re.IGNORECASE)
-_NO_EVENT = re.compile(r"bad.*|(edge[ _])?boundary|edge|new segment(/.*)?", re.IGNORECASE)
 # MNE takes any other unit for volts. The last is µV in Shift JIS, read as Latin-1.
 _MNE_UNITS = ("V", "mV", "uV", "µV", "\x83\xcaV")
 # These concern what this reader checks itself, or header fields that no result depends on.
@@ -54,8 +55,7 @@ class Biosemi(erpkit.Reader):
             raise erpkit.StudyError(
                 f"mask = {self.mask} keeps only system bits. Use a value from 1 to {TRIGGER_BITS}."
             )
-        bdf = Bdf.open(path)
-        _check_length(bdf)
+        bdf = BdfFile.open(path)
         status, words, analogue = _status(bdf, advise=self.stim_channel is None)
         line = _line(bdf, self.stim_channel, status)
         if line is not None and bdf.signals[line].label not in analogue:
@@ -70,7 +70,7 @@ class Biosemi(erpkit.Reader):
             triggers = words & TRIGGER_BITS
         if line is not None:
             signal = bdf.signals[line]
-            values = _levels(signal, bdf.words(line))
+            values = _levels(signal, bdf.words(line).ravel())
             triggers = values[np.arange(raw.n_times) * len(values) // raw.n_times]
         if triggers is not None and self.events != "annotations":
             _add_triggers(raw, triggers, self.mask)
@@ -90,33 +90,14 @@ class Biosemi(erpkit.Reader):
         return read_sentence(f"BioSemi Data Format files{source}{masked}", self.scale)
 
 
-def _check_length(bdf: Bdf) -> None:
-    records, spare = bdf.size()
-    held, declared = records * bdf.seconds, bdf.declared * bdf.seconds
-    if records < max(bdf.declared, 1):
-        promise = f", and its header declares {declared:g} s" if bdf.declared > 0 else ""
-        raise erpkit.DataError(
-            f"The file is truncated: it holds {held:g} s{promise}. Copy it again from its source."
-        )
-    if bdf.declared < 0 and spare:
-        erpkit.warn(
-            "The header gives no length and the last record is incomplete, so the file may be "
-            f"truncated. Its {held:g} s of whole records were read."
-        )
-    elif bdf.declared < 0:
-        erpkit.note(f"The header gives no length. The file holds {held:g} s.")
-    elif records > bdf.declared:
-        erpkit.warn(f"The header declares {declared:g} s, but the file's {held:g} s were all read.")
-
-
-def _status(bdf: Bdf, advise: bool) -> tuple[str | None, np.ndarray | None, list[str]]:
+def _status(bdf: BdfFile, advise: bool) -> tuple[str | None, np.ndarray | None, list[str]]:
     """Return the trigger channel's name and words, and the other channels that are named so."""
     name, words, others = None, None, []
     for wanted in "status", "trigger":
         for index, signal in enumerate(bdf.signals):
             if signal.label.lower() != wanted:
                 continue
-            values = _codes(signal, bdf.words(index))
+            values = _codes(signal, bdf.words(index).ravel())
             # A port holds its value between events, while an analogue input never rests.
             if np.count_nonzero(np.diff(values & TRIGGER_BITS)) > len(values) / 2:
                 text = f"{signal.label} changes at most samples, so it gives no events."
@@ -131,7 +112,7 @@ def _status(bdf: Bdf, advise: bool) -> tuple[str | None, np.ndarray | None, list
     return name, words, others
 
 
-def _line(bdf: Bdf, name: str | None, status: str | None) -> int | None:
+def _line(bdf: BdfFile, name: str | None, status: str | None) -> int | None:
     """Return the index of the channel that `stim_channel` names, unless that is the status word."""
     if name is None or name.casefold() == (status or "").casefold():
         return None
@@ -181,7 +162,7 @@ def _codes(signal: Signal, words: np.ndarray) -> np.ndarray:
     return words
 
 
-def _open(bdf: Bdf, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
+def _open(bdf: BdfFile, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
     signals = [x for x in bdf.signals if x.label not in (*ANNOTATIONS, status)]
     if not signals:
         raise erpkit.DataError("The file holds events but no signal. Leave it out of the study.")
@@ -218,44 +199,14 @@ def _misread(electrodes: list[Signal]) -> list[str]:
     return [x.label for x in odd]
 
 
-def _add_texts(raw: mne.io.BaseRaw, bdf: Bdf, with_events: bool) -> None:
+def _add_texts(raw: mne.io.BaseRaw, bdf: BdfFile, with_events: bool) -> None:
     """Add the BDF+ annotations, moved from the clock's time to the signal's, and the pauses."""
     starts, marks = bdf.annotations()
-    stored = np.arange(bdf.size()[0]) * bdf.seconds
-    half = 0.5 / raw.info["sfreq"]
-    timed = len(starts) == len(stored) and np.isfinite(starts).all()
-    ordered = timed and (np.diff(starts) > bdf.seconds - half).all()
-    if bdf.discontinuous and not ordered:
-        raise erpkit.DataError(
-            "The file is marked as discontinuous, but its records' start times are missing or "
-            "out of order, so its events cannot be placed. Export it again."
-        )
-    # Some writers mark a file with pauses as continuous, so the start times count if they can.
-    if not ordered:
-        starts = stored + np.nan_to_num(starts[0])
-    resumed = stored[1:][np.diff(starts) > bdf.seconds + half]
-    placed, lost = [(onset, 0.0, erpkit.BREAK) for onset in resumed], 0
-
-    def in_signal(time: float) -> tuple[float, bool]:
-        record = max(int(np.searchsorted(starts, time + half, side="right")) - 1, 0)
-        since = time - starts[record]
-        return stored[record] + np.clip(since, 0, bdf.seconds), -half <= since < bdf.seconds - half
-
-    for onset, duration, text in marks:
-        if not (with_events or _NO_EVENT.fullmatch(text)):
-            continue
-        (start, recorded), (stop, _) = in_signal(onset), in_signal(onset + duration)
-        # MNE writes an annotation of one channel as text@@channel.
-        label, _, channel = text.rpartition("@@")
-        mark = (start, stop - start, label if label and channel in raw.ch_names else text)
-        if not recorded and not (stop > start and text.lower().startswith("bad")):
-            lost += 1
-        elif mark[2] == text or mark not in placed:
-            placed.append(mark)
-    if lost:
-        erpkit.warn(f"{lost} annotations lie outside the recorded signal and were left out.")
-    if len(resumed):
-        erpkit.note(f"The recording resumes after a pause at {in_words(resumed)}.")
+    timeline = Timeline.of(bdf, starts, raw.info["sfreq"])
+    wanted = [mark for mark in marks if with_events or not is_event(mark.label, {})]
+    placed = timeline.place(wanted, raw.ch_names)
+    if len(timeline.resumed):
+        erpkit.note(f"The recording resumes after a pause at {in_words(timeline.resumed)}.")
     if placed:
         raw.annotations.append(*map(list, zip(*placed, strict=True)))
 

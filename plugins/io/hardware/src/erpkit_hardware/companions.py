@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import erpkit
-
-COPY = "Copy it again from its source."
+from erpkit_files.wording import COPY as COPY
 
 
 def beside(path: Path, name: str) -> Path | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import erpkit
+from erpkit_files.wording import read_sentence as read_sentence
 
 
 @contextmanager
@@ -26,9 +27,3 @@ def reading(what: str, *noise: str) -> Iterator[None]:
                 f"{what} is damaged or of a kind that cannot be read ({cause}). Copy it again "
                 "from its source, or export it in another format."
             ) from error
-
-
-def read_sentence(source: str, scale: float) -> str:
-    """Return a reader's sentence for a paper's methods section."""
-    scaled = f", and multiplied by {scale:g}" if scale != 1 else ""
-    return f"Data were read from {source}{scaled}."

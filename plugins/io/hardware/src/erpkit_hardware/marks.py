@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import mne
 
 import erpkit
+from erpkit_files.wording import in_words as in_words
 
 
 class Mark(NamedTuple):
@@ -63,10 +64,3 @@ def annotate(raw: mne.io.BaseRaw, marks: Iterable[Mark], breaks: Iterable[int] =
             [mark.label for mark in kept],
             extras=[mark.columns or {} for mark in kept],
         )
-
-
-def in_words(seconds: Iterable[float]) -> str:
-    """List the first ten times for a message, and count the rest."""
-    times = [f"{time:g}" for time in seconds]
-    more = f" and {len(times) - 10} more times" if len(times) > 10 else ""
-    return f"{', '.join(times[:10])} s{more}"

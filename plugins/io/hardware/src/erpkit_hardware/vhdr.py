@@ -9,7 +9,9 @@ from pathlib import Path
 
 import erpkit
 from erpkit_hardware.companions import COPY
+from erpkit_hardware.marks import Mark
 
+NEW_SEGMENT = "new segment"
 _LARGEST_HEADER = 2**24
 
 
@@ -98,3 +100,12 @@ def _with_micro(line: str) -> str:
     if re.fullmatch(r"\s*(u|micro|\?|[^\x00-\x7f]+)v(olts?)?\s*", fields[3], re.IGNORECASE):
         fields[3] = "µV"
     return ",".join(fields)
+
+
+def read_markers(path: Path) -> tuple[list[Mark], list[int], str]:
+    """Return the markers, the first sample of each segment, and the first segment's date."""
+    # The marker file's module imports this one.
+    from erpkit_hardware.vmrk import Markers
+
+    markers = Markers.open(path)
+    return markers.marks, markers.segments, markers.date
