@@ -8,7 +8,7 @@ import pytest
 
 import erpkit
 import synthetic
-from erpkit.engine import tree
+from erpkit.engine import cutting
 from synthetic import CHANNELS, recording, trials
 
 A = range(1, 13, 2)
@@ -91,7 +91,7 @@ def test_nine_variants_read_filter_and_cut_once_and_equal_their_own_runs(tmp_pat
     names = [*mne.channels.make_standard_montage("biosemi64").ch_names, "M1", "M2"]
     for seed, stem in enumerate(["sub-01_run-1", "sub-01_run-2", "sub-02_run-1"]):
         synthetic.save(recording(channels=names, seed=seed), tmp_path, stem)
-    for owner, name in (erpkit.Reader, "load"), (Filter, "apply_in_place"), (tree, "cut"):
+    for owner, name in (erpkit.Reader, "load"), (Filter, "apply_in_place"), (cutting, "cut"):
         count(monkeypatch, owner, name)
     compare = {
         "reference": {name: name for name in ("linked-mastoids", "average", "rest")},

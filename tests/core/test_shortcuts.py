@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import erpkit
 import synthetic
-from erpkit.engine.trials import Trials
-from erpkit.engine.waveform import choose
+from erpkit.data.trials import Trials
+from erpkit.methods.calling import choose, referenced
 from erpkit_average import Average
 from erpkit_cleaning import Filter
 from erpkit_rejection import Amplitude
@@ -48,7 +48,9 @@ def noise(bads=()):
 )
 def test_the_envelope_is_that_of_the_referenced_trials(electrodes, bads, seed, window):
     electrodes = [name for name in NAMES if name in {"Fz", *electrodes}]
-    trials = noise(bads).referenced(Weighted(seed=seed), electrodes, None).take(np.arange(3, 40, 2))
+    trials = referenced(Weighted(seed=seed), noise(bads), electrodes, None).take(
+        np.arange(3, 40, 2)
+    )
     good = trials.epochs().get_data([name for name in electrodes if name not in bads])
     envelope = erpkit.Envelope.of(trials)
     np.testing.assert_allclose(envelope.bounds, [good.min(axis=1), good.max(axis=1)], atol=1e-18)
@@ -60,7 +62,7 @@ def test_the_envelope_is_that_of_the_referenced_trials(electrodes, bads, seed, w
 @pytest.mark.parametrize("electrodes", [["Fz", "Pz"], NAMES[:5]], ids=["subset", "all"])
 def test_the_mean_is_that_of_the_referenced_trials(electrodes, step):
     kept = np.arange(3, 40, step)
-    trials = noise().referenced(Average(), electrodes, None).take(kept)
+    trials = referenced(Average(), noise(), electrodes, None).take(kept)
     plain = noise().epochs()[kept].pick([*electrodes, "VEOG"]).set_eeg_reference("average")
     np.testing.assert_allclose(trials.mean(), plain.get_data().mean(axis=0), atol=1e-18)
 
@@ -69,7 +71,7 @@ def test_the_mean_is_that_of_the_referenced_trials(electrodes, step):
     ("shared", "more"), [(False, {}), (True, {"peak_to_peak": 45}), (True, {"channels": ["VEOG"]})]
 )
 def test_what_the_envelope_cannot_decide_takes_the_plain_path(shared, more):
-    trials = noise().referenced(Weighted(shared=shared), NAMES[:5], None)
+    trials = referenced(Weighted(shared=shared), noise(), NAMES[:5], None)
     selector = Amplitude(limit=28, **more)
     mask = choose(selector, trials)
     assert list(mask) == list(selector.select(trials.epochs()))

@@ -3,6 +3,7 @@ from .cli.run import run_command
 from .context import Context, Note, current, library_warnings, note, scope, warn
 from .data.channels import biosemi_names
 from .data.columns import CODE, IS_EVENT
+from .data.envelope import Envelope
 from .data.events import BREAK, code_of, natural_key, segments
 from .data.names import (
     BRAIN_TYPES,
@@ -17,15 +18,14 @@ from .data.names import (
 )
 from .data.positions import fit_sphere, montage_positions, positions
 from .data.tables import file_name, read_table, write_table
+from .data.trials import in_condition
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
-from .engine.envelope import Envelope
 from .engine.runner import run
-from .engine.trials import in_condition
-from .engine.waveform import Waveform
 from .errors import DataError, ErpkitError, NotMeasurable, StudyError, explain, listing, suggest
 from .hookspecs import hookimpl, hookspec
 from .methods.base import Citation, Figure, Method, plain
+from .methods.continuous import Continuous, continuous
 from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.discovery import bundled, collect, find_method, installed, installed_methods
@@ -38,6 +38,7 @@ from .methods.recipe import Outline, Recipe
 from .methods.roster import Roster
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic
+from .methods.waveform import Waveform
 from .methods.writer import Writer
 from .moved import check_method
 from .results.group import Group
@@ -58,6 +59,7 @@ __all__ = [
     "IS_EVENT",
     "Citation",
     "Context",
+    "Continuous",
     "DataError",
     "Envelope",
     "ErpkitError",
@@ -112,6 +114,7 @@ __all__ = [
     "check_method",
     "code_of",
     "collect",
+    "continuous",
     "current",
     "explain",
     "file_name",

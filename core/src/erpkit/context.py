@@ -1,7 +1,7 @@
 """Where in a study the running code is, and where its remarks go."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -41,6 +41,8 @@ class Context:
     """Each recording's ``mne.Info``, indexed by the ``recording`` column of epochs' metadata."""
     notes: list[Note] | None = None
     kept: list[tuple[str, "Context", dict[str, Any]]] | None = None
+    recordings: Callable[[], Sequence[Any]] | None = None
+    """What ``erpkit.continuous()`` calls."""
 
 
 _context: ContextVar[Context] = ContextVar("erpkit")
@@ -54,9 +56,16 @@ def current() -> Context:
 @contextmanager
 def scope(**changes: Any) -> Iterator[Context]:
     """Change fields of the context for a block, as in ``with erpkit.scope(seed=3):``."""
-    token = _context.set(replace(current(), **changes))
+    with entered(replace(current(), **changes)) as context:
+        yield context
+
+
+@contextmanager
+def entered(context: Context) -> Iterator[Context]:
+    """Replace the whole context for a block."""
+    token = _context.set(context)
     try:
-        yield current()
+        yield context
     finally:
         _context.reset(token)
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -12,10 +13,18 @@ import pandas as pd
 
 # An array with fewer items goes into the JSON.
 _SMALL = 32
+_STORABLE: dict[str, type] = {}
+T = TypeVar("T")
 
 
 class UnsupportedError(Exception):
     """A value would not come back as it was, so it is not cached."""
+
+
+def storable(cls: type[T]) -> type[T]:
+    """Let the cache hold a dataclass. Only the classes named this way are ever made from disk."""
+    _STORABLE[cls.__name__] = cls
+    return cls
 
 
 def encode(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -54,6 +63,9 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             return [type(value).__name__, value.isoformat()]
         case _ if value is pd.NA:
             return ["na"]
+        case _ if type(value) in _STORABLE.values():
+            fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
+            return ["object", type(value).__name__, *each(fields)]
     raise UnsupportedError(type(value).__name__)
 
 
@@ -86,5 +98,6 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "table": _table,
     "date": datetime.date.fromisoformat,
     "datetime": datetime.datetime.fromisoformat,
+    "object": lambda name, *fields: _STORABLE[name](*fields),
     "na": lambda: pd.NA,
 }

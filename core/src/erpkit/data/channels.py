@@ -44,17 +44,18 @@ _OFF_THE_CAP = {"lm", "rm", "nose"}
 
 
 def set_up(
-    inst: Any, settings: Channels, named: Sequence[str] = (), eeg: Sequence[str] = ()
+    inst: Any, settings: Channels, spellings: dict[str, str] | None = None, eeg: Sequence[str] = ()
 ) -> list[str]:
     """Change a loaded Raw or Epochs in place, and return the listed names that it lacks.
 
-    The channels in `named` get that spelling, and those in `eeg` are electrodes by any name.
+    `spellings` come from `own_spellings`. The channels in `eeg` are electrodes by any name.
     """
     lists = {key: getattr(settings, key) for key in ("eog", "ecg", "misc", "bad", "drop")}
     before = list(inst.ch_names)
     renames = {old: new for key, new in settings.rename.items() if (old := _find(before, key))}
     absent = [key for key in settings.rename if not _find(before, key)]
-    after = _new_names(before, renames, settings, named)
+    spellings = own_spellings(settings, []) if spellings is None else spellings
+    after = _new_names(before, renames, settings, spellings)
     inst.rename_channels({old: new for old, new in zip(before, after, strict=True) if old != new})
 
     def present(names: list[str]) -> list[str]:
@@ -99,13 +100,13 @@ def _find(present: Sequence[str], name: str) -> str:
 
 
 def _new_names(
-    names: list[str], renames: dict[str, str], settings: Channels, named: Sequence[str]
+    names: list[str], renames: dict[str, str], settings: Channels, spellings: dict[str, str]
 ) -> list[str]:
     sockets = biosemi_names(names, settings.montage)
     names = [renames.get(name) or sockets.get(name, name) for name in names]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise DataError(f"After renaming, two channels are called {twice[0]!r}. Change rename.")
-    spelled = _usual_spellings() | own_spellings(settings, named)
+    spelled = _usual_spellings() | spellings
     keys = Counter(map(channel_key, names))
     return [spelled.get(channel_key(n), n) if keys[channel_key(n)] == 1 else n for n in names]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 CODE = "erpkit:code"
 """The annotation extra or metadata column that holds an event's code, whatever else is there."""
@@ -18,7 +19,7 @@ SET_ASIDE = "erpkit:user:"
 _OURS = {"event", "onset", "task", "run", "recording", "lost", N_AVERAGED, HAS_NAN}
 
 
-def public_names(columns: Iterable[object]) -> dict[object, object]:
+def public_names(columns: Iterable[Any]) -> dict[Any, Any]:
     """Map users' columns to their names beside ours: ``onset`` becomes ``event_onset``."""
     names = {column: column for column in columns}
     for column in list(names):

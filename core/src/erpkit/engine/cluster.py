@@ -13,6 +13,7 @@ from erpkit.errors import StudyError, explain
 from erpkit.methods.base import Method, nested
 from erpkit.methods.code import code_of
 from erpkit.methods.discovery import find_method
+from erpkit.study.memory import InMemory
 from erpkit.study.subjects import Subject
 
 # MNE's log level, the warning filters and the BLAS limit belong to the whole process.
@@ -61,6 +62,7 @@ def run_on_cluster(
 
 def _needs(subjects: list[Subject], workplace: Workplace) -> Needs:
     used: list[Any] = [source.reader for subject in subjects for source in subject.sources]
+    used = [reader for reader in used if not isinstance(reader, InMemory)]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
         used += [method for place, method in study.methods() if place[0] != "statistics"]
         used.append(study.channels.montage)

@@ -1,103 +1,178 @@
-"""Cut a subject's recordings into trials, and pool them."""
+"""Cut a recording into trials, and subtract their baseline."""
 
 from __future__ import annotations
 
+import math
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import mne
 import numpy as np
 import pandas as pd
 
+from erpkit.cache.codec import storable
 from erpkit.context import current, note, warn
 from erpkit.data.columns import HAS_NAN, MEMBER, N_AVERAGED, public_names
 from erpkit.data.events import Events, labelled_bad_spans, segments
 from erpkit.data.screening import signals_of
+from erpkit.data.trials import Trials, is_averaged, onsets_of
 from erpkit.data.windows import snap, window_slice
 from erpkit.engine.conditions import NONE, find_trials, named_events, warn_of_close_trials
-from erpkit.engine.trials import Trials, joined_info
-from erpkit.errors import DataError, StudyError, listing
-from erpkit.study.model import Study
+from erpkit.engine.opening import Loaded
+from erpkit.errors import StudyError
+from erpkit.study.sections import Condition
 
-FARTHEST_HEADS_MM = 10
-# Left, right, front and top of a brain in head coordinates, so that a turn counts as movement.
-_HEAD_POINTS = np.array([[-0.07, 0, 0.04], [0.07, 0, 0.04], [0, 0.07, 0.04], [0, 0, 0.11]])
+storable(Trials)
+
+
+@storable
+@dataclass(frozen=True)
+class Applied:
+    """How one recording was cut. `kind` is continuous, epochs or averages."""
+
+    file: str
+    kind: str
+    sfreq: float
+    shift: float
+
+
+@storable
+@dataclass(frozen=True)
+class Reading:
+    """What the results say of the recordings behind some trials."""
+
+    applied: list[Applied]
+    labels: list[tuple[str, str]]
+    """The conditions' names of events, each with a label that it matched."""
+    blank: list[str]
+    """The channels that held only NaN in some recording."""
+
+
+@storable
+@dataclass(frozen=True)
+class Cut:
+    """The events that the conditions use, and the trials of those that could be cut."""
+
+    events: pd.DataFrame
+    """A row for each event, in order, whose ``lost`` says why it has no trial, if it has none."""
+    found: dict[str, np.ndarray]
+    """Each condition's trials, as indices of these rows; see `find_trials`."""
+    trials: Trials
+    infos: tuple[mne.Info, ...]
+    reading: Reading
+    starts: list[float]
+    """Where each recording begins on the line of the trials' ``onsets``, in seconds."""
+    end: float
+    """Where the last one ends."""
+    baseline: tuple[float, float] | None = None
+
+
+def cut(
+    recording: Loaded,
+    number: int,
+    conditions: dict[str, Condition],
+    window: tuple[float, float] | None,
+    shift: float,
+) -> Cut:
+    """Cut the subject's recording of this number."""
+    inst, named = recording.inst, named_events(conditions)
+    events, sfreq = Events.of(inst, named), inst.info["sfreq"]
+    found = find_trials(events, conditions)
+    used = np.setdiff1d(np.concatenate([rows.ravel() for rows in found.values()]), [NONE])
+    for name, rows in found.items():
+        found[name] = np.where(rows == NONE, NONE, np.searchsorted(used, rows))
+    moved = round(shift * sfreq)
+    if abs(moved / sfreq - shift) > 1e-6:
+        note(f"shift was rounded to whole samples: {moved / sfreq * 1000:.4g} ms.")
+    if isinstance(inst, mne.io.BaseRaw):
+        pieces = _from_continuous(inst, events, used, window, moved)
+    else:
+        pieces = _from_epochs(inst, events, used, window, moved)
+
+    table = _table(events, used).assign(
+        recording=number,
+        lost=pieces.lost,
+        **{
+            MEMBER + name: np.isin(np.arange(len(used)), rows[:, 0]) for name, rows in found.items()
+        },
+    )
+    kept = table[pieces.lost == ""].drop(columns="lost").reset_index(drop=True)
+    trials = Trials.of(pieces.data, kept, inst.info, pieces.times, pieces.onsets)
+    applied = Applied(current().file, pieces.kind, float(sfreq), moved / sfreq)
+    reading = Reading([applied], sorted(events.readings(named)), recording.blank)
+    return Cut(table, found, trials, (inst.info,), reading, [pieces.start], pieces.end)
 
 
 @dataclass(frozen=True)
-class Cut:
-    """The events that the conditions use, and the trials of those that could be cut.
+class _Pieces:
+    """The signal around the events that are not `lost`, and when those happened."""
 
-    `events` has a row for each, in order, whose ``lost`` says why it has no trial, if it has none.
-    `found` holds each condition's trials as indices of these rows; see `find_trials`.
-    `readings` pairs the conditions' names of events with the labels that they matched.
-    """
-
-    events: pd.DataFrame
-    found: dict[str, np.ndarray]
-    trials: Trials
-    baseline: tuple[float, float] | None
-    infos: tuple[mne.Info, ...]
-    readings: set[tuple[str, str]]
-    applied: tuple[dict[str, Any], ...]
-    """For each recording, its file, kind, rate and the shift that was applied."""
-    blank: tuple[str, ...] = ()
-    """The channels that held only NaN in some recording."""
-
-    def packed(self) -> dict[str, Any]:
-        """Return the cut as values that the cache can hold."""
-        trials = self.trials.stored, self.trials.table, self.trials.info, self.trials.times
-        return vars(self) | {"trials": trials, "readings": sorted(self.readings)}
-
-    @classmethod
-    def unpacked(cls, trials: Any, readings: Any, **others: Any) -> Cut:
-        """Undo `packed`."""
-        return cls(trials=Trials.of(*trials), readings=set(readings), **others)
+    kind: str
+    data: np.ndarray
+    times: np.ndarray
+    lost: np.ndarray
+    onsets: np.ndarray
+    start: float
+    end: float
 
 
-def cut(inst: Any, study: Study, number: int) -> Cut:
-    """Cut the subject's recording of this number, and subtract the baseline."""
-    named, sfreq = named_events(study.conditions), inst.info["sfreq"]
-    events = Events.of(inst, named)
-    found = find_trials(events, study.conditions)
-    used = np.setdiff1d(np.concatenate([rows.ravel() for rows in found.values()]), [NONE])
-    found = {
-        n: np.where(rows == NONE, NONE, np.searchsorted(used, rows)) for n, rows in found.items()
-    }
-    shift, baseline = round(study.epochs.shift * sfreq), study.epochs.baseline
-    if abs(shift / sfreq - study.epochs.shift) > 1e-6:
-        note(f"shift was rounded to whole samples: {shift / sfreq * 1000:.4g} ms.")
-    if isinstance(inst, mne.io.BaseRaw):
-        if study.epochs.window is None:
-            raise StudyError("A continuous recording needs [epochs] window = [start, end].")
-        first, last = snap(study.epochs.window, sfreq)
-        times = np.arange(first, last + 1) / sfreq
-        starts = np.rint(events.times[used] * sfreq).astype(int) + shift + first
-        lost = _losses(inst, starts, starts + len(times) - 1)
-        warn_of_close_trials(events, used)
-        _warn_of_short_segments(inst, starts - first, lost)
-        data = np.empty((np.sum(lost == ""), inst.info["nchan"], len(times)))
-        for trial, start in zip(data, starts[lost == ""], strict=True):
-            trial[:] = signals_of(inst)[:, start : start + len(times)]
-        if baseline is None and first < 0:
-            baseline = float(times[0]), min(0.0, float(times[-1]))
-        elif baseline is None:
-            warn("The epoch has nothing before 0, so no baseline was subtracted. Set baseline.")
-    else:
-        crop = window_slice(inst.times - shift / sfreq, study.epochs.window)
-        times = inst.times[crop] - shift / sfreq
-        lost = np.full(len(used), "", dtype=object)
-        if events.has_nan is not None:
-            lost[events.has_nan[used]] = "nan"
-        data = signals_of(inst)[used[lost == ""], :, crop]
-    if baseline:
-        try:
-            data -= data[..., window_slice(times, baseline)].mean(axis=-1, keepdims=True)
-        except StudyError as error:
-            raise StudyError(
-                f"epochs.baseline: {error} For no correction, set baseline = false."
-            ) from error
+def _from_continuous(
+    raw: mne.io.BaseRaw,
+    events: Events,
+    used: np.ndarray,
+    window: tuple[float, float] | None,
+    shift: int,
+) -> _Pieces:
+    if window is None:
+        raise StudyError("A continuous recording needs [epochs] window = [start, end].")
+    sfreq = raw.info["sfreq"]
+    first, last = snap(window, sfreq)
+    zeros = np.rint(events.times[used] * sfreq).astype(int) + shift
+    lost = _losses(raw, zeros + first, zeros + last)
+    warn_of_close_trials(events, used)
+    _warn_of_short_segments(raw, zeros, lost)
+    zeros = zeros[lost == ""]
+    data = np.empty((len(zeros), raw.info["nchan"], last - first + 1))
+    for trial, zero in zip(data, zeros, strict=True):
+        trial[:] = signals_of(raw)[:, zero + first : zero + last + 1]
+    return _Pieces(
+        kind="continuous",
+        data=data,
+        times=np.arange(first, last + 1) / sfreq,
+        lost=lost,
+        onsets=(raw.first_samp + zeros) / sfreq,
+        start=float(raw.first_samp / sfreq),
+        end=float((raw.last_samp + 1) / sfreq),
+    )
+
+
+def _from_epochs(
+    epochs: mne.BaseEpochs,
+    events: Events,
+    used: np.ndarray,
+    window: tuple[float, float] | None,
+    shift: int,
+) -> _Pieces:
+    sfreq = epochs.info["sfreq"]
+    times, onsets = epochs.times - shift / sfreq, onsets_of(epochs) + shift / sfreq
+    crop = window_slice(times, window)
+    lost = np.full(len(used), "", dtype=object)
+    if events.has_nan is not None:
+        lost[events.has_nan[used]] = "nan"
+    return _Pieces(
+        kind="averages" if is_averaged(epochs) else "epochs",
+        data=signals_of(epochs)[used[lost == ""], :, crop],
+        times=times[crop],
+        lost=lost,
+        onsets=onsets[used[lost == ""]],
+        start=0.0,
+        end=math.ceil(onsets.max() * sfreq + len(times)) / float(sfreq),
+    )
+
+
+def _table(events: Events, used: np.ndarray) -> pd.DataFrame:
+    """Return a row for each used event, with the user's columns and then ours."""
     table = pd.DataFrame([events.columns[index] for index in used], index=range(len(used)))
     table = table.rename(columns=public_names(table.columns))
     if "value" not in table and events.codes and any(code is not None for code in events.codes):
@@ -105,26 +180,31 @@ def cut(inst: Any, study: Study, number: int) -> Cut:
     for name, cells in (N_AVERAGED, events.n_averaged), (HAS_NAN, events.has_nan):
         if cells is not None:
             table[name] = cells[used]
-    table = table.assign(
-        event=[events.labels[index] for index in used],
-        onset=events.times[used],
-        task=current().task,
-        run=current().run,
-        recording=number,
-        lost=lost,
-        **{MEMBER + name: np.isin(table.index, rows[:, 0]) for name, rows in found.items()},
-    )
-    kept = table[lost == ""].drop(columns="lost").reset_index(drop=True)
-    trials = Trials.of(data, kept, inst.info, times)
-    kind = "averages" if trials.averaged else "epochs"
-    applied = {
-        "file": current().file,
-        "kind": "continuous" if isinstance(inst, mne.io.BaseRaw) else kind,
-        "sfreq": float(sfreq),
-        "shift": shift / sfreq,
-    }
-    readings = events.readings(named)
-    return Cut(table, found, trials, baseline or None, (inst.info,), readings, (applied,))
+    labels = [events.labels[index] for index in used]
+    at = current()
+    return table.assign(event=labels, onset=events.times[used], task=at.task, run=at.run)
+
+
+def with_baseline(whole: Cut, window: tuple[float, float] | Literal[False] | None) -> Cut:
+    """Subtract the baseline. By default that is all up to 0, for continuous recordings alone."""
+    trials, rows = whole.trials, None
+    if window is None:
+        is_continuous = np.array([part.kind == "continuous" for part in whole.reading.applied])
+        rows = is_continuous[trials.table["recording"].to_numpy(dtype=int)]
+        if not (rows.any() if len(rows) else is_continuous[0]):
+            return whole
+        if trials.times[0] >= 0:
+            warn("The epoch has nothing before 0, so no baseline was subtracted. Set baseline.")
+            return whole
+        window = float(trials.times[0]), min(0.0, float(trials.times[-1]))
+    if not window:
+        return whole
+    try:
+        return replace(whole, trials=trials.less_baseline(window, rows), baseline=window)
+    except StudyError as error:
+        raise StudyError(
+            f"epochs.baseline: {error} For no correction, set baseline = false."
+        ) from error
 
 
 def _losses(raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -160,66 +240,3 @@ def _warn_of_short_segments(raw: mne.io.BaseRaw, zeros: np.ndarray, lost: np.nda
             f"{end:.6g} s around the events. Set [epochs] window = [{start:.6g}, {end:.6g}], or "
             "use the uncut recording."
         )
-
-
-def _compare_head_positions(infos: list[mne.Info]) -> None:
-    """Say how far apart the head lay in MEG recordings, whose sensors are joined by name."""
-    helmets = [info for info in infos if {"mag", "grad"} & set(info.get_channel_types())]
-    moves = [np.linalg.inv(i["dev_head_t"]["trans"]) for i in helmets if i["dev_head_t"]]
-    if len(moves) < 2:
-        return
-    places = np.array([mne.transforms.apply_trans(move, _HEAD_POINTS) for move in moves])
-    apart = 1000 * np.linalg.norm(places[:, None] - places, axis=-1).max()
-    if apart >= 1:
-        (warn if apart > FARTHEST_HEADS_MM else note)(
-            f"The head's position differs by up to {apart:.0f} mm between the recordings. "
-            "Waveforms at the MEG sensors are not corrected for that."
-        )
-
-
-def pool(cuts: list[Cut]) -> Cut:
-    """Join recordings by channel name. A channel that one lacks or has bad is bad in all."""
-    if len(cuts) == 1:
-        return cuts[0]
-    # A recording with no trial, such as a resting run, has no say in the channels or times.
-    sets = [part.trials for part in cuts if len(part.trials)] or [cuts[0].trials]
-    times = sets[0].times
-    if len(rates := {round(trials.info["sfreq"], 4) for trials in sets}) > 1:
-        raise DataError(
-            f"The recordings are at {' and '.join(f'{rate:g}' for rate in sorted(rates))} Hz. Add "
-            f'{{ use = "resample", rate = {min(rates):g} }} to preprocess.'
-        )
-    if any(
-        t.times.shape != times.shape or not np.allclose(t.times, times, atol=1e-6) for t in sets
-    ):
-        raise DataError("The recordings' epochs differ in their times. Set [epochs] window.")
-    if len({trials.averaged for trials in sets}) > 1:
-        raise DataError("Some files hold averages and others trials. Narrow [data] path.")
-    _compare_head_positions([trials.info for trials in sets])
-    info = joined_info([trials.info for trials in sets])
-    names = info.ch_names
-    good = [set(trials.info.ch_names) - set(trials.info["bads"]) for trials in sets]
-    info["bads"] = [name for name in names if name not in set.intersection(*good)]
-    if partly := [name for name in info["bads"] if name in set.union(*good)]:
-        warn(f"Marked bad in all runs, for being bad or absent in some: {listing(partly)}.")
-    data = np.zeros((sum(map(len, sets)), len(names), len(times)))
-    for trials, start in zip(sets, np.cumsum([0, *map(len, sets)]), strict=False):
-        data[start : start + len(trials), [names.index(n) for n in trials.info.ch_names]] = (
-            trials.data
-        )
-    offsets = np.cumsum([0, *(len(part.events) for part in cuts)])
-    found = {
-        name: np.concatenate([
-            np.where(part.found[name] == NONE, NONE, part.found[name] + offset)
-            for part, offset in zip(cuts, offsets, strict=False)
-        ])
-        for name in cuts[0].found
-    }  # fmt: skip
-    events = pd.concat([part.events for part in cuts], ignore_index=True)
-    table = pd.concat([trials.table for trials in sets], ignore_index=True)
-    baseline = next((part.baseline for part in cuts if part.trials is sets[0]), None)
-    infos = tuple(part.trials.info for part in cuts)
-    readings = {pair for part in cuts for pair in part.readings}
-    applied = tuple(entry for part in cuts for entry in part.applied)
-    trials = Trials.of(data, table, info, times)
-    return Cut(events, found, trials, baseline, infos, readings, applied)

@@ -1,10 +1,9 @@
-"""The cache keys of a subject's work. Each covers all that its value depends on."""
+"""The key of a piece of work: its step's code, its settings and the keys of the work it needs."""
 
 from __future__ import annotations
 
 import dataclasses
 import datetime
-import functools
 import hashlib
 import json
 import secrets
@@ -18,21 +17,48 @@ import numpy as np
 from pydantic import BaseModel
 
 from erpkit.cache.inputs import Inputs
-from erpkit.cache.store import TRIALS
-from erpkit.data.channels import own_spellings
-from erpkit.engine.opening import at, named_channels, open_source, reference_channels
+from erpkit.engine.work import Later, Taken, Work
 from erpkit.methods.base import Method
 from erpkit.methods.code import code_of
-from erpkit.methods.discovery import installed_methods
-from erpkit.methods.feature import Feature
-from erpkit.study.subjects import Source, Subject
-from erpkit.study.variants import Variant
 
 # The types whose repr tells their whole value.
-_PLAIN = (
-    str, bytes, Number, np.generic, Enum, NoneType, range, slice,
-    datetime.date, datetime.time, datetime.timedelta,
-)  # fmt: skip
+_PLAIN = (str, bytes, Number, np.generic, Enum, NoneType, range, slice)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+
+
+class Keys:
+    """Gives work its key. Variants share most of their settings, so each is hashed once."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._keys: dict[Work[Any], str] = {}
+        self._settings: dict[int, tuple[Any, str]] = {}
+        """By ``id``. Each setting is held beside its hash, so that no other gets the same id."""
+
+    def of(self, work: Work[Any]) -> str:
+        """Return ``shelf/digest``, with the step's name for a shelf if it has none."""
+        if work not in self._keys:
+            function = work.step.function
+            parts = [function.__module__, function.__qualname__, _code(Method)]
+            parts += [self._of_argument(argument) for argument in work.arguments]
+            digest = hashlib.sha256(" ".join(parts).encode()).hexdigest()
+            self._keys[work] = f"{work.step.shelf or function.__name__}/{digest}"
+        return self._keys[work]
+
+    def _of_argument(self, argument: Any) -> str:
+        if isinstance(argument, Work):
+            return self.of(argument)
+        if isinstance(argument, Later | Taken):
+            return self.of(argument.work)
+        if id(argument) not in self._settings:
+            self._settings[id(argument)] = argument, key_of("setting", self._inputs, argument)
+        return self._settings[id(argument)][1]
+
+
+def key_of(shelf: str, inputs: Inputs, *parts: Any) -> str:
+    """Hash settings after their defaults, with their methods' code and their files' content."""
+    text = json.dumps([_code(Method), _described(parts, inputs)])
+    return f"{shelf}/{hashlib.sha256(text.encode()).hexdigest()}"
 
 
 def _code(method: type) -> str:
@@ -40,90 +66,30 @@ def _code(method: type) -> str:
     return code.digest + code.run
 
 
-def _digests(files: list[Path], inputs: Inputs) -> dict[str, str]:
-    """Hash files. One with no content, such as a link not yet fetched, counts by its name."""
-    return {str(file): inputs.digest(file) if file.is_file() else "" for file in files}
-
-
-def key_of(shelf: str, inputs: Inputs, *parts: Any) -> str:
-    """Hash settings after their defaults, with their methods' code and their files' content."""
-
-    def described(value: Any) -> Any:
-        match value:
-            case Method():
-                return [value.kind, value.name, _code(type(value)), described(dict(value))]
-            case BaseModel() | dict():
-                return [described(pair) for pair in dict(value).items()]
-            case list() | tuple():
-                return [described(item) for item in value]
-            case set() | frozenset():
-                return sorted(map(described, value), key=json.dumps)
-            case np.ndarray():
-                return described(value.tolist())
-            case Path():
-                files = sorted(value.rglob("*")) if value.is_dir() else [value]
-                return [str(value), _digests(files, inputs)]
-            case _ if dataclasses.is_dataclass(value) and not isinstance(value, type):
-                fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
-                return [type(value).__qualname__, described(fields)]
-        # Nothing says that two values of any other type are the same, so their work is not reused.
-        return repr(value) if isinstance(value, _PLAIN) else secrets.token_hex(16)
-
-    text = json.dumps([_code(Method), described(parts)])
-    return f"{shelf}/{hashlib.sha256(text.encode()).hexdigest()}"
-
-
-class Keys:
-    """A subject's keys, from the recordings down to the features."""
-
-    def __init__(self, subject: Subject, inputs: Inputs) -> None:
-        self.inputs, self._subject, self._study = inputs, subject, subject.study
-
-    @functools.cached_property
-    def reading(self) -> str:
-        """The key of the recordings as they are opened, with their channels and conditions."""
-        subject, study = self._subject, self._study
-        named = [name for _, name in named_channels(study)]
-        return key_of(
-            "reading",
-            self.inputs,
-            [study.seed, subject.name, subject.session, *map(self._source, subject.sources)],
-            # A reader may hand a file on to any other, as that of BIDS does.
-            sorted(map(_code, installed_methods("reader"))),
-            [study.channels, own_spellings(study.channels, named), study.conditions],
-            sorted(set(reference_channels(study))),
-        )
-
-    def _source(self, source: Source) -> list[Any]:
-        path = source.recording.path
-        with at(source):
-            try:
-                files = source.reader.files(path) if source.reader else []
-            except Exception:
-                open_source(source)  # This names the cause better.
-                raise
-            digests = _digests(files, self.inputs)
-        labels = {**vars(source.recording), "path": str(path)}
-        return [labels, source.reader, source.bad_spans, digests]
-
-    def cut(self, variant: Variant) -> str:
-        """Return the key of the trials after preprocess, cut and baseline."""
-        epochs = self._study.epochs
-        return key_of(
-            TRIALS,
-            self.inputs,
-            self.reading,
-            [variant.labels.get("preprocess"), variant.pipeline.preprocess],
-            [epochs.window, epochs.baseline, epochs.shift],
-        )
-
-    def variant(self, variant: Variant) -> str:
-        """Return the key of a variant's averages and trial counts."""
-        study = self._study
-        rivals = study.epochs.common_trials and [study.compare.electrodes, study.compare.reference]
-        parts = self.cut(variant), dict(variant.labels), variant.pipeline, study.contrasts, rivals
-        return key_of("averages", self.inputs, *parts)
-
-    def feature(self, variant: str, feature: Feature) -> str:
-        """Return the key of a feature's measurements, given that of the variant."""
-        return key_of("measures", self.inputs, variant, feature)
+def _described(value: Any, inputs: Inputs) -> Any:
+    """Return all that a value is, as the types that JSON has."""
+    if isinstance(value, _PLAIN + _TIMES):
+        return repr(value)
+    if isinstance(value, Method):
+        return [value.kind, value.name, _code(type(value)), _described(dict(value), inputs)]
+    if isinstance(value, type) and issubclass(value, Method):
+        return [value.kind, value.name, _code(value)]
+    if isinstance(value, BaseModel | dict):
+        return [_described(pair, inputs) for pair in dict(value).items()]
+    if isinstance(value, list | tuple):
+        return [_described(item, inputs) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted((_described(item, inputs) for item in value), key=json.dumps)
+    if isinstance(value, np.ndarray):
+        return _described(value.tolist(), inputs)
+    if isinstance(value, Path):
+        # A file with no content, such as a link not yet fetched, counts by its name.
+        files = sorted(value.rglob("*")) if value.is_dir() else [value]
+        return [str(value), {str(f): inputs.digest(f) if f.is_file() else "" for f in files}]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = [
+            getattr(value, field.name) for field in dataclasses.fields(value) if field.compare
+        ]
+        return [type(value).__qualname__, _described(fields, inputs)]
+    # Nothing says that two values of any other type are the same, so their work is not reused.
+    return secrets.token_hex(16)

@@ -4,26 +4,89 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from erpkit.context import note, scope, warn
-from erpkit.data.channels import set_up, settle_projectors
+from erpkit.cache.inputs import Inputs
+from erpkit.context import Note, note, scope, warn
+from erpkit.data.channels import own_spellings, set_up, settle_projectors
 from erpkit.data.columns import CODE, HAS_NAN, N_AVERAGED, SET_ASIDE
-from erpkit.data.events import Events, claim_named
+from erpkit.data.events import RANGE, Events, claim_named, code_of
 from erpkit.data.screening import screen
+from erpkit.data.trials import is_averaged, on_times
 from erpkit.data.triggers import annotate_triggers
 from erpkit.engine.conditions import named_events
-from erpkit.engine.trials import on_times
+from erpkit.engine.record import Kept
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.base import blame
+from erpkit.methods.discovery import installed_methods
 from erpkit.methods.parameters import as_list
 from erpkit.methods.stages import Reference
+from erpkit.study.memory import InMemory
 from erpkit.study.model import Study
-from erpkit.study.subjects import Source, unreadable
+from erpkit.study.sections import Channels
+from erpkit.study.subjects import Source, Subject, unreadable
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A recording to open. `identity` is all that decides what is then read, and made of it."""
+
+    source: Source = field(compare=False)
+    identity: list[Any]
+
+    @classmethod
+    def all_of(cls, subject: Subject, inputs: Inputs) -> list[Origin]:
+        """Hash the files of a subject's recordings."""
+        # Random methods draw by these, and a reader may hand a file on to any other, as BIDS does.
+        readers = sorted(installed_methods("reader"), key=lambda reader: reader.name)
+        shared = [subject.study.seed, subject.name, subject.session, readers]
+        origins = []
+        for source in subject.sources:
+            labels = {**vars(source.recording), "path": str(source.recording.path)}
+            origins.append(cls(source, [*shared, labels, source.reader, _digests(source, inputs)]))
+        return origins
+
+
+def _digests(source: Source, inputs: Inputs) -> dict[str, str]:
+    """Hash a recording's files. One with no content, such as a broken link, counts by its name."""
+    with at(source):
+        try:
+            files = source.reader.files(source.recording.path) if source.reader else []
+        except Exception:
+            open_source(source)  # This names the cause better.
+            raise
+        return {str(file): inputs.digest(file) if file.is_file() else "" for file in files}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A Raw or Epochs, and where it came from. `blank` are the channels that held only NaN."""
+
+    inst: Any
+    source: Source
+    blank: list[str] = field(default_factory=list)
+
+    def copy(self) -> Loaded:
+        """Return one that may be changed."""
+        return replace(self, inst=self.inst.copy())
+
+
+@dataclass(frozen=True)
+class Header:
+    """A recording that was opened to check the study, with what was noted and kept then."""
+
+    inst: Any
+    notes: list[Note]
+    kept: list[Kept]
+
+
+Opened = dict[int, Header]
+"""A subject's recordings that are open already, by number."""
 
 
 @contextmanager
@@ -63,11 +126,6 @@ def open_source(source: Source) -> Any:
     return inst
 
 
-def is_averaged(inst: Any) -> bool:
-    """Tell whether opened epochs are ready averages."""
-    return isinstance(inst, mne.BaseEpochs) and N_AVERAGED in inst.metadata
-
-
 def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
     # An average of no trials is saved as NaN by MNE, and as zeros by ERPLAB.
     if empty := [average for average in averages if not np.nan_to_num(average.data).any()]:
@@ -88,7 +146,7 @@ def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
     epochs = mne.EpochsArray(
         np.array([average.get_data(picks=first.ch_names) for average in averages]),
         first.info,
-        np.array([[row, 0, event_id[label]] for row, label in enumerate(labels)]),
+        np.array([[n * len(first.times), 0, event_id[x]] for n, x in enumerate(labels)]),
         first.times[0],
         event_id,
         # The comments are the codes too, so that no code matches an average by its position.
@@ -122,28 +180,50 @@ def reference_channels(study: Study) -> list[str]:
     return [name for method in references for name in getattr(method, "channels", None) or []]
 
 
-def set_up_channels(inst: Any, study: Study) -> list[str]:
-    """Apply ``[channels]`` in place, and return the names in it that the recording lacks."""
-    named = [name for _, name in named_channels(study)]
-    return set_up(inst, study.channels, named, reference_channels(study))
+def named_labels(study: Study) -> list[str]:
+    """List the events that conditions name by a label, which may read like that of a mark."""
+    texts = [event for event in named_events(study.conditions) if isinstance(event, str)]
+    return sorted(text for text in texts if code_of(text) is None and not RANGE.fullmatch(text))
 
 
-def prepare(inst: Any, source: Source, study: Study) -> list[str]:
+@dataclass(frozen=True)
+class ChannelNames:
+    """What the study says of channels outside ``[channels]``, which all its variants share."""
+
+    spellings: dict[str, str]
+    """By key, the channels that it does not spell as the 10-05 system does."""
+    electrodes: list[str]
+    """The channels that references name."""
+
+    @classmethod
+    def of(cls, study: Study) -> ChannelNames:
+        """Look through the study's methods and electrode sets."""
+        named = [name for _, name in named_channels(study)]
+        return cls(own_spellings(study.channels, named), sorted(set(reference_channels(study))))
+
+
+def prepare(inst: Any, source: Source, channels: Channels, names: ChannelNames) -> list[str]:
     """Load an opened recording and ready it for the pipeline. Return its blank channels."""
     inst.load_data()
-    if absent := set_up_channels(inst, study):
+    if absent := set_up(inst, channels, names.spellings, names.electrodes):
         note(f"[channels] names what this recording lacks: {', '.join(absent)}.")
-    if isinstance(inst, mne.io.BaseRaw):
-        claim_named(inst, named_events(study.conditions))
-    for start, end in source.bad_spans:
-        if not isinstance(inst, mne.io.BaseRaw):
+    reader = None if isinstance(source.reader, InMemory) else source.reader
+    blank = screen(inst, channels.recorded_reference, is_averaged(inst), reader)
+    settle_projectors(inst)
+    return blank
+
+
+def settle_marks(inst: Any, bad_spans: tuple[tuple[float, float], ...], labels: list[str]) -> None:
+    """Make the annotations that `labels` name events, and add the `bad_spans`, in place."""
+    if not isinstance(inst, mne.io.BaseRaw):
+        if bad_spans:
             raise StudyError("bad_spans needs a continuous recording. Remove it.")
+        return
+    claim_named(inst, labels)
+    for start, end in bad_spans:
         if start > inst.times[-1]:
             raise StudyError(
                 f"bad_spans starts at {start:g}, after the recording's end at "
                 f"{inst.times[-1]:g} s. Times are in seconds."
             )
         inst.annotations.append(inst.first_time + start, end - start, "BAD_span")
-    blank = screen(inst, study.channels.recorded_reference, is_averaged(inst), source.reader)
-    settle_projectors(inst)
-    return blank

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import Store, size_limit
 from erpkit.context import library_warnings, scope, warn
-from erpkit.engine.keys import Keys
+from erpkit.engine import steps
+from erpkit.engine.memo import Memo
+from erpkit.engine.opening import Opened
 from erpkit.engine.preflight import preflight
-from erpkit.engine.tree import Opened
 from erpkit.errors import DataError
 from erpkit.methods.code import look_again
 from erpkit.results.folder import Folder
@@ -34,12 +36,15 @@ class Plan:
     people_file: Path | None
 
     @classmethod
-    def of(cls, study: Study, out: Path | str | None) -> Plan:
+    def of(
+        cls, study: Study, out: Path | str | None, data: Mapping[Any, Any] | None = None
+    ) -> Plan:
         """Find the subjects, and check the statistics' columns against them."""
         look_again()
         folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
         with located(study.file.name):
-            subjects, table = find_subjects(study, [folder.path / n for n in folder.own_files()])
+            earlier = [folder.path / name for name in folder.own_files()]
+            subjects, table = find_subjects(study, earlier, data)
             keys = ["subject", *["session"] * any(s.session for s in subjects), *study.compared]
             with located("data.participants"):
                 people = read_participants(table, [subject.name for subject in subjects], study)
@@ -75,15 +80,16 @@ class Cached:
 
 def cached(subject: Subject, store: Store) -> Cached:
     """Look up a subject's work, without doing any."""
-    keys, variants = Keys(subject, Inputs(store)), subject.study.variants()
-    features = subject.study.features.values()
     try:
         with scope(subject=subject.name, session=subject.session, notes=[]), library_warnings():
-            held = [key for key in map(keys.variant, variants) if store.has(key)]
+            memo = Memo(store)
+            start = steps.Start.of(subject, memo.inputs)
+            plans = [steps.plan(subject, start, variant) for variant in subject.study.variants()]
+            averaged = [goals for goals in plans if memo.is_on_disk(goals.averages)]
             return Cached(
-                sum(store.has(keys.cut(variant)) for variant in variants),
-                len(held),
-                sum(all(store.has(keys.feature(key, f)) for f in features) for key in held),
+                trials=sum(memo.is_on_disk(goals.trials) for goals in plans),
+                averages=len(averaged),
+                measures=sum(all(map(memo.is_on_disk, g.features.values())) for g in averaged),
             )
     except DataError as error:
         return Cached(problem=str(error))

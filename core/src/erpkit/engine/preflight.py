@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from collections import Counter
 from contextlib import suppress
@@ -14,13 +13,21 @@ import numpy as np
 from erpkit.cache.inputs import Inputs, status_of
 from erpkit.cache.store import Store
 from erpkit.context import Note, library_warnings, scope
+from erpkit.data.channels import set_up
 from erpkit.data.events import Events, natural_key
 from erpkit.data.names import channel_key, eeg_names, missing_channel
 from erpkit.engine.conditions import column_of, find_trials, named_events
-from erpkit.engine.keys import Keys, key_of
-from erpkit.engine.opening import at, named_channels, open_source, set_up_channels
-from erpkit.engine.record import recorded
-from erpkit.engine.tree import Opened
+from erpkit.engine.keys import key_of
+from erpkit.engine.opening import (
+    ChannelNames,
+    Header,
+    Opened,
+    Origin,
+    at,
+    named_channels,
+    open_source,
+)
+from erpkit.engine.record import Kept
 from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
 from erpkit.study.model import Study
@@ -50,7 +57,8 @@ class Survey:
         """Take in an opened recording."""
         events = Events.of(inst, self.unmatched)
         stub = mne.EpochsArray(np.zeros((1, inst.info["nchan"], 1)), inst.info, proj=False)
-        absent = set(set_up_channels(stub, study))
+        names = ChannelNames.of(study)
+        absent = set(set_up(stub, study.channels, names.spellings, names.electrodes))
         self.lacking = absent if self.lacking is None else self.lacking & absent
         self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
         recorded_as = {channel_key(name): name for name in inst.ch_names}
@@ -149,7 +157,7 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
         for subject in (subjects[number] for number in numbers if store.folder):
             try:
                 with scope(subject=subject.name, session=subject.session, notes=[]):
-                    found.append(Keys(subject, inputs).reading)
+                    found.append(_reading_key(subject, inputs))
             except DataError as error:
                 found.append(str(error))
         return found
@@ -158,6 +166,21 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
         return {}, entry[2], (key, entry)
     opened, remarks, numbers = _survey(subjects, study)
     return opened, remarks, (key, (numbers, content(numbers), remarks))
+
+
+def _reading_key(subject: Subject, inputs: Inputs) -> str:
+    """Hash a subject's recordings, with all the settings that are checked against them."""
+    study = subject.study
+    settings = study.channels, ChannelNames.of(study), study.conditions
+    return key_of("reading", inputs, Origin.all_of(subject, inputs), *settings)
+
+
+def _open_header(source: Source) -> Header:
+    notes: list[Note] = []
+    kept: list[Any] = []
+    with scope(notes=notes, kept=kept):
+        inst = open_source(source)
+    return Header(inst, notes, [Kept.of(*entry) for entry in kept])
 
 
 def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], list[int]]:
@@ -175,12 +198,13 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             place = {"subject": subject.name, "session": subject.session}
             try:
                 with scope(**place, notes=[], kept=[]), library_warnings(), at(source):
-                    inst, record = recorded(functools.partial(open_source, source))
-                    opened.update({} if index else {number: (inst, record)})
-                    survey.hear(source, record.notes)
-                    survey.add(inst, subject.study)
+                    header = _open_header(source)
+                    if index == 0:
+                        opened[number] = header
+                    survey.hear(source, header.notes)
+                    survey.add(header.inst, subject.study)
                     if subject.study is not study:
-                        own.add(inst, subject.study)
+                        own.add(header.inst, subject.study)
             except DataError:
                 continue  # The subject's own run meets this again, and reports it.
         for name in sorted((own.lacking or set()) - set(study.channels.named)):

@@ -1,67 +1,52 @@
-"""Record what a piece of work notes and keeps, to say it again wherever the work is reused."""
+"""What a step noted and kept, which is said again wherever its result is reused."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from erpkit.context import Context, Note, current, scope
+from erpkit.cache.codec import storable
+from erpkit.context import Context, Note
 
-T = TypeVar("T")
-_PLACE = ("subject", "session", "task", "run", "file", "variant", "waveform")
+storable(Note)
 
 
+@storable
 @dataclass(frozen=True)
-class Record:
-    """Notes, and the arrays that methods kept, each after the method's name and its place."""
+class Kept:
+    """Arrays that a method saved with ``keep``, and where in the subject's work it was."""
 
-    notes: list[Note] = field(default_factory=list)
-    kept: list[tuple[str, Context, dict[str, Any]]] = field(default_factory=list)
-
-    def replay(self) -> None:
-        """Add these to what the running code has noted and kept."""
-        context = current()
-        if context.notes is not None:
-            context.notes.extend([note for note in self.notes if note not in context.notes])
-        if context.kept is not None:
-            context.kept.extend(self.kept)
-
-    def packed(self) -> tuple[list[Any], list[Any]]:
-        """Return the record as values that the cache can hold."""
-        return list(map(astuple, self.notes)), [
-            (name, [getattr(place, part) for part in _PLACE], as_arrays(arrays))
-            for name, place, arrays in self.kept
-        ]
+    method: str
+    arrays: dict[str, np.ndarray]
+    task: str
+    run: str
+    file: str
+    waveform: str
 
     @classmethod
-    def unpacked(cls, notes: list[Any], kept: list[Any]) -> Record:
-        """Undo `packed`."""
-        return cls(
-            [Note(*note) for note in notes],
-            [(n, Context(**dict(zip(_PLACE, at, strict=True))), arrays) for n, at, arrays in kept],
-        )
+    def of(cls, method: str, place: Context, arrays: Mapping[str, Any]) -> Kept:
+        """Take an entry of ``Context.kept``."""
+        return cls(method, as_arrays(arrays), place.task, place.run, place.file, place.waveform)
+
+    def place(self, **more: Any) -> Context:
+        """Return where it was kept, with `more` fields filled in."""
+        return Context(task=self.task, run=self.run, file=self.file, waveform=self.waveform, **more)
 
 
-def as_arrays(values: dict[str, Any]) -> dict[str, np.ndarray]:
+@storable
+@dataclass(frozen=True)
+class Record:
+    """What the work with this `key` noted and kept."""
+
+    key: str
+    stage: str
+    notes: list[Note]
+    kept: list[Kept]
+
+
+def as_arrays(values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Return the values as they will be saved."""
     return {name: np.asarray(value) for name, value in values.items()}
-
-
-def recorded(work: Callable[[], T]) -> tuple[T, Record]:
-    """Do the work, holding back what it notes and keeps unless it fails."""
-    context, notes = current(), list[Note]()
-    # A method may look at what was kept before it, such as for the subject's earlier recordings.
-    kept = list(context.kept or [])
-    earlier = len(kept)
-    try:
-        with scope(
-            notes=None if context.notes is None else notes,
-            kept=None if context.kept is None else kept,
-        ):
-            return work(), Record(notes, kept[earlier:])
-    except Exception:
-        Record(notes, kept[earlier:]).replay()
-        raise

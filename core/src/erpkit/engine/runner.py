@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from erpkit.cache.inputs import Inputs
 from erpkit.context import Note, library_warnings, scope
 from erpkit.engine.cluster import run_on_cluster
 from erpkit.engine.plan import Plan
+from erpkit.engine.single_trials import write_single_trials
 from erpkit.engine.statistics import run_statistics
 from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
 from erpkit.engine.workers import run_locally
@@ -22,7 +23,7 @@ from erpkit.methods.discovery import discover, installed_methods
 from erpkit.results import bids, files, records
 from erpkit.results.names import Names
 from erpkit.results.results import Results
-from erpkit.study.file import load_study
+from erpkit.study.file import checked_study
 from erpkit.study.model import Study
 from erpkit.study.subjects import Subject
 
@@ -34,9 +35,10 @@ _COLUMNS = {
 
 
 def run(
-    study: Path | str | Study,
+    study: Path | str | Study | Mapping[str, Any],
     out: Path | str | None = None,
     *,
+    data: Mapping[Any, Any] | None = None,
     report: bool = True,
     cache: bool = True,
     jobs: int | None = 1,
@@ -46,7 +48,10 @@ def run(
 ) -> Results:
     """Run a study, write its results to `out`, and return them.
 
-    `out` defaults to ``results`` beside the study file. `jobs` subjects run side by side, or with
+    `study` is a file, a dict of its tables or a Study. `data` maps subjects to MNE objects, in
+    place of ``[data] path``. `out` defaults to ``results`` beside the study file.
+
+    `jobs` subjects run side by side, or with
     None, as many as suit the machine. `scheduler` is the address of a Dask cluster to run them on
     instead. A subject who fails is listed in the results' ``failures``, unless `debug` lets the
     error through. `progress` is called with the coming step, the steps done and their total. Raise
@@ -54,10 +59,10 @@ def run(
     """
     if jobs is not None and jobs < 1:
         raise StudyError(f"jobs is {jobs}. Set it to 1 or more, or leave it out.")
-    study = study if isinstance(study, Study) else load_study(study)
+    study = checked_study(study, in_memory=data is not None)
     notes = [Note(problem, warning=True) for problem in discover().problems]
     with scope(seed=study.seed, notes=notes), library_warnings():
-        plan = Plan.of(study, out)
+        plan = Plan.of(study, out, data)
         folder, subjects, keys, store = plan.folder, plan.subjects, plan.keys, plan.store(cache)
 
         def step(text: str, done: int) -> None:
@@ -90,10 +95,12 @@ def run(
                 study, staging, keys, **tables, participants=plan.people, _saved=saved
             )
             results.notes, results.failures = notes, failures
+            if single_trials := write_single_trials(outputs, keys, staging):
+                results.provenance["single_trials"] = single_trials
             step("Statistics", len(subjects))
             wrong = run_statistics(results, debug)
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
-            results.provenance = records.provenance(results, subjects, inputs)
+            results.provenance = records.provenance(results, subjects, inputs) | results.provenance
             results.provenance["applied"] = [row for output in outputs for row in output.applied]
             files.write_tables(results, staging)
             step("Writing the results", len(subjects) + 1)

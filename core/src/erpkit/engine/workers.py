@@ -16,8 +16,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from erpkit.context import warn
+from erpkit.engine.opening import Opened
 from erpkit.engine.subject import Output, Workplace, run_subject
-from erpkit.engine.tree import Opened
 from erpkit.errors import DataError
 from erpkit.methods.base import Method, nested
 from erpkit.study.subjects import Subject

@@ -21,7 +21,7 @@ from erpkit.methods.parameters import Names, Window
 if TYPE_CHECKING:
     import pandas as pd
 
-    from erpkit.engine.waveform import Waveform
+    from erpkit.methods.waveform import Waveform
     from erpkit.study.model import Study
 
 
@@ -43,6 +43,8 @@ class Measured:
     measurements: list[Measurement]
     arrays: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    single_trials: pd.DataFrame | None = None
+    """Rows for ``single-trials/NAME.tsv``, which joins those of all subjects and variants."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,9 @@ class Feature(Method):
     """Measures one waveform of one subject."""
 
     kind = "feature"
+    # It has no default, so that a plugin may have a parameter of this name.
+    needs_continuous: ClassVar[bool]
+    """Set it to true in order to call ``erpkit.continuous()``."""
     measures: ClassVar[tuple[str, ...]] = ()
     """The names of its measures. Override `measure_names` if they depend on parameters."""
 
@@ -176,7 +181,7 @@ class Feature(Method):
         """Measure your own average or epochs, and return one row for each measurement."""
         import pandas as pd
 
-        from erpkit.engine.waveform import Waveform
+        from erpkit.methods.waveform import Waveform
 
         waveform = inst if isinstance(inst, Waveform) else Waveform.from_mne(inst)
         return pd.DataFrame(self.evaluate(waveform).measurements)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import mne
 import numpy as np
@@ -13,11 +13,11 @@ from erpkit.errors import DataError
 from erpkit.methods.base import Method
 
 if TYPE_CHECKING:
-    from erpkit.engine.envelope import Envelope
+    from erpkit.data.envelope import Envelope
 
 
 class Preprocessor(Method):
-    """Changes a recording, or in the ``transform`` stage, a subject's clean epochs."""
+    """Changes a recording, or in ``reject`` and ``transform``, a subject's epochs."""
 
     kind = "preprocessor"
     needs_trials: ClassVar[bool] = False
@@ -25,7 +25,10 @@ class Preprocessor(Method):
 
     @abstractmethod
     def apply(self, inst: Any) -> Any:
-        """Return a new Raw, Epochs or Evoked. Epochs keep their number and order."""
+        """Return a new Raw, Epochs or Evoked. Epochs keep their order.
+
+        In ``reject`` and ``transform`` it may drop epochs, which ``trials.tsv`` counts.
+        """
 
     def apply_in_place(self, inst: Any) -> Any:
         """Return what `apply` does, for loaded data that is not needed again.
@@ -54,6 +57,10 @@ class Reference(Method):
 
 class LinearReference(Reference):
     """A reference that is a matrix, which the engine can apply after averaging."""
+
+    # It has no default, so that a plugin may have a parameter of this name.
+    output_type: ClassVar[Literal["eeg", "csd"]]
+    """Set it to ``"csd"`` if the result is a current source density, in V/m²."""
 
     @abstractmethod
     def matrix(self, info: mne.Info, electrodes: list[str]) -> np.ndarray:
@@ -90,7 +97,22 @@ class LinearReference(Reference):
             result[(matrix != 0) @ missing] = np.nan
         out.drop_channels([name for name in names if name not in chosen])
         out.apply_function(lambda _: result, picks=chosen, channel_wise=False)
-        return out.set_eeg_reference([], ch_type="eeg", verbose="error")
+        out.set_eeg_reference([], ch_type="eeg", verbose="error")
+        retype(out.info, chosen, self)
+        return out
+
+
+def retype(info: mne.Info, electrodes: list[str], reference: LinearReference) -> bool:
+    """Mark the `electrodes` as CSD in place, if the reference declares that they are."""
+    if getattr(type(reference), "output_type", None) != "csd":
+        return False
+    fiff = mne.io.constants.FIFF
+    with info._unlock():
+        info["custom_ref_applied"] = fiff.FIFFV_MNE_CUSTOM_REF_CSD
+    for name in electrodes:
+        channel = info["chs"][info.ch_names.index(name)]
+        channel.update(coil_type=fiff.FIFFV_COIL_EEG_CSD, unit=fiff.FIFF_UNIT_V_M2)
+    return True
 
 
 class Selector(Method):
@@ -114,10 +136,13 @@ class Estimator(Method):
     """Turns one waveform's trials into an ERP."""
 
     kind = "estimator"
+    # It has no default, so that a plugin may have a parameter of this name.
+    needs_continuous: ClassVar[bool]
+    """Set it to true in order to call ``erpkit.continuous()``."""
 
     @abstractmethod
     def estimate(self, epochs: mne.BaseEpochs) -> mne.Evoked:
-        """Return the ERP, on the epochs' own times."""
+        """Return the ERP, on the epochs' own times. A ``nave`` over 1 counts the trials used."""
 
 
 class AsRecorded(LinearReference):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from erpkit.engine.trials import joined_info, on_times
+from erpkit.data.trials import joined_info, on_times
 from erpkit.errors import NotMeasurable
 
 

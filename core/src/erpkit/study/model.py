@@ -130,6 +130,27 @@ class Study(Settings):
             variants.append(Variant(number, labels, self.pipeline.model_copy(update=chosen)))
         return variants
 
+    def in_working_order(self) -> list[Variant]:
+        """List the variants so that those which share their early steps follow each other."""
+        labels = {stage: self.compared[stage] for stage in STAGES if stage in self.compared}
+        return sorted(
+            self.variants(), key=lambda v: [own.index(v.labels[s]) for s, own in labels.items()]
+        )
+
+    def rival_pipelines(self, variant: Variant) -> list[Pipeline]:
+        """List a variant's pipeline under every compared reference and electrode set."""
+        pipeline = variant.pipeline
+        return [
+            pipeline.model_copy(update={"electrodes": electrodes, "reference": reference})
+            for electrodes in self.compare.electrodes.values() or [pipeline.electrodes]
+            for reference in self.compare.reference.values() or [pipeline.reference]
+        ]
+
+    @property
+    def paired_contrasts(self) -> dict[str, Contrast]:
+        """The contrasts that have trials of their own."""
+        return {name: contrast for name, contrast in self.contrasts.items() if contrast.paired}
+
     def methods(self) -> Iterator[tuple[tuple[str, ...], Method]]:
         """Yield each method in use, after its place, such as ``("reject", "strict")``."""
         if self.data.reader:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from erpkit.context import note, scope, warn
 from erpkit.data.events import natural_key
@@ -15,6 +16,7 @@ from erpkit.methods.discovery import discover, installed_methods, missing_distri
 from erpkit.methods.reader import Reader, Recording
 from erpkit.study import patterns
 from erpkit.study.file import located
+from erpkit.study.memory import PLACEHOLDER, recordings_of
 from erpkit.study.model import Study
 from erpkit.study.overrides import bad_spans_of, overridden
 
@@ -123,11 +125,18 @@ def find_sources(
     return sources, table
 
 
-def find_subjects(study: Study, skip: Collection[Path] = ()) -> tuple[list[Subject], Path | None]:
+def find_subjects(
+    study: Study, skip: Collection[Path] = (), in_memory: Mapping[Any, Any] | None = None
+) -> tuple[list[Subject], Path | None]:
     """List the study's subjects, and the table of participants. `skip` holds earlier results."""
-    data = study.data
-    with located("data.path"):
-        sources, table = find_sources(data.path, study.file.parent, data.reader, skip)
+    data, table = study.data, None
+    if in_memory is not None:
+        sources = [Source(recording, reader) for recording, reader in recordings_of(in_memory)]
+    elif data.path == PLACEHOLDER:
+        raise StudyError("Its data was given in Python. Pass it again, or set path under [data].")
+    else:
+        with located("data.path"):
+            sources, table = find_sources(data.path, study.file.parent, data.reader, skip)
     everyone = {source.recording.subject for source in sources}
     settings = {}
     for key, overrides in study.subjects.items():

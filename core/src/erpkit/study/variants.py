@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from erpkit.methods.base import Method, build_method
+from erpkit.methods.discovery import installed_methods
 from erpkit.methods.parameters import Names, Settings, as_list, entry
 from erpkit.methods.stages import (
     All,
@@ -38,8 +39,21 @@ def _electrodes(value: Any) -> str | list[str]:
     return str(value).lower()
 
 
+def _of_kinds(value: Any, info: ValidationInfo, *kinds: str) -> Method:
+    method = build_method(value, info.context, *kinds)
+    if method.kind not in kinds:
+        raise ValueError(f"{method.name} is a {method.kind}, and a {' or '.join(kinds)} is needed.")
+    return method
+
+
+def _reject(value: Any, info: ValidationInfo) -> Method:
+    # A selector keeps its place even where a preprocessor has the same name.
+    is_selector = _label(value) in [cls.name.lower() for cls in installed_methods("selector")]
+    return _of_kinds(value, info, *(["selector"] if is_selector else ["selector", "preprocessor"]))
+
+
 def _transform(value: Any, info: ValidationInfo) -> Method:
-    return build_method(value, info.context, "preprocessor", "reference")
+    return _of_kinds(value, info, "preprocessor", "reference")
 
 
 Preprocess = Annotated[list[Preprocessor], BeforeValidator(as_list)]
@@ -50,7 +64,8 @@ Electrodes = Annotated[
         json_schema_input_type=Literal["all", "16", "32", "64", 16, 32, 64] | list[str | float],
     ),
 ]
-Reject = Annotated[list[Selector], BeforeValidator(as_list)]
+_Judge = Annotated[Any, PlainValidator(_reject, json_schema_input_type=Selector | Preprocessor)]
+Reject = Annotated[list[_Judge], BeforeValidator(as_list)]
 _Step = Annotated[Any, PlainValidator(_transform, json_schema_input_type=Preprocessor | Reference)]
 Transform = Annotated[list[_Step], BeforeValidator(as_list)]
 
@@ -65,7 +80,8 @@ class Pipeline(Settings):
     reference: Reference = Field(default_factory=AsRecorded)
     """The EEG reference."""
     reject: Reject = []
-    """Selectors that drop artefacts. Each judges the trials that those before it kept."""
+    """Selectors that drop artefacts, or preprocessors that repair and drop. Each gets the trials
+    that those before it kept."""
     transform: Transform = []
     """Preprocessors or references for the clean epochs. The baseline is then applied again."""
     select: Selector = Field(default_factory=All)
@@ -75,6 +91,8 @@ class Pipeline(Settings):
 
 
 STAGES = tuple(Pipeline.model_fields)
+ORDER = ("preprocess", "epochs", *STAGES[1:], "contrasts", "features")
+"""The stages, with the places around them at which the engine's steps may also stand."""
 
 
 class Compare(Settings):
@@ -121,6 +139,11 @@ class Variant:
     number: int
     labels: Mapping[str, str]
     pipeline: Pipeline
+
+    def labels_up_to(self, stage: str) -> dict[str, str]:
+        """Return the labels of the compared stages that run no later than this one."""
+        earlier = ORDER[: ORDER.index(stage) + 1]
+        return {name: label for name, label in self.labels.items() if name in earlier}
 
     @property
     def name(self) -> str:

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from erpkit.data.names import eeg_names
-from erpkit.engine.trials import Trials
+from erpkit.data.trials import Trials
 
 # Trials whose extremes are found at once: few enough to stay in the CPU's cache.
 _BLOCK = 16
@@ -39,6 +39,11 @@ class Envelope:
         shared = np.abs(identity[columns] - weights - rows).max() < 1e-14
         return cls(trials, columns, weights) if shared else None
 
+    @classmethod
+    def from_mne(cls, epochs: mne.BaseEpochs) -> Envelope | None:
+        """Return the envelope of your own epochs, or None if they have no good EEG."""
+        return cls.of(Trials.from_mne(epochs))
+
     @property
     def info(self) -> mne.Info:
         """All of the trials' channels. Do not change it."""
@@ -53,11 +58,14 @@ class Envelope:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest values, each of shape (n_trials, n_times), in volts."""
         stored, known, key = self._trials.stored, self._trials.extremes, self._columns.tobytes()
+        offsets = self._trials.offsets
         if key not in known:
             low, high = np.empty((2, len(stored), len(self.times)))
             for start in range(0, len(stored), _BLOCK):
                 rows = slice(start, start + _BLOCK)
                 block = stored[rows, self._columns]
+                if offsets is not None:
+                    block -= offsets[rows, self._columns, None]
                 block.min(axis=1, out=low[rows])
                 block.max(axis=1, out=high[rows])
             known.clear()
@@ -65,5 +73,7 @@ class Envelope:
         used = np.flatnonzero(self._weights)
         span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
         reference, kept = self._weights[span] @ stored[:, span], self._trials.members[:, 0]
+        if offsets is not None:
+            reference -= (offsets @ self._weights)[:, None]
         low, high = known[key]
         return (low - reference)[kept], (high - reference)[kept]

@@ -1,4 +1,4 @@
-"""A set of trials, whose reference and combinations are computed only when they are needed."""
+"""A set of trials, whose baseline, reference and combinations are computed only when needed."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from erpkit.data.channels import warn_of_strangers
-from erpkit.data.columns import MEMBER
+from erpkit.data.columns import MEMBER, N_AVERAGED
 from erpkit.data.names import eeg_names
 from erpkit.data.windows import window_slice
-from erpkit.errors import DataError, StudyError, suggest
-from erpkit.methods.stages import AsRecorded, LinearReference, Reference
+from erpkit.errors import StudyError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Trials that are combined at once: few enough to need little memory.
+_BLOCK = 64
 
 
 def in_condition(epochs: mne.BaseEpochs, condition: str) -> np.ndarray:
@@ -32,6 +33,12 @@ def in_condition(epochs: mne.BaseEpochs, condition: str) -> np.ndarray:
     known = [name.removeprefix(MEMBER) for name in columns if name.startswith(MEMBER)]
     hint = suggest(condition, known or epochs.event_id)
     raise StudyError(f"There is no condition {condition!r}. {hint}")
+
+
+def is_averaged(inst: Any) -> bool:
+    """Tell whether opened epochs are ready averages."""
+    is_epochs = isinstance(inst, mne.BaseEpochs)
+    return is_epochs and inst.metadata is not None and N_AVERAGED in inst.metadata
 
 
 def needs_trials(what: str) -> StudyError:
@@ -49,6 +56,12 @@ def on_times(inst: Any, times: np.ndarray) -> Any:
     return inst
 
 
+def onsets_of(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the events' times in seconds. MNE counts them at the rate of the first recording."""
+    rate = getattr(epochs, "_raw_sfreq", None)
+    return epochs.events[:, 0] / float(np.ravel(epochs.info["sfreq"] if rate is None else rate)[0])
+
+
 def joined_info(infos: list[mne.Info]) -> mne.Info:
     """Return a copy of the first, with the channels that only the others have at its end."""
     channels: dict[str, Any] = {}
@@ -62,28 +75,55 @@ def joined_info(infos: list[mne.Info]) -> mne.Info:
 
 @dataclass(frozen=True)
 class Trials:
-    """Trial i is ``matrix @ sum(weights[k] * stored[members[i, k]])``.
-
-    `stored` has shape (n_stored, n_stored_channels, n_times) and is shared by every variant.
-    `table` has a row for each stored trial. `info` describes the channels after `matrix`.
-    """
+    """Trial i is ``matrix @ sum(weights[k] * (stored - offsets)[members[i, k]])``."""
 
     stored: np.ndarray
+    """Shape (n_stored, n_stored_channels, n_times). Variants share it, so it is read-only."""
     table: pd.DataFrame
+    """A row for each stored trial."""
     info: mne.Info
+    """The channels after `matrix`."""
     times: np.ndarray
+    onsets: np.ndarray
+    """When each stored trial happened, in seconds, on a line that runs through all recordings."""
     members: np.ndarray
     weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    offsets: np.ndarray | None = None
+    """The baselines, of shape (n_stored, n_stored_channels)."""
     matrix: np.ndarray | None = None
     extremes: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     """What `Envelope` last found in `stored`, which the references of one subset share."""
 
+    def __post_init__(self) -> None:
+        self.stored.flags.writeable = False
+
     @classmethod
-    def of(cls, data: np.ndarray, table: pd.DataFrame, info: mne.Info, times: np.ndarray) -> Trials:
-        """Hold each row of `data` as one trial."""
+    def of(
+        cls,
+        data: np.ndarray,
+        table: pd.DataFrame,
+        info: mne.Info,
+        times: np.ndarray,
+        onsets: np.ndarray | None = None,
+    ) -> Trials:
+        """Hold each row of `data` as one trial. Without `onsets`, they follow each other."""
+        if onsets is None:
+            onsets = np.arange(len(data)) * len(times) / info["sfreq"]
         stored = np.ascontiguousarray(data).view()
-        stored.flags.writeable = False
-        return cls(stored, table, info, times, np.arange(len(data))[:, None])
+        return cls(stored, table, info, times, onsets, np.arange(len(data))[:, None])
+
+    @classmethod
+    def from_mne(cls, inst: mne.BaseEpochs | mne.Evoked) -> Trials:
+        """Hold epochs, or an average as one ready trial."""
+        import pandas as pd
+
+        if isinstance(inst, mne.Evoked):
+            row = {"event": [inst.comment or "average"], N_AVERAGED: [max(inst.nave, 1)]}
+            return cls.of(inst.data[None], pd.DataFrame(row), inst.info, inst.times)
+        data = inst.get_data()
+        labels = {code: label for label, code in inst.event_id.items()}
+        table = pd.DataFrame({"event": [labels[code] for code in inst.events[:, 2]]})
+        return cls.of(data, table, inst.info, inst.times, onsets_of(inst))
 
     def __len__(self) -> int:
         return len(self.members)
@@ -91,31 +131,52 @@ class Trials:
     @property
     def averaged(self) -> bool:
         """Whether each "trial" is a ready average."""
-        return "n_averaged" in self.table
+        return N_AVERAGED in self.table
 
     @property
     def counts(self) -> np.ndarray:
         """How many recorded trials each one stands for."""
         if self.averaged:
-            return self.table["n_averaged"].to_numpy()[self.members[:, 0]]
+            return self.table[N_AVERAGED].to_numpy()[self.members[:, 0]]
         return np.ones(len(self), dtype=int)
 
     def take(self, rows: np.ndarray) -> Trials:
         """Keep the trials at these indices, or under this mask."""
         return replace(self, members=self.members[rows])
 
+    def less_baseline(self, window: tuple[float, float], rows: np.ndarray | None = None) -> Trials:
+        """Subtract the mean over a window from each stored trial, or from those under a mask."""
+        offsets = self.stored[..., window_slice(self.times, window)].mean(axis=-1)
+        if rows is not None:
+            offsets[~rows] = 0
+        return replace(self, offsets=offsets, extremes={})
+
+    def mixed(self, matrix: np.ndarray, electrodes: list[str]) -> Trials:
+        """Replace the EEG by `electrodes`, whose signals are `matrix` times those of all EEG."""
+        names = self.info.ch_names
+        rows = [names.index(name) for name in electrodes]
+        columns = [names.index(name) for name in eeg_names(self.info)]
+        whole = np.eye(len(names))
+        whole[np.ix_(rows, columns)] = matrix
+        kept = sorted(set(range(len(names))) - set(columns) | set(rows))
+        whole = whole[kept] if self.matrix is None else whole[kept] @ self.matrix
+        return replace(self, info=mne.pick_info(self.info, kept), matrix=whole)
+
     @functools.cached_property
     def data(self) -> np.ndarray:
         """The signals, of shape (n_trials, n_channels, n_times). They are read-only."""
         whole = np.array_equal(self.members, np.arange(len(self.stored))[:, None])
-        if whole and self.matrix is None and self.weights[0] == 1:
+        plain = self.weights.tolist() == [1]
+        if whole and plain and self.matrix is None and self.offsets is None:
             return self.stored
         data = np.empty((len(self), self.info["nchan"], len(self.times)))
-        for start in range(0, len(self), 64):
-            block = self.stored[self.members[start : start + 64]]
-            plain = self.weights.tolist() == [1]
+        for start in range(0, len(self), _BLOCK):
+            rows = self.members[start : start + _BLOCK]
+            block = self.stored[rows]
+            if self.offsets is not None:
+                block -= self.offsets[rows][..., None]
             block = block[:, 0] if plain else np.einsum("k,nkct->nct", self.weights, block)
-            data[start : start + 64] = block if self.matrix is None else self.matrix @ block
+            data[start : start + _BLOCK] = block if self.matrix is None else self.matrix @ block
         data.flags.writeable = False
         return data
 
@@ -135,57 +196,29 @@ class Trials:
                 mean += np.tensordot(weights[rows], self.stored[rows], axes=1)
         else:
             mean = np.tensordot(weights, self.stored, axes=1)
+        if self.offsets is not None:
+            mean -= (weights @ self.offsets)[:, None]
         return mean if self.matrix is None else self.matrix @ mean
+
+    def samples(self) -> np.ndarray:
+        """Return each trial's sample. MNE refuses two on one sample, so a repeat takes the next."""
+        samples = np.rint(self.onsets[self.members[:, 0]] * self.info["sfreq"]).astype(int)
+        order, places = np.argsort(samples, kind="stable"), np.arange(len(samples))
+        samples[order] = np.maximum.accumulate(samples[order] - places) + places
+        return samples
 
     def epochs(self) -> mne.EpochsArray:
         """Return a fresh MNE object over the read-only signals."""
         metadata = self.table.iloc[self.members[:, 0]].reset_index(drop=True)
         labels, codes = np.unique(metadata["event"].to_numpy(dtype=str), return_inverse=True)
-        # MNE refuses two events on one sample, so they are numbered. The metadata has the onsets.
-        events = np.column_stack([np.arange(len(self)), np.zeros(len(self), dtype=int), codes + 1])
-        event_id = {str(label): code + 1 for code, label in enumerate(labels)}
         epochs = mne.EpochsArray(
-            self.data, self.info, events, self.times[0], event_id, metadata=metadata, proj=False,
+            self.data,
+            self.info,
+            np.column_stack([self.samples(), np.zeros(len(self), dtype=int), codes + 1]),
+            self.times[0],
+            {str(label): code + 1 for code, label in enumerate(labels)},
+            metadata=metadata,
+            proj=False,
             verbose="error",
-        )  # fmt: skip
+        )
         return on_times(epochs, self.times)
-
-    def replaced_by(self, epochs: mne.BaseEpochs, baseline: tuple[float, float] | None) -> Trials:
-        """Hold what a method made of `epochs()`, with the baseline applied again."""
-        if not isinstance(epochs, mne.BaseEpochs) or len(epochs) != len(self):
-            raise DataError("It must return epochs, as many as it was given.")
-        data = epochs.get_data(copy=False)
-        if not np.isfinite(data).all():
-            raise DataError("It returned values that are not numbers.")
-        if baseline:
-            data = data - data[..., window_slice(epochs.times, baseline)].mean(-1, keepdims=True)
-        table = self.table.iloc[self.members[:, 0]].reset_index(drop=True)
-        return Trials.of(data, table, epochs.info, epochs.times)
-
-    def referenced(
-        self, reference: Reference, electrodes: list[str], baseline: tuple[float, float] | None
-    ) -> Trials:
-        """Re-reference `electrodes`, leave the other EEG out, and pass the rest through."""
-        eeg, names = eeg_names(self.info), self.info.ch_names
-        if isinstance(reference, AsRecorded) and electrodes == eeg:
-            return self
-        if not eeg:
-            raise StudyError("The data has no EEG channels to re-reference. Remove the reference.")
-        if not isinstance(reference, LinearReference):
-            if not len(self):
-                return self.referenced(AsRecorded(), electrodes, baseline)
-            warn_of_strangers(self.info, electrodes, getattr(reference, "channels", None))
-            return self.replaced_by(reference.apply(self.epochs(), electrodes), baseline)
-        rows, columns = ([names.index(name) for name in part] for part in (electrodes, eeg))
-        matrix = np.eye(len(names))
-        matrix[np.ix_(rows, columns)] = reference.checked_matrix(self.info, electrodes)
-        feeds_others = (matrix - np.diag(np.diag(matrix))).any(axis=0)
-        feeding = [name for name, feeds in zip(names, feeds_others, strict=True) if feeds]
-        warn_of_strangers(self.info, feeding, getattr(reference, "channels", None))
-        kept = sorted(set(range(len(names))) - set(columns) | set(rows))
-        matrix = matrix[kept] if self.matrix is None else matrix[kept] @ self.matrix
-        info = mne.pick_info(self.info, kept)
-        if not isinstance(reference, AsRecorded):
-            with info._unlock():
-                info["custom_ref_applied"] = mne.io.constants.FIFF.FIFFV_MNE_CUSTOM_REF_ON
-        return replace(self, info=info, matrix=matrix)

@@ -10,46 +10,27 @@ from typing import Any
 import mne
 import numpy as np
 
-from erpkit.context import current, scope
-from erpkit.data.names import good_channels
-from erpkit.engine.envelope import Envelope
-from erpkit.engine.record import Record, recorded
-from erpkit.engine.trials import Trials, needs_trials, on_times
+from erpkit.context import scope
+from erpkit.data.trials import Trials, needs_trials, on_times
 from erpkit.errors import DataError, NotMeasurable
-from erpkit.methods.base import blame, offers
+from erpkit.methods import calling
+from erpkit.methods.calling import Average
 from erpkit.methods.stages import All, Estimator, Mean, Selector
 
 
-def choose(selector: Selector, trials: Trials) -> np.ndarray:
-    """Run a selector, and check its mask."""
-    if isinstance(selector, All) or not len(trials):
-        return np.ones(len(trials), dtype=bool)
-    if trials.averaged:
-        raise needs_trials(f"The selector {selector.name}")
-    with blame(selector.name):
-        envelope = Envelope.of(trials) if offers(selector, "select_by_envelope", "select") else None
-        quick = selector.select_by_envelope(envelope) if envelope else None
-        mask = np.asarray(selector.select(trials.epochs()) if quick is None else quick)
-        if mask.dtype != bool or mask.shape != (len(trials),):
-            raise DataError(f"It must return one boolean for each of the {len(trials)} trials.")
-    return mask
+@dataclass(frozen=True)
+class TrialSource:
+    """What is known of a waveform's trials without them, and a function that loads them."""
 
+    info: mne.Info
+    times: np.ndarray
+    averaged: bool
+    load: Callable[[], Trials]
 
-def _estimate(estimator: Estimator, trials: Trials) -> np.ndarray:
-    if isinstance(estimator, Mean):
-        return trials.mean()
-    if trials.averaged:
-        raise needs_trials(f"The estimator {estimator.name}")
-    with blame(estimator.name):
-        evoked, names = estimator.estimate(trials.epochs()), trials.info.ch_names
-        if not isinstance(evoked, mne.Evoked) or evoked.times.shape != trials.times.shape:
-            raise DataError("It must return an mne.Evoked on the epochs' own times.")
-        if lost := set(good_channels(trials.info)) - set(evoked.ch_names):
-            raise DataError(f"Its average lacks the channel {min(lost)}.")
-        # MNE's own average leaves out eye and other channels. Those get the plain mean.
-        data = trials.mean()
-        data[[names.index(name) for name in evoked.ch_names]] = evoked.data
-    return data
+    @classmethod
+    def of(cls, trials: Trials) -> TrialSource:
+        """Wrap trials that are at hand."""
+        return cls(trials.info, trials.times, trials.averaged, lambda: trials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +41,7 @@ class Waveform:
     """
 
     name: str
-    _trials: Trials
+    _source: TrialSource
     baseline: tuple[float, float] | None = None
     """The window that was subtracted, in seconds."""
     selector: Selector = field(default_factory=All)
@@ -68,25 +49,17 @@ class Waveform:
     paired: bool = False
     """Whether each trial is a difference between paired trials."""
     _parts: tuple[tuple[float, Waveform], ...] = ()
-    _absence: str = "no trial is left"
     _resample: int | None = None
-    _masks: dict[Any, tuple[np.ndarray, Record]] = field(default_factory=dict)
-    """The selector's choices, which the variants that differ only in their estimator share."""
+    _known: Average | None = None
+    """The average, if the engine has made it. Otherwise it is made on first use."""
 
     @classmethod
     def from_mne(cls, inst: Any, **settings: Any) -> Waveform:
         """Wrap epochs or an average. `settings` are ``selector``, ``estimator`` and the like."""
-        import pandas as pd
-
-        if isinstance(inst, mne.Evoked):
-            name, data = inst.comment or "average", inst.data[None]
-            table = pd.DataFrame({"event": [name], "n_averaged": [max(inst.nave, 1)]})
-        else:
-            name, data = "+".join(inst.event_id), inst.get_data()
-            labels = {code: label for label, code in inst.event_id.items()}
-            table = pd.DataFrame({"event": [labels[code] for code in inst.events[:, 2]]})
-        trials = Trials.of(data, table, inst.info, inst.times)
-        return cls(**{"name": name, "baseline": inst.baseline, **settings}, _trials=trials)
+        is_average = isinstance(inst, mne.Evoked)
+        name = (inst.comment or "average") if is_average else "+".join(inst.event_id)
+        source = TrialSource.of(Trials.from_mne(inst))
+        return cls(**{"name": name, "baseline": inst.baseline, **settings}, _source=source)
 
     @classmethod
     def combine(cls, name: str, parts: list[tuple[float, Waveform]]) -> Waveform:
@@ -98,27 +71,27 @@ class Waveform:
                 != (first.info.ch_names, set(first.info["bads"]), len(first.times))
             ) or not np.allclose(part.times, first.times, atol=1e-6):
                 raise DataError(f"The parts of {name} must share channels, bad channels and times.")
-        return replace(first, name=name, paired=False, _parts=tuple(parts))
+        return replace(first, name=name, paired=False, _parts=tuple(parts), _known=None)
 
     @property
     def info(self) -> mne.Info:
         """The channels. Do not change it."""
-        return self._trials.info
+        return self._source.info
 
     @property
     def times(self) -> np.ndarray:
         """The epoch's times, in seconds."""
-        return self._trials.times
+        return self._source.times
 
     @property
     def has_trials(self) -> bool:
         """Whether `trials` exists: false for a ready average and for an unpaired contrast."""
-        return not self._trials.averaged and not self._is_sum
+        return not self._source.averaged and not self._is_sum
 
     @property
     def trials(self) -> mne.BaseEpochs:
         """The clean trials from before ``select``. Their data is read-only."""
-        if self._trials.averaged:
+        if self._source.averaged:
             raise needs_trials("It")
         if self._is_sum:
             raise NotMeasurable(
@@ -132,7 +105,7 @@ class Waveform:
     @property
     def selected(self) -> np.ndarray:
         """The selector's mask over `trials`."""
-        return self._result[0].copy()
+        return self._average.selected.copy()
 
     @property
     def terms(self) -> list[tuple[float, Waveform]]:
@@ -166,22 +139,20 @@ class Waveform:
     @property
     def n_trials(self) -> int:
         """The trials in the average, or in a contrast's smaller side."""
-        if self._is_sum:
-            return min(term.n_trials for _, term in self.terms)
-        return int(self._trials.counts[self._result[0]].sum())
+        return self._average.n_trials
 
     @property
     def missing(self) -> str:
         """Why there is no average, or ``""`` if there is one."""
-        return self._result[2]
+        return self._average.missing
 
     @property
     def evoked(self) -> mne.Evoked:
         """The average after ``select`` and ``estimator``, as a fresh object."""
-        if self.missing:
+        if (data := self._average.data) is None:
             raise NotMeasurable(self.missing)
         evoked = mne.EvokedArray(
-            self._average.copy(), self.info, self.times[0], self.name, self._nave, verbose="error"
+            data.copy(), self.info, self.times[0], self.name, self._nave, verbose="error"
         )
         return on_times(evoked, self.times)
 
@@ -191,7 +162,7 @@ class Waveform:
         ``draw(n)`` returns indices into n clean trials, and is called once for each of `terms`.
         `number` tells resamples apart, so that a random method draws afresh in each.
         """
-        if self._trials.averaged:
+        if self._source.averaged:
             raise needs_trials("It")
         if self._is_sum:
             return self._with_terms({term: term.resample(draw, number) for _, term in self.terms})
@@ -199,7 +170,8 @@ class Waveform:
         parts = tuple(
             (weight, side.resample(lambda _: rows, number)) for weight, side in self._parts
         )
-        return replace(self, _trials=self._trials.take(rows), _parts=parts, _resample=number)
+        source = TrialSource.of(self._trials.take(rows))
+        return replace(self, _source=source, _parts=parts, _resample=number, _known=None)
 
     def _with_terms(self, new: dict[Waveform, Waveform]) -> Waveform:
         """Swap the terms, and keep the nesting that `sides` reads."""
@@ -212,41 +184,31 @@ class Waveform:
         return bool(self._parts) and not self.paired
 
     @property
-    def _average(self) -> Any:
-        return self._result[1]
+    def _trials(self) -> Trials:
+        return self._source.load()
 
     @property
     def _nave(self) -> int:
         shares = [] if self.missing else [w**2 / term.n_trials for w, term in self.terms]
         return max(round(1 / (sum(shares) or 1)), 1)
 
-    def _choice(self) -> np.ndarray:
-        if self._resample is not None:
-            return choose(self.selector, self._trials)
-        key = self.name, repr(self.selector), len(self._trials), self._trials.members.tobytes()
-        if key not in self._masks:
-            labels = {s: label for s, label in current().variant.items() if s != "estimator"}
-            with scope(variant=labels):
-                self._masks[key] = recorded(lambda: choose(self.selector, self._trials))
-        mask, record = self._masks[key]
-        record.replay()
-        return mask
-
     @functools.cached_property
-    def _result(self) -> tuple[np.ndarray, Any, str]:
-        """The selector's mask, the average, and the reason if there is none."""
-        mask = np.zeros(0 if self._is_sum else len(self._trials), dtype=bool)
+    def _average(self) -> Average:
+        if self._known is not None:
+            return self._known
         if self._is_sum:
-            if reasons := [term.missing for _, term in self.terms if term.missing]:
-                return mask, None, reasons[0]
-            return mask, sum(weight * term._result[1] for weight, term in self.terms), ""
-        if not len(self._trials):
-            return mask, None, f"{self.name}: {self._absence}"
-        try:
-            with scope(waveform=self.name, resample=self._resample):
-                mask = self._choice()
-                if not mask.any():
-                    raise NotMeasurable(f"{self.selector.name} kept no trial")
-                return mask, _estimate(self.estimator, self._trials.take(mask)), ""
-        except NotMeasurable as error:
-            return mask, None, f"{self.name}: {error}"
+            return _sum([(weight, term._average) for weight, term in self.terms])
+        with scope(resample=self._resample):
+            chosen = calling.select(self.selector, self._trials, self.name, "no trial is left")
+            return calling.estimate(self.estimator, self._trials, chosen, self.name)
+
+
+def _sum(terms: list[tuple[float, Average]]) -> Average:
+    """Add weighted averages. The sum counts the trials of its smallest term."""
+    no_trials, n_trials = np.zeros(0, dtype=bool), min(term.n_trials for _, term in terms)
+    parts = []
+    for weight, term in terms:
+        if term.data is None:
+            return Average(None, no_trials, n_trials, term.missing)
+        parts.append(weight * term.data)
+    return Average(np.sum(parts, axis=0), no_trials, n_trials)

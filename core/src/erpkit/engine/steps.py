@@ -1,0 +1,293 @@
+"""The path of a trial from its file to its measurement, from top to bottom.
+
+`plan` lists the steps of one variant, and the steps follow in the same order. A step sees only its
+arguments. Calling one does not run it, but describes it for the memo, which gives it the results of
+the steps that it was called with.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from erpkit.cache.inputs import Inputs
+from erpkit.cache.store import TRIALS
+from erpkit.context import note, scope
+from erpkit.data.names import eeg_names
+from erpkit.engine import averaging, cutting, opening, pooling
+from erpkit.engine.averaging import Averages, Gathered
+from erpkit.engine.cleaning import Clean, electrodes_of
+from erpkit.engine.continuous import continuous_recordings, wants_continuous
+from erpkit.engine.cutting import Cut
+from erpkit.engine.measuring import Measures, Summary, Waveforms, measure_all
+from erpkit.engine.opening import ChannelNames, Loaded, Origin, at, named_labels
+from erpkit.engine.work import Handed, Later, Taken, Work, step
+from erpkit.methods import calling
+from erpkit.methods.base import blame
+from erpkit.methods.calling import Selection
+from erpkit.methods.continuous import Continuous
+from erpkit.methods.feature import Feature
+from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
+from erpkit.study.sections import Channels, Condition, Contrast
+from erpkit.study.subjects import Subject
+from erpkit.study.variants import Pipeline, Variant
+
+
+@dataclass(frozen=True)
+class Start:
+    """What all of a subject's variants start from."""
+
+    origins: list[Origin]
+    channels: ChannelNames
+    labels: list[str]
+
+    @classmethod
+    def of(cls, subject: Subject, inputs: Inputs) -> Start:
+        """Hash the subject's files, and list the channels and events that the study names."""
+        return cls(
+            Origin.all_of(subject, inputs),
+            ChannelNames.of(subject.study),
+            named_labels(subject.study),
+        )
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The work whose results one variant writes."""
+
+    trials: Work[Cut]
+    averages: Work[Averages]
+    summary: Work[Summary]
+    features: dict[str, Work[Measures]]
+
+
+def plan(subject: Subject, start: Start, variant: Variant) -> Goals:
+    """Describe one variant's work for one subject. Nothing runs yet."""
+    study, pipeline, epochs = subject.study, variant.pipeline, subject.study.epochs
+
+    recordings, cuts = [], []
+    for number, (source, origin) in enumerate(zip(subject.sources, start.origins, strict=True)):
+        recording = read(Taken(open_file(origin)), study.channels, start.channels)
+        recording = events(Taken(recording), source.bad_spans, start.labels)
+        for method in pipeline.preprocess:
+            recording = preprocess(Taken(recording), method)
+        recordings.append(recording)
+        cuts.append(cut(recording, number, study.conditions, epochs.window, epochs.shift))
+    whole = pool(*cuts)
+    corrected = baseline(whole, epochs.baseline)
+
+    def after_reject(pipeline: Pipeline) -> Work[Clean]:
+        clean = electrodes(corrected, pipeline.electrodes, study.channels.drop)
+        clean = reference(clean, pipeline.reference)
+        for method in pipeline.reject:
+            clean = reject(clean, method)
+        return clean
+
+    clean = after_reject(pipeline)
+    if epochs.common_trials:
+        rivals = [after_reject(other) for other in study.rival_pipelines(variant)]
+        clean = common_trials(clean, survivors(*rivals))
+    for method in pipeline.transform:
+        clean = transform(clean, method)
+
+    signal = Later(continuous(clean, pipeline.reference, *recordings))
+    trials = gather(clean, study.paired_contrasts)
+    chosen = select(trials, pipeline.select)
+    needed = signal if wants_continuous(pipeline.estimator) else None
+    averages = estimate(trials, chosen, pipeline.select, pipeline.estimator, needed)
+    waveforms = contrast(
+        averages, Later(trials), study.contrasts, pipeline.select, pipeline.estimator
+    )
+
+    features = {}
+    for label, measure in study.features.items():
+        needed = signal if wants_continuous(measure, pipeline.estimator) else None
+        features[label] = feature(waveforms, label, measure, study.waveforms_of(measure), needed)
+    return Goals(whole, averages, summarize(waveforms), features)
+
+
+@step("preprocess")
+def open_file(origin: Origin) -> Loaded:
+    """Read a recording's header and events."""
+    with at(origin.source):
+        return Loaded(opening.open_source(origin.source), origin.source)
+
+
+@step("preprocess")
+def read(opened: Handed[Loaded], channels: Channels, names: ChannelNames) -> Loaded:
+    """Load the signals, apply ``[channels]``, and mark what is dead or missing."""
+    recording = opened.value if opened.is_spare else opened.value.copy()
+    with at(recording.source):
+        blank = opening.prepare(recording.inst, recording.source, channels, names)
+    return replace(recording, blank=blank)
+
+
+@step("preprocess")
+def events(
+    loaded: Handed[Loaded], bad_spans: tuple[tuple[float, float], ...], labels: list[str]
+) -> Loaded:
+    """Settle which annotations are events and which are marks, and add the subject's bad spans."""
+    recording = loaded.value if loaded.is_spare else loaded.value.copy()
+    with at(recording.source):
+        opening.settle_marks(recording.inst, bad_spans, labels)
+    return recording
+
+
+@step("preprocess")
+def preprocess(loaded: Handed[Loaded], method: Preprocessor) -> Loaded:
+    """Run one preprocessor on a whole recording."""
+    recording = loaded.value
+    with at(recording.source):
+        return replace(
+            recording, inst=calling.preprocessed(method, recording.inst, loaded.is_spare)
+        )
+
+
+@step("epochs")
+def cut(
+    recording: Loaded,
+    number: int,
+    conditions: dict[str, Condition],
+    window: tuple[float, float] | None,
+    shift: float,
+) -> Cut:
+    """Find the conditions' events in one recording, and copy out the signal around each."""
+    with at(recording.source):
+        return cutting.cut(recording, number, conditions, window, shift)
+
+
+@step("epochs", shelf=TRIALS)
+def pool(*cuts: Cut) -> Cut:
+    """Join the trials of the subject's recordings."""
+    return pooling.pool(list(cuts))
+
+
+@step("epochs")
+def baseline(whole: Cut, window: Any) -> Clean:
+    """Subtract from each trial its mean over the baseline."""
+    return Clean.of(cutting.with_baseline(whole, window))
+
+
+@step("electrodes")
+def electrodes(clean: Clean, subset: str | list[str], dropped: list[str]) -> Clean:
+    """Choose the EEG channels to use. The others stay for now, since a reference may read them."""
+    return replace(clean, electrodes=electrodes_of(clean.trials.info, subset, dropped))
+
+
+@step("reference")
+def reference(clean: Clean, method: Reference) -> Clean:
+    """Re-reference the chosen electrodes, and leave the other EEG out."""
+    with scope(infos=clean.cut.infos), blame(method.name):
+        return clean.referenced(method)
+
+
+@step("reject")
+def reject(clean: Clean, method: Selector | Preprocessor) -> Clean:
+    """Drop the trials that a selector refuses, or repair and drop with a preprocessor."""
+    if clean.potentials is not None:
+        note("Rejection judged the potentials under the average reference, in µV.")
+    judged = clean.trials if clean.potentials is None else clean.potentials
+    with scope(infos=clean.cut.infos):
+        if isinstance(method, Selector):
+            return clean.keeping(calling.choose(method, judged), method.name)
+        repaired = calling.transformed(method, judged, clean.cut.baseline)
+        return clean.repaired(repaired, method)
+
+
+@step("reject", notes_only=True)
+def survivors(*rivals: Clean) -> np.ndarray:
+    """Tell for each event whether its trial passes ``reject`` under every reference and subset."""
+    return np.all([rival.lost == "" for rival in rivals], axis=0)
+
+
+@step("reject")
+def common_trials(clean: Clean, survives: np.ndarray) -> Clean:
+    """Drop the trials that a rival pipeline rejected."""
+    return clean.keeping(survives[clean.lost == ""], "common_trials")
+
+
+@step("transform")
+def transform(clean: Clean, method: Preprocessor | Reference) -> Clean:
+    """Change the clean trials. The baseline is then subtracted again."""
+    if not len(clean.trials):
+        return clean
+    trials, window = clean.trials, clean.cut.baseline
+    with scope(infos=clean.cut.infos):
+        if isinstance(method, Preprocessor):
+            return clean.transformed(calling.transformed(method, trials, window), method)
+        with blame(method.name):
+            changed = calling.referenced(method, trials, eeg_names(trials.info), window)
+        return clean.transformed(calling.Changed.whole(changed), method)
+
+
+@step("transform")
+def continuous(clean: Clean, method: Reference, *recordings: Loaded) -> list[Continuous]:
+    """Re-reference the whole recordings, for an estimator or feature that asks for them."""
+    return continuous_recordings(clean, method, recordings)
+
+
+@step("select")
+def gather(clean: Clean, paired: dict[str, Contrast]) -> Gathered:
+    """Sort the clean trials into conditions, and pair those of the paired contrasts."""
+    return averaging.gather(clean, paired)
+
+
+@step("select")
+def select(gathered: Gathered, selector: Selector) -> dict[str, Selection]:
+    """Choose among the trials of each condition and paired contrast."""
+    with scope(infos=gathered.clean.cut.infos):
+        return {
+            name: calling.select(selector, own.trials, name, own.absence)
+            for name, own in gathered.sets.items()
+        }
+
+
+@step("estimator", shelf="averages")
+def estimate(
+    gathered: Gathered,
+    selections: dict[str, Selection],
+    selector: Selector,
+    estimator: Estimator,
+    recordings: Callable[[], list[Continuous]] | None,
+) -> Averages:
+    """Turn each set of chosen trials into an ERP, and account for every other trial."""
+    with scope(infos=gathered.clean.cut.infos, recordings=recordings):
+        averages = {
+            name: calling.estimate(estimator, own.trials, selections[name], name)
+            for name, own in gathered.sets.items()
+        }
+    return Averages.of(gathered, averages, selector.name, estimator.name)
+
+
+@step("contrasts")
+def contrast(
+    averages: Averages,
+    gathered: Callable[[], Gathered],
+    contrasts: dict[str, Contrast],
+    selector: Selector,
+    estimator: Estimator,
+) -> Waveforms:
+    """Add the weighted sums of averages. A waveform fetches its trials if a feature asks."""
+    return Waveforms.of(averages, gathered, contrasts, selector, estimator)
+
+
+@step("contrasts", shelf="waveforms")
+def summarize(waveforms: Waveforms) -> Summary:
+    """Count each waveform's trials, and write them all as the bytes of a FIF file."""
+    return Summary.of(waveforms)
+
+
+@step("features", shelf="measures")
+def feature(
+    waveforms: Waveforms,
+    label: str,
+    method: Feature,
+    names: list[str],
+    recordings: Callable[[], list[Continuous]] | None,
+) -> Measures:
+    """Measure the named waveforms."""
+    with scope(infos=waveforms.infos, recordings=recordings), blame(f"features.{label}"):
+        return measure_all(method, [waveforms.by_name[name] for name in names])

@@ -1,0 +1,78 @@
+"""Describe work without doing it: a step, and the arguments that it would be called with."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Step(Generic[T]):
+    """A function that sees nothing but its arguments. See `step` for the fields."""
+
+    function: Callable[..., T]
+    stage: str
+    shelf: str
+    notes_only: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Work(Generic[T]):
+    """A step with its arguments, each of which is a setting or other work that it needs."""
+
+    step: Step[T]
+    arguments: tuple[Any, ...]
+
+    @property
+    def needs(self) -> list[Work[Any]]:
+        """The work among the arguments."""
+        works = [x.work if isinstance(x, Later | Taken) else x for x in self.arguments]
+        return [work for work in works if isinstance(work, Work)]
+
+
+@dataclass(frozen=True)
+class Later:
+    """Work that a step may not need. The step gets a function that fetches the result."""
+
+    work: Work[Any]
+
+
+@dataclass(frozen=True)
+class Taken:
+    """Work whose result a step would like to overwrite. The step gets a `Handed`."""
+
+    work: Work[Any]
+
+
+@dataclass(frozen=True)
+class Handed(Generic[T]):
+    """A result. Unless it `is_spare`, others need it: do not change it, or return its arrays."""
+
+    value: T
+    is_spare: bool
+
+
+def step(
+    stage: str, *, shelf: str = "", notes_only: bool = False
+) -> Callable[[Callable[..., T]], Callable[..., Work[T]]]:
+    """Make a function a step. Calling it then returns `Work`, which the memo does when asked.
+
+    `stage` is where it stands in ``erpkit.study.variants.ORDER``. With a `shelf`, its result is
+    worth keeping on disk, in that folder of the cache. With `notes_only`, it passes on the notes of
+    the work that it needs, but not the arrays that were kept there.
+    """
+
+    def decorate(function: Callable[..., T]) -> Callable[..., Work[T]]:
+        described = Step(function, stage, shelf, notes_only)
+
+        @functools.wraps(function)
+        def plan(*arguments: Any) -> Work[T]:
+            return Work(described, arguments)
+
+        return plan
+
+    return decorate
