@@ -30,7 +30,12 @@ STUDY = {
     "statistics": {
         "t": {"use": "t-test", "feature": "mean"},
         "by tone": {"use": "rm-anova", "feature": "mean", "within": "waveform"},
-        "when": {"use": "cluster-test", "channels": ["Cz"], "where": {"waveform": "1"}},
+        "when": {
+            "use": "cluster-test",
+            "channels": ["Cz"],
+            "alpha": 0.2,
+            "where": {"waveform": "1"},
+        },
     },
 }
 

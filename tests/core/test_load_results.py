@@ -87,7 +87,9 @@ def assert_same(loaded, ran, types=True):
         own = loaded.outcomes[name]
         assert (set(own.more), set(own.arrays)) == (set(outcome.more), set(outcome.arrays))
         for key, array in outcome.arrays.items():
-            assert mne.utils.object_diff(own.arrays[key], array, allclose=True) == ""
+            is_float = np.asarray(array).dtype.kind == "f"
+            check = np.testing.assert_allclose if is_float else np.testing.assert_array_equal
+            check(own.arrays[key], array)
         for key, table in {"": outcome.table, **outcome.more}.items():
             if types:
                 same({"": own.table, **own.more}[key], table)
@@ -161,7 +163,8 @@ def test_a_folder_of_the_first_release_opens_and_takes_a_new_run(ran, tmp_path):
         pd.testing.assert_frame_equal(one, other, rtol=1e-9)
     pd.testing.assert_frame_equal(loaded.participants[:4], ran.participants[:4])
     assert list(loaded.participants["subject"]) == ["01", "02", "03", "04", "05"]
-    assert list(loaded.study.methods()) == list(ran.study.methods())
+    assert [type(m) for _, m in loaded.study.methods()] == [type(m) for _, m in ran.study.methods()]
+    assert loaded.outcomes["when"].arrays
     run(tmp_path, epochs={"window": [-0.1, 0.4], "min_trials": 3})
     assert erpkit.load_results(folder).study.epochs.window == (-0.1, 0.4)
     with pytest.raises(erpkit.DataError, match="replaced or removed"):

@@ -49,7 +49,7 @@ def _misread(values: np.ndarray, is_text: bool) -> dict[str, Any]:
 
     if is_text:
         odd = [text for text in pd.unique(values) if _is_misread(text, is_text)]
-        rows = list(np.flatnonzero(pd.Series(values, dtype=object).isin(odd))) if odd else []
+        rows = np.flatnonzero(pd.Series(values, dtype=object).isin(odd)).tolist() if odd else []
     else:
         rows = [row for row, value in enumerate(values) if _is_misread(value, is_text)]
     return {str(row): _plain(values[row]) for row in rows}
