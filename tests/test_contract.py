@@ -28,6 +28,8 @@ def test_every_installed_method_passes_the_checks(method, request):
     file = request.getfixturevalue("data") / FILES[method.name] if has_file else None
     passed = {v.check for v in erpkit.check_method(method, file=file) if v.status == "passed"}
     assert {"runs", "shapes and units", "same seed", "round trip", "worker"} <= passed
+    if method.kind in ("reference", "selector", "estimator", "feature"):
+        assert "same in a study" in passed
 
 
 def test_methods_that_cite_one_paper_cite_it_alike():

@@ -88,6 +88,11 @@ class OneSidedEnvelope(Coin):
         return envelope.bounds[1].max(axis=1) < 1e-4
 
 
+class TwoFaced(Coin):
+    def select(self, epochs):
+        return np.arange(len(epochs)) % 2 == bool(erpkit.current().infos)
+
+
 class Converts(Coin):
     example = {"limit": 100}
     limit: float
@@ -177,6 +182,7 @@ BROKEN = [
     (ReadsNamedBad, "bad channels", "size at Pz"),
     (WrongShortcut, "shortcut", "apply_in_place and apply disagree"),
     (OneSidedEnvelope, "shortcut", "select_by_envelope and select disagree"),
+    (TwoFaced, "same in a study", "disagree on the eeg average of standard"),
     (Converts, "round trip", "changed limit"),
     (HoldsLock, "worker", "cannot be pickled"),
     (local_class(), "worker", "top level of a module"),
@@ -210,7 +216,7 @@ def test_an_instance_is_checked_with_its_own_parameters():
     [
         (Coin, ["coin"], 0, "skipped  shortcut: it has no select_by_envelope"),
         (Converts, ["coin"], 1, "FAILED   round trip"),
-        (Coin, ["erpkit-test"], 0, "8 passed, 0 failed, 1 skipped"),
+        (Coin, ["erpkit-test"], 0, "9 passed, 0 failed, 1 skipped"),
         (Coin, ["coins"], 2, "Did you mean 'coin'"),
         (Coin, ["coin", "--file", "x.edf"], 2, "--file is for readers"),
     ],

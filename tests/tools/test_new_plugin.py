@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -17,7 +18,8 @@ import erpkit
 import synthetic
 from erpkit.cli.app import build_app
 from erpkit.methods.discovery import discover
-from erpkit_tools.commands.new_plugin import LONGEST_NAME, new_plugin
+from erpkit_tools.checks.contract import verdicts
+from erpkit_tools.commands.new_plugin import LONGEST_NAME, new_plugin, render
 
 GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"
 # Each name is awkward for Python in its own way.
@@ -157,6 +159,8 @@ def test_the_guide_leads_from_a_template_to_the_leaderboard(install, tmp_path, m
                 else:
                     result = call(*arguments)
                     assert (program, result.exit_code) == ("erpkit", 0), result.output
+        elif title.startswith("class "):
+            continue  # The test below checks these.
         elif title.startswith("# in "):
             assert body in Path(title.removeprefix("# in ")).read_text("utf-8")
         elif title == "# add to study.toml":
@@ -175,3 +179,19 @@ def test_the_guide_leads_from_a_template_to_the_leaderboard(install, tmp_path, m
     scores = erpkit.read_table(tmp_path / "contest" / "scores.tsv", ["method"])
     own = scores[scores["method"] == "quiet-average"]
     assert set(own["scenario"][own["value"] != ""]) == set(scores["scenario"])
+
+
+def test_the_guides_features_pass_every_check_that_needs_no_module(tmp_path):
+    classes = [code for _, code in blocks(GUIDE) if code.startswith("class ")]
+    (file := tmp_path / "features.py").write_text("\n".join(classes), "utf-8")
+    made = runpy.run_path(str(file), {"erpkit": erpkit, "np": np, "pd": pd})
+    for name in "Background", "TrialPeaks":
+        status = {verdict.check: verdict.status for verdict in verdicts(made[name])}
+        del status["worker"], status["shortcut"]
+        assert set(status.values()) == {"passed"}
+
+
+@pytest.mark.parametrize("kind", NAMES)
+def test_a_template_gives_every_library_a_lower_bound(kind):
+    project = tomllib.loads(render(kind, "mine")["pyproject.toml"])["project"]
+    assert all(re.fullmatch(r"[a-z-]+>=[\d.]+", item) for item in project["dependencies"])

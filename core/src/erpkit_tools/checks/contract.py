@@ -17,6 +17,7 @@ from pydantic import ValidationError
 
 import erpkit
 from erpkit_tools.checks.contents import Contents, contents, differences
+from erpkit_tools.checks.in_study import both_answers
 from erpkit_tools.checks.probes import PROBES, Failed, Probe, Skipped, require
 from erpkit_tools.checks.simulated import Change, named_channels
 
@@ -47,6 +48,12 @@ def _input_unchanged(probe: Probe) -> None:
         raise Skipped("a recipe is given no data")
     for form, (before, data, _) in probe.runs.items():
         _agree(before, contents(data), 0, f"It changed the {form}: {{}}. Work on a copy.")
+        if probe.needs_continuous:
+            fresh = probe.input(form)
+            before = contents(probe.source)
+            probe.call(fresh)
+            message = "It changed the continuous recording: {}. Work on a copy."
+            _agree(before, contents(probe.source), 0, message)
 
 
 def _shapes_and_units(probe: Probe) -> None:
@@ -96,6 +103,15 @@ def _bad_channels(probe: Probe) -> None:
             _agree(clean, spoiled, CONVERGENCE, message)
 
 
+def _same_in_a_study(probe: Probe) -> None:
+    _agree(
+        *both_answers(probe),
+        CONVERGENCE,
+        "A study and MNE's own epochs disagree on {}. Let the answer depend on the data and the "
+        "parameters alone, and not on erpkit.current() or on metadata that only a study adds.",
+    )
+
+
 def _round_trip(probe: Probe) -> None:
     method, fix = probe.method, "Use numbers, text, lists and tables that validate to themselves."
     try:
@@ -119,7 +135,8 @@ def _worker(probe: Probe) -> None:
         pickle.loads(pickle.dumps(probe.method))  # noqa: S301
     except Exception as error:
         raise Failed(
-            f"It cannot be pickled ({erpkit.explain(error)}). Hold no lambda, lock or open file in it."
+            f"It cannot be pickled ({erpkit.explain(error)}). "
+            "Hold no lambda, lock or open file in it."
         ) from error
 
 
@@ -157,6 +174,7 @@ CHECKS: dict[str, Callable[[Probe], None]] = {
     "channel order": _channel_order,
     "bad channels": _bad_channels,
     "shortcut": _shortcut,
+    "same in a study": _same_in_a_study,
     "round trip": _round_trip,
     "worker": _worker,
 }
@@ -176,12 +194,22 @@ def _judge(name: str, probe: Probe, debug: bool) -> Verdict:
     except Exception as error:
         if debug:
             raise
-        frames = traceback.extract_tb(error.__traceback__)
+        # A study wraps a method's error in one of its own.
+        first: BaseException = error
+        while isinstance(first, erpkit.ErpkitError) and first.__cause__:
+            first = first.__cause__
+        frames = traceback.extract_tb(first.__traceback__ or error.__traceback__)
         own = [f for f in frames if Path(f.filename).stem in type(probe.method).__module__]
         frame = (own or frames)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
         return Verdict(name, "failed", f"Fix the error at {where}: {erpkit.explain(error)}")
     return Verdict(name, "passed")
+
+
+def _unfit_for_a_study(found: list[Verdict]) -> bool:
+    """Tell whether a study would only stop at a fault that is reported already."""
+    failed = {verdict.check for verdict in found if verdict.status == "failed"}
+    return bool(failed & {"input unchanged", "shapes and units"})
 
 
 def verdicts(
@@ -208,6 +236,8 @@ def verdicts(
         for name in CHECKS:
             if found and found[0].status != "passed" and name not in ("round trip", "worker"):
                 found.append(Verdict(name, "skipped", "the method did not run"))
+            elif name == "same in a study" and _unfit_for_a_study(found):
+                found.append(Verdict(name, "skipped", "first fix the failure above"))
             else:
                 found.append(_judge(name, probe, debug))
         return found

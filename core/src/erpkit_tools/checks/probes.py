@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import dataclasses
 import functools
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -44,6 +46,9 @@ class Probe:
 
     def __init__(self, method: Any, folder: Path, file: Path | None) -> None:
         self.method, self.folder, self.file = method, folder, file
+        self.needs_continuous = getattr(type(method), "needs_continuous", False) is True
+        # The recording from which the latest input was cut.
+        self.source: mne.io.BaseRaw | None = None
 
     @functools.cached_property
     def raw(self) -> mne.io.BaseRaw:
@@ -64,11 +69,24 @@ class Probe:
         require(runs, f"It refused {' and '.join(refusals)}. {SUPPLY}")
         return runs
 
-    def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
-        """Return fresh data with one bad channel, or with those of `bad`."""
+    def recording(self, change: Change = "", bad: list[str] | None = None) -> mne.io.BaseRaw:
+        """Return a fresh recording with one bad channel, or with those of `bad`."""
         bad = bad or simulated.spare_channel(self.method, self.raw.info)
-        raw = simulated.altered(self.raw, bad, change)
-        return raw if form == "recording" else simulated.cut(raw)
+        return simulated.altered(self.raw, bad, change)
+
+    def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
+        """Return `recording` in one of the `forms`."""
+        self.source = self.recording(change, bad)
+        return self.source if form == "recording" else simulated.cut(self.source)
+
+    @contextlib.contextmanager
+    def working_on(self, waveform: str) -> Iterator[None]:
+        """Give a method that asks for it the recording behind the latest input."""
+        if not self.needs_continuous:
+            yield
+            return
+        with erpkit.scope(waveform=waveform), simulated.as_continuous(self.source):
+            yield
 
     def call(self, data: Any) -> Any:
         """Return what the method makes of the data."""
@@ -116,15 +134,28 @@ class _Preprocessor(Probe):
         require(isinstance(output, kind), f"Given {name}, apply must return {name}.")
         require(output is not data, "apply returned its input. Return inst.copy().")
         if kind is mne.BaseEpochs:
-            same = np.array_equal(data.events[:, 2], output.events[:, 2])
-            require(same, "Keep the number and order of epochs. A selector is what drops trials.")
+            self.examine_epochs(data.events, output.events)
         if self.method.kind == "preprocessor":
             added = set(output.ch_names) - {*data.ch_names, *self.method.new_channels()}
             require(not added, f"Name the added channels in new_channels: {sorted(added)}.")
         _same_scale(data, output)
 
+    def examine_epochs(self, given: np.ndarray, returned: np.ndarray) -> None:
+        require(len(returned), f"It kept no epoch. {SUPPLY}")
+        if len(returned) < len(given):
+            # Only their samples tell which epochs are left.
+            kept = given[np.isin(given[:, 0], returned[:, 0])]
+            same = np.array_equal(kept[:, [0, 2]], returned[:, [0, 2]])
+        else:
+            same = np.array_equal(given[:, 2], returned[:, 2])
+        require(same, "Return the epochs that you keep in order, each with its row of events.")
+
 
 class _Reference(_Preprocessor):
+    def examine_epochs(self, given: np.ndarray, returned: np.ndarray) -> None:
+        same = np.array_equal(given[:, 2], returned[:, 2])
+        require(same, "Keep the number and order of epochs. A reference drops no trial.")
+
     def examine(self, data: Any, output: Any) -> None:
         super().examine(data, output)
         same = set(output.ch_names) == set(data.ch_names) and len(output.times) == len(data.times)
@@ -133,8 +164,12 @@ class _Reference(_Preprocessor):
         if others := [name for name in data.ch_names if name not in eeg]:
             same = np.array_equal(data.get_data(others), output.get_data(others))
             require(same, "It changed channels that are not EEG. Let them pass through.")
-        subset = _eeg_names(self.method.apply(data, eeg[1:]).info)
-        require(set(subset) == set(eeg[1:]), "Of the EEG, return only the given electrodes.")
+        # The electrodes may come back as another type, such as csd.
+        good = [name for name in eeg if name not in output.info["bads"]]
+        finite = np.isfinite(output.get_data(good)).all()
+        require(finite, "Good electrodes hold NaN. Return numbers.")
+        subset = set(self.method.apply(data, eeg[1:]).ch_names) - set(others)
+        require(subset == set(eeg[1:]), "Of the EEG, return only the given electrodes.")
 
 
 class _Selector(Probe):
@@ -154,7 +189,13 @@ class _Selector(Probe):
 
 
 class _Estimator(Probe):
-    verb = "estimate"
+    def input(self, form: str, change: Change = "", bad: list[str] | None = None) -> Any:
+        epochs = super().input(form, change, bad)
+        return epochs["target"] if self.needs_continuous else epochs
+
+    def call(self, data: Any) -> Any:
+        with self.working_on("target"):
+            return self.method.estimate(data)
 
     def examine(self, data: Any, output: Any) -> None:
         require(isinstance(output, mne.Evoked), "estimate must return an mne.Evoked.")
@@ -162,6 +203,10 @@ class _Estimator(Probe):
         require(same, "The average is not on the epochs' times. Pass tmin=epochs.tmin.")
         lost = set(erpkit.good_channels(data.info)) - set(output.ch_names)
         require(not lost, f"The average lacks {sorted(lost)}. Return every good channel.")
+        require(
+            1 <= output.nave <= len(data),
+            f"Its nave is {output.nave}, of {len(data)} trials. Set it to the number that it used.",
+        )
         _same_scale(data.average(picks="all"), output)
 
 
@@ -176,7 +221,8 @@ class _Feature(Probe):
         )
 
     def call(self, data: Any) -> Any:
-        output = self.method.evaluate(data)
+        with self.working_on(data.name):
+            output = self.method.evaluate(data)
         if not any(np.isfinite(row.value) for row in output.measurements):
             raise erpkit.NotMeasurable(next((row.note for row in output.measurements), "no value"))
         return output
@@ -185,6 +231,8 @@ class _Feature(Probe):
         values: Contents = {}
         for row in output.measurements:
             values.setdefault(f"{row.measure} at {row.channel}", []).append(row.value)
+        if isinstance(output.single_trials, pd.DataFrame):
+            values |= contents(in_any_order(output.single_trials), "single trials")
         return values
 
     def examine(self, data: Any, output: Any) -> None:
@@ -204,6 +252,8 @@ class _Feature(Probe):
                 "latency" not in measure or not (unit == "ms" and 0 < size < 1),
                 f"{measure} is {size:.2g} ms, which looks like seconds. Multiply it by 1000.",
             )
+        is_table = isinstance(output.single_trials, pd.DataFrame | None)
+        require(is_table, "single_trials must be a pandas DataFrame.")
         for key, array in output.arrays.items():
             require(not np.asarray(array).dtype.hasobject, f"Save numbers or text in {key!r}.")
 

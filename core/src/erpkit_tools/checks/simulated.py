@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import tempfile
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2 M1 M2".split()  # noqa: SIM905
 SFREQ, TRIALS, SUBJECTS, WINDOW = 125, 40, 6, (-0.2, 0.8)
+CONDITIONS = ("standard", "target")
 Change = Literal["", "reordered", "spoiled"]
 
 
@@ -63,6 +65,18 @@ def cut(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
     return mne.EpochsArray(trials, raw.info, events, lags[0] / sfreq, names, baseline=(None, 0))
 
 
+def as_continuous(raw: mne.io.BaseRaw) -> contextlib.AbstractContextManager[Any]:
+    """Return a scope in which ``erpkit.continuous()`` gives this recording, as a study would."""
+
+    def recordings() -> list[erpkit.Continuous]:
+        events, codes = mne.events_from_annotations(raw)
+        samples = events[:, 0] - raw.first_samp
+        conditions = {name: samples[events[:, 2] == codes[name]] for name in CONDITIONS}
+        return [erpkit.Continuous(raw, conditions=conditions, dropped=samples[:0])]
+
+    return erpkit.scope(recordings=recordings)
+
+
 def named_channels(method: erpkit.Method, info: mne.Info) -> list[str]:
     """Return the good channels that a method's parameters mention."""
     text = json.dumps(method.settings()).casefold()
@@ -86,13 +100,6 @@ def spare_channel(method: erpkit.Method, info: mne.Info) -> list[str]:
     """Choose a channel to mark bad, among those that the parameters do not mention."""
     named = named_channels(method, info)
     return [name for name in erpkit.good_channels(info) if name not in named][6:7]
-
-
-class _Source(erpkit.Reader):
-    name = "simulated"
-
-    def read(self, path: Path) -> Any:
-        return mne.io.read_raw_fif(path, verbose="error")
 
 
 class _Amplitude(erpkit.Feature):
@@ -120,20 +127,26 @@ def _run(
     """Return the results, and the owner of their folder, which lasts as long as it does."""
     tables, bad, settings = json.loads(key)
     owner = tempfile.TemporaryDirectory(prefix="erpkit-check-")
-    folder = Path(owner.name)
+    recordings = {}
     for number in range(SUBJECTS):
         raw = recording(number)
         raw = supplier.model_validate(settings).example_data(raw) if supplier else raw
-        altered(raw, bad, change).save(folder / f"sub-{number + 1}_raw.fif", fmt="double")
-    measured = {"channels": ["Cz", "Pz"], "waveforms": ["standard", "target"], "window": (0.3, 0.5)}
+        recordings[str(number + 1)] = altered(raw, bad, change)
+    measured = {"channels": ["Cz", "Pz"], "waveforms": list(CONDITIONS), "window": (0.3, 0.5)}
+    features = {"amplitude": _Amplitude.model_validate(measured)}
+    return run_study(recordings, {"features": features} | tables, Path(owner.name)), owner
+
+
+def run_study(
+    recordings: dict[str, mne.io.BaseRaw], tables: dict[str, Any], folder: Path
+) -> erpkit.Results:
+    """Run the oddball's study on each subject's recording, with `tables` added or replaced."""
     study = {
         "simulated": True,
-        "data": {"path": str(folder / "sub-{subject}_raw.fif"), "reader": _Source()},
-        "conditions": {"standard": "standard", "target": "target"},
+        "conditions": {name: name for name in CONDITIONS},
         "contrasts": {"difference": "target - standard"},
         "epochs": {"window": WINDOW},
-        "features": {"amplitude": _Amplitude.model_validate(measured)},
     }
-    model = erpkit.Study.model_validate(study | tables, context={"folder": folder})
-    model.check()
-    return erpkit.run(model, folder / "results", report=False, debug=True), owner
+    return erpkit.run(
+        study | tables, folder / "results", data=recordings, report=False, cache=False, debug=True
+    )
