@@ -15,7 +15,8 @@ from erpkit.data.events import Events, segments
 from erpkit.data.names import eeg_names
 from erpkit.data.positions import known_positions
 from erpkit.data.screening import screen
-from erpkit.engine.opening import is_averaged, open_source
+from erpkit.data.trials import is_averaged
+from erpkit.engine.opening import open_source
 from erpkit.errors import DataError
 from erpkit.methods.discovery import missing_distributions
 from erpkit.study import patterns

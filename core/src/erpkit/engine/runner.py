@@ -100,7 +100,7 @@ def run(
             step("Statistics", len(subjects))
             wrong = run_statistics(results, debug)
             inputs |= {path: digest for output in outputs for path, digest in output.inputs.items()}
-            results.provenance = records.provenance(results, subjects, inputs) | results.provenance
+            results.provenance = records.provenance(results, subjects, inputs)
             results.provenance["applied"] = [row for output in outputs for row in output.applied]
             files.write_tables(results, staging)
             step("Writing the results", len(subjects) + 1)
