@@ -80,7 +80,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for command in sorted([run.run, plugins.plugins, *collect("erpkit_commands")], key=_place):
+    commands: list[Callable[..., None]] = [run.run, plugins.plugins, *collect("erpkit_commands")]
+    for command in sorted(commands, key=_place):
         try:
             # Typer reads every command's parameters at each start, so one bad one stops them all.
             trial = typer.Typer(add_completion=False)
