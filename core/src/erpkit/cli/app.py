@@ -17,7 +17,17 @@ from erpkit.methods.discovery import collect, discover
 
 _DEBUG = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 # The help lists these first, in the order in which a user meets them.
-_FIRST = ("run", "inspect", "init", "schema", "plugins", "check_plugin", "new_plugin")
+_FIRST = (
+    "run",
+    "inspect",
+    "init",
+    "schema",
+    "plugins",
+    "check_plugin",
+    "new_plugin",
+    "simulate",
+    "demo",
+)
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
