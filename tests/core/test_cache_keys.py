@@ -196,3 +196,19 @@ def test_a_notebooks_method_follows_the_notebooks_variables(tmp_path, monkeypatc
     study = synthetic.write_study(tmp_path, synthetic.recording(), **CONSTANT)
     for notebook.value in 1, 2:
         assert values(study) == [notebook.value] * 2
+
+
+def test_a_file_behind_a_linked_folder_is_hashed(tmp_path):
+    for name in "named", "elsewhere":
+        (tmp_path / name).mkdir()
+    (tmp_path / "named" / "link").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere" / "circle").symlink_to(tmp_path / "named")
+    (tmp_path / "elsewhere" / "weights.txt").write_text("1")
+    before = key(tmp_path / "named")
+    (tmp_path / "elsewhere" / "weights.txt").write_text("2")
+    assert key(tmp_path / "named") != before
+
+
+def test_values_that_differ_only_in_type_have_different_keys():
+    values = {"a": 1}, [["a", 1]], {("a", 1)}, [1.0], np.ones(1), np.ones(1, "f4")
+    assert len(set(map(key, values))) == len(values)

@@ -115,3 +115,14 @@ def test_work_needed_later_runs_only_if_it_is_fetched_and_then_once():
     assert CALLS == {"start": 1}
     memo.release(goal)
     assert not ALIVE
+
+
+@step("features", shelf="measures")
+def fetches(fetch):
+    return float(fetch()[0])
+
+
+def test_the_notes_of_work_fetched_later_are_repeated_from_disk(tmp_path):
+    for _ in "computed", "cached":
+        assert run([fetches(Later(start(3)))], Store(tmp_path))[1] == [erpkit.Note("started")]
+    assert CALLS == {"start": 1}

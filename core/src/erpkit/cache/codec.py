@@ -66,6 +66,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case _ if type(value) in _STORABLE.values():
             fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
             return ["object", type(value).__name__, *each(fields)]
+    if dataclasses.is_dataclass(value) and type(value).__module__.startswith("erpkit.engine."):
+        raise TypeError(f"{type(value).__name__} is kept on a shelf, so mark it @storable.")
     raise UnsupportedError(type(value).__name__)
 
 

@@ -144,6 +144,12 @@ class Trials:
         """Keep the trials at these indices, or under this mask."""
         return replace(self, members=self.members[rows])
 
+    def with_data(self, data: np.ndarray) -> Trials:
+        """Return the same trials with other signals, in place of `data`."""
+        rows = self.members[:, 0]
+        table = self.table.iloc[rows].reset_index(drop=True)
+        return Trials.of(data, table, self.info, self.times, self.onsets[rows])
+
     def less_baseline(self, window: tuple[float, float], rows: np.ndarray | None = None) -> Trials:
         """Subtract the mean over a window from each stored trial, or from those under a mask."""
         offsets = self.stored[..., window_slice(self.times, window)].mean(axis=-1)

@@ -32,8 +32,8 @@ class Clean:
     reference: Reference | None = None
     potentials: Trials | None = None
     """If the reference changed the unit: the same trials in volts, under the average reference."""
-    changes: tuple[Method, ...] = ()
-    """The methods that have changed the signals since the reference."""
+    changes: tuple[Reference | str, ...] = ()
+    """What else has changed the signals: each further reference, and the name of anything else."""
 
     @classmethod
     def of(cls, cut: Cut) -> Clean:
@@ -64,7 +64,12 @@ class Clean:
     def transformed(self, changed: Changed, method: Method) -> Clean:
         """Take what a method made of the trials."""
         left = self.keeping(changed.kept, method.name)
-        return replace(left, trials=changed.trials, changes=(*self.changes, method))
+        change = method if isinstance(method, Reference) else method.name
+        return replace(left, trials=changed.trials, changes=(*self.changes, change))
+
+    def with_signals(self, data: np.ndarray, step: str) -> Clean:
+        """Put an array shaped like ``trials.data`` in its place. `step` names who made it."""
+        return replace(self, trials=self.trials.with_data(data), changes=(*self.changes, step))
 
     def repaired(self, changed: Changed, method: Method) -> Clean:
         """Take what a preprocessor in ``reject`` made of the trials that it judged."""

@@ -32,11 +32,11 @@ def continuous_recordings(
             "It needs the continuous signal, and the data holds epochs or averages. Remove it, or "
             "point [data] path to the continuous recordings."
         )
-    for method in clean.changes:
-        if not isinstance(method, Reference):
+    for change in clean.changes:
+        if isinstance(change, str):
             raise StudyError(
-                f"It reads the continuous signal, which {method.name} in reject or transform does "
-                f"not change. Move {method.name} to preprocess, or remove it."
+                f"It reads the continuous signal, which {change} does not change, since it works "
+                f"on the trials. Move {change} to preprocess, or remove it."
             )
     found = []
     for number, recording in enumerate(recordings):

@@ -75,16 +75,16 @@ def _described(value: Any, inputs: Inputs) -> Any:
     if isinstance(value, type) and issubclass(value, Method):
         return [value.kind, value.name, _code(value)]
     if isinstance(value, BaseModel | dict):
-        return [_described(pair, inputs) for pair in dict(value).items()]
+        return {type(value).__qualname__: _described(list(dict(value).items()), inputs)}
     if isinstance(value, list | tuple):
         return [_described(item, inputs) for item in value]
     if isinstance(value, set | frozenset):
-        return sorted((_described(item, inputs) for item in value), key=json.dumps)
+        return {"set": sorted((_described(item, inputs) for item in value), key=json.dumps)}
     if isinstance(value, np.ndarray):
-        return _described(value.tolist(), inputs)
+        return {value.dtype.str: _described(value.tolist(), inputs)}
     if isinstance(value, Path):
         # A file with no content, such as a link not yet fetched, counts by its name.
-        files = sorted(value.rglob("*")) if value.is_dir() else [value]
+        files = _files_in(value)
         return [str(value), {str(f): inputs.digest(f) if f.is_file() else "" for f in files}]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = [
@@ -93,3 +93,13 @@ def _described(value: Any, inputs: Inputs) -> Any:
         return [type(value).__qualname__, _described(fields, inputs)]
     # Nothing says that two values of any other type are the same, so their work is not reused.
     return secrets.token_hex(16)
+
+
+def _files_in(path: Path, above: tuple[Path, ...] = ()) -> list[Path]:
+    """List a file, or those below a folder. Links to folders are followed, but not in a circle."""
+    if not path.is_dir():
+        return [path]
+    if path.resolve() in above:
+        return []
+    above = (*above, path.resolve())
+    return [file for child in sorted(path.iterdir()) for file in _files_in(child, above)]

@@ -145,7 +145,7 @@ class Memo:
     def _argument(self, argument: Any, variant: Variant, trail: dict[str, Record]) -> Any:
         """Return what a step gets for one argument, and add that work's records to `trail`."""
         if isinstance(argument, Later):
-            return lambda: self.get(argument.work, variant).value
+            return lambda: self._fetch(argument.work, variant)
         if not isinstance(argument, Work | Taken):
             return argument
         work = argument if isinstance(argument, Work) else argument.work
@@ -157,6 +157,13 @@ class Memo:
         if is_spare:
             self._held.pop(self.key(work), None)
         return Handed(result.value, is_spare)
+
+    def _fetch(self, work: Work[T], variant: Variant) -> T:
+        """Get a result for the running step, which takes over its notes so as to repeat them."""
+        result, own = self.get(work, variant), current().notes
+        if own is not None:
+            own += [note for record in result.trail for note in record.notes if note not in own]
+        return result.value
 
     def _say(self, notes: list[Note]) -> None:
         said = self._context.notes

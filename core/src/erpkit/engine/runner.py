@@ -61,6 +61,7 @@ def run(
         raise StudyError(f"jobs is {jobs}. Set it to 1 or more, or leave it out.")
     study = checked_study(study, in_memory=data is not None)
     notes = [Note(problem, warning=True) for problem in discover().problems]
+    notes += [Note(text) for text in discover().notes]
     with scope(seed=study.seed, notes=notes), library_warnings():
         plan = Plan.of(study, out, data)
         folder, subjects, keys, store = plan.folder, plan.subjects, plan.keys, plan.store(cache)

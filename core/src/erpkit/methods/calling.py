@@ -123,9 +123,7 @@ def _held(epochs: Any, given: Trials, baseline: Window) -> Changed:
     data = epochs.get_data(copy=False)
     if not np.isfinite(data).all():
         raise DataError("It returned values that are not numbers.")
-    rows = given.members[kept, 0]
-    table = given.table.iloc[rows].reset_index(drop=True)
-    trials = Trials.of(data, table, epochs.info, epochs.times, given.onsets[rows])
+    trials = replace(given.take(kept).with_data(data), info=epochs.info, times=epochs.times)
     return Changed(trials.less_baseline(baseline) if baseline else trials, kept)
 
 
