@@ -29,6 +29,8 @@ RELEASED = "1213aa7"
 PLAN = tomllib.loads(Path(__file__).with_name("release_studies.toml").read_text("utf-8"))
 # These tell how a run went, and hold no results.
 NOT_RESULTS = ("provenance.json", "erpkit.log", ".erpkit/*")
+# Results that were kept are made again when one of these pins changes.
+NUMERIC_LIBRARY = re.compile(r"^(?:mne|numpy|pandas|scikit-learn|scipy|statsmodels)==.*", re.M)
 TABLE_DIGITS = 10
 # The tolerance counts in µV, or else in fT and fT/cm. These are their values in SI units.
 MICROVOLT = 1e-6
@@ -41,20 +43,20 @@ Row = dict[str, str]
 class Correction:
     """An intended difference from the release. Its patterns are regular expressions."""
 
-    kind: Literal["file", "line", "column", "row", "text", "blank"]
-    """A file, a line of a text file, a column or a row is added. "text" is added to some cells of
-    a table, and "blank" cells become n/a."""
+    kind: Literal["file", "line", "text", "blank"]
+    """A file, a line of a file or text in a table's cells is added. "blank" cells become n/a."""
     files: str
     """The study's name and the path in its results, as in "meg/features.tsv"."""
     reason: str
     added: str = ""
-    """The line, the column's name or the text."""
+    """The line or the text."""
     columns: str = "note"
     """The columns of those cells."""
     rows: str = ""
     """Something that those rows contain, with tabs between their cells."""
 
 
+BIASED_ROWS = r"\t(response\t(p_value|detected)|mmn\tpeak_amplitude)\t"
 CORRECTIONS = [
     Correction("file", r".*/\.bidsignore", "The folder failed the BIDS validator without it."),
     Correction(
@@ -81,19 +83,33 @@ CORRECTIONS = [
     ),
     Correction(
         "blank",
-        "guess-number/statistics/scores(-agreement)?.tsv",
+        "(guess-number|mining)/statistics/scores(-agreement)?.tsv",
         "Measures that noise biases get no verdict against zero.",
         columns="p|n_positive|n_negative|n_tested|n_significant_(positive|negative)",
-        rows=r"\tresponse\t(p_value|detected)\t",
+        rows=BIASED_ROWS,
     ),
     Correction(
         "text",
-        "guess-number/statistics/scores(-agreement)?.tsv",
+        "(guess-number|mining)/statistics/scores(-agreement)?.tsv",
         "The note says why there is no verdict.",
         added=r"Noise alone biases this measure, so (no variant gets a verdict against zero\."
         r"|it is not tested against zero, and d and \|mean\| / SME are no evidence"
         r" of a response\. For a verdict, score a fixed window's mean\. )",
-        rows=r"\tresponse\t(p_value|detected)\t",
+        rows=BIASED_ROWS,
+    ),
+    Correction(
+        "text",
+        "mining/statistics/scores-agreement.tsv",
+        "A caution: variants with unequal numbers of trials differ in a biased measure.",
+        added=r"Noise biases this measure, and the trial counts differ \([\d.]+ against \d+\), "
+        r"which alone can make a difference\. Compare equal numbers of trials, or a fixed "
+        r"window's mean\.",
+    ),
+    Correction(
+        "text",
+        "mmr-tf/statistics/(channels|compromise).tsv",
+        "The note names the infant who did not hear every contrast.",
+        added=r"^Some values are missing: 03\.(; )?| Some values are missing: 03\.",
     ),
 ]
 
@@ -103,16 +119,11 @@ def intended(file: str, *kinds: str) -> list[Correction]:
     return [x for x in CORRECTIONS if x.kind in kinds and re.fullmatch(x.files, file)]
 
 
-def has(row: Row, pattern: str) -> bool:
-    """Tell whether a row contains a correction's pattern."""
-    return bool(re.search(pattern, "\t".join(row.values())))
-
-
 def uncorrected(before: Row, after: Row, column: str, file: str) -> str:
     """Return a new cell as it would be without the corrections."""
-    cell = after[column]
+    cell, row = after[column], "\t".join(before.values())
     for correction in intended(file, "text", "blank"):
-        if not (re.fullmatch(correction.columns, column) and has(before, correction.rows)):
+        if not (re.fullmatch(correction.columns, column) and re.search(correction.rows, row)):
             continue
         if correction.kind == "text":
             cell = re.sub(correction.added, "", cell).strip()
@@ -147,12 +158,6 @@ def read_table(path: Path) -> tuple[list[str], list[Row]]:
 def compare_tables(old: Path, new: Path, file: str, tolerance: float) -> Iterator[str]:
     """Describe each cell that differs. Rows and columns must keep their order."""
     (columns, old_rows), (new_columns, new_rows) = read_table(old), read_table(new)
-    for correction in intended(file, "column"):
-        new_columns = [
-            x for x in new_columns if x in columns or not re.fullmatch(correction.added, x)
-        ]
-    for correction in intended(file, "row"):
-        new_rows = [row for row in new_rows if not has(row, correction.rows)]
     if columns != new_columns:
         yield f"the columns {columns} became {new_columns}"
         return
@@ -284,7 +289,7 @@ def released_results(name: str, folder: Path, commit: str, python: Callable[[], 
     """Write a study and the release's results into `folder`, unless they are there already."""
     settings = PLAN["demos"].get(name)
     study = PLAN["studies"].get(name, "").replace("DATA", (DATA / name).resolve().as_posix())
-    libraries = (ROOT / "constraints.txt").read_text("utf-8")
+    libraries = NUMERIC_LIBRARY.findall((ROOT / "constraints.txt").read_text("utf-8"))
     stamp, made_from = folder / "made-from.json", json.dumps([commit, settings, study, libraries])
     if stamp.exists() and stamp.read_text("utf-8") == made_from:
         return folder / "released"
