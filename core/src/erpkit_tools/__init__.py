@@ -11,8 +11,6 @@ import erpkit
 @erpkit.hookimpl
 def erpkit_commands() -> list[Callable[..., None]]:
     """Register the commands."""
-    if "open_recording" not in erpkit.__all__:
-        return []  # An older core, earlier on the path, has these commands built in.
     from erpkit_tools.commands import check, init, inspection, new_plugin, schema
 
     return [inspection.inspect, init.init, schema.schema, check.check_plugin, new_plugin.new_plugin]
