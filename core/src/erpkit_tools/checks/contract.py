@@ -126,8 +126,10 @@ def _round_trip(probe: Probe) -> None:
 
 def _worker(probe: Probe) -> None:
     cls = type(probe.method)
+    if cls.__module__ == "__main__":
+        raise Skipped("a class from a notebook or script may have to run in one process")
     require(
-        cls.__module__ != "__main__" and "<locals>" not in cls.__qualname__,
+        "<locals>" not in cls.__qualname__,
         f"Another process cannot import {cls.__name__}. Define it at the top level of a module.",
     )
     try:
