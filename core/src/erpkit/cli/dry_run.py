@@ -22,9 +22,12 @@ def show_plan(file: Path, out: Path | None, cache: bool) -> None:
         typer.echo(f"{'Warning' if note.warning else 'Note'}: {note}", err=True)
     variants = study.variants()
     typer.echo(f"Variants: {len(variants):,}")
+    for choice in study.choices:
+        typer.echo(f"  The choice {choice}: {', '.join(study.compared[choice])}")
     for variant in variants[:MOST_VARIANTS]:
         labels = ", ".join(f"{stage} = {label}" for stage, label in variant.labels.items())
-        typer.echo(f"  {labels or variant.name}")
+        primary = " (primary)" if study.choices and not variant.number else ""
+        typer.echo(f"  {labels or variant.name}{primary}")
     if len(variants) > MOST_VARIANTS:
         typer.echo(f"  and {len(variants) - MOST_VARIANTS:,} more")
     typer.echo(f"Subjects: {len({subject.name for subject in plan.subjects})}")

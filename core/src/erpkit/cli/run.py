@@ -13,7 +13,7 @@ def run(
     study: Annotated[Path, typer.Argument(help="The study file.")],
     out: Annotated[
         Path | None,
-        typer.Option(help="The results folder. By default, results beside the study file."),
+        typer.Option(help="The results folder. By default, the study's out, or results."),
     ] = None,
     jobs: Annotated[
         int | None,

@@ -65,7 +65,7 @@ def _needs(subjects: list[Subject], workplace: Workplace) -> Needs:
     used = [reader for reader in used if not isinstance(reader, InMemory)]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
         used += [method for place, method in study.methods() if place[0] != "statistics"]
-        used.append(study.channels.montage)
+        used += [channels.montage for channels in study.alternatives("channels")]
     held = list(nested(used))
     methods = {(m.kind, m.name): code_of(type(m)).digest for m in held if isinstance(m, Method)}
     paths = [workplace.folder, *(item for item in held if isinstance(item, Path))]

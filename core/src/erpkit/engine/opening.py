@@ -15,11 +15,10 @@ from erpkit.cache.inputs import Inputs
 from erpkit.context import Note, note, scope, warn
 from erpkit.data.channels import own_spellings, set_up, settle_projectors
 from erpkit.data.columns import CODE, HAS_NAN, N_AVERAGED, SET_ASIDE
-from erpkit.data.events import RANGE, Events, claim_named, code_of
+from erpkit.data.events import Events, claim_named
 from erpkit.data.screening import screen
 from erpkit.data.trials import is_averaged, on_times
 from erpkit.data.triggers import annotate_triggers
-from erpkit.engine.conditions import named_events
 from erpkit.engine.record import Kept
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.base import blame
@@ -168,7 +167,7 @@ def named_channels(study: Study) -> list[tuple[str, str]]:
         for name in as_list(getattr(method, "channels", None))
         if isinstance(name, str)
     ]
-    subsets = [study.pipeline.electrodes, *study.compare.electrodes.values()]
+    subsets = study.alternatives("electrodes")
     return named + [
         ("electrodes", n) for names in subsets if isinstance(names, list) for n in names
     ]
@@ -178,12 +177,6 @@ def reference_channels(study: Study) -> list[str]:
     """List the channels that references name, which are electrodes whatever they are called."""
     references = [method for _, method in study.methods() if isinstance(method, Reference)]
     return [name for method in references for name in getattr(method, "channels", None) or []]
-
-
-def named_labels(study: Study) -> list[str]:
-    """List the events that conditions name by a label, which may read like that of a mark."""
-    texts = [event for event in named_events(study.conditions) if isinstance(event, str)]
-    return sorted(text for text in texts if code_of(text) is None and not RANGE.fullmatch(text))
 
 
 @dataclass(frozen=True)
@@ -196,10 +189,10 @@ class ChannelNames:
     """The channels that references name."""
 
     @classmethod
-    def of(cls, study: Study) -> ChannelNames:
+    def of(cls, study: Study, channels: Channels) -> ChannelNames:
         """Look through the study's methods and electrode sets."""
         named = [name for _, name in named_channels(study)]
-        return cls(own_spellings(study.channels, named), sorted(set(reference_channels(study))))
+        return cls(own_spellings(channels, named), sorted(set(reference_channels(study))))
 
 
 def prepare(inst: Any, source: Source, channels: Channels, names: ChannelNames) -> list[str]:

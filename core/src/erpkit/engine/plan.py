@@ -15,10 +15,11 @@ from erpkit.engine import steps
 from erpkit.engine.memo import Memo
 from erpkit.engine.opening import Opened
 from erpkit.engine.preflight import preflight
+from erpkit.engine.start import Start
 from erpkit.errors import DataError
 from erpkit.methods.code import look_again
 from erpkit.results.folder import Folder
-from erpkit.study.file import located
+from erpkit.study.located import located
 from erpkit.study.model import Study
 from erpkit.study.participants import read_participants
 from erpkit.study.subjects import Subject, find_subjects
@@ -41,7 +42,14 @@ class Plan:
     ) -> Plan:
         """Find the subjects, and check the statistics' columns against them."""
         look_again()
-        folder = Folder(Path(out or study.file.parent / "results").absolute(), study.file)
+        folder = Folder(
+            Path(out or study.out or study.file.parent / "results").absolute(), study.file
+        )
+        if study._multiverse and study._multiverse.spared_primary:
+            warn(
+                "without matches the primary variant, which has every first alternative and is "
+                "never left out. To drop it, put another alternative first."
+            )
         with located(study.file.name):
             earlier = [folder.path / name for name in folder.own_files()]
             subjects, table = find_subjects(study, earlier, data)
@@ -83,8 +91,8 @@ def cached(subject: Subject, store: Store) -> Cached:
     try:
         with scope(subject=subject.name, session=subject.session, notes=[]), library_warnings():
             memo = Memo(store)
-            start = steps.Start.of(subject, memo.inputs)
-            plans = [steps.plan(subject, start, variant) for variant in subject.study.variants()]
+            start = Start.of(subject, memo.inputs)
+            plans = [steps.plan(start, variant) for variant in start.variants]
             averaged = [goals for goals in plans if memo.is_on_disk(goals.averages)]
             return Cached(
                 trials=sum(memo.is_on_disk(goals.trials) for goals in plans),

@@ -31,6 +31,7 @@ from erpkit.engine.record import Kept
 from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
 from erpkit.study.model import Study
+from erpkit.study.multiverse import naming
 from erpkit.study.subjects import Source, Subject
 
 
@@ -57,7 +58,7 @@ class Survey:
         """Take in an opened recording."""
         events = Events.of(inst, self.unmatched)
         stub = mne.EpochsArray(np.zeros((1, inst.info["nchan"], 1)), inst.info, proj=False)
-        names = ChannelNames.of(study)
+        names = ChannelNames.of(study, study.channels)
         absent = set(set_up(stub, study.channels, names.spellings, names.electrodes))
         self.lacking = absent if self.lacking is None else self.lacking & absent
         self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
@@ -83,6 +84,10 @@ class Survey:
         for remark in remarks:
             if parameters & set(re.findall(r"\w+(?= =)|\w+_\w+", remark.text)):
                 self.hints[remark.text] = None
+
+    def is_settled(self) -> bool:
+        """Tell whether every name has been seen."""
+        return self.lacking is not None and not self.problem() and not self.unmatched
 
     def problem(self) -> str:
         """Return the first name that no recording so far has, as a message, or ``""``."""
@@ -149,7 +154,9 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
     Return the first subject's opened recordings, warnings, and a key and value for the cache.
     """
     inputs, added = Inputs(store), Survey(study).usable
-    everyone = [(s.name, s.session, s.study is study or s.study.channels) for s in subjects]
+    everyone = [
+        (s.name, s.session, s.study is study or s.study.alternatives("channels")) for s in subjects
+    ]
     key = key_of("checks", inputs, everyone, named_channels(study), added, _measured_zeros(study))
 
     def content(numbers: list[int]) -> list[str]:
@@ -171,8 +178,20 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
 def _reading_key(subject: Subject, inputs: Inputs) -> str:
     """Hash a subject's recordings, with all the settings that are checked against them."""
     study = subject.study
-    settings = study.channels, ChannelNames.of(study), study.conditions
-    return key_of("reading", inputs, Origin.all_of(subject, inputs), *settings)
+    settings = [
+        (own.channels, ChannelNames.of(study, own.channels), own.conditions)
+        for own in map(study.chosen, _distinct_readings(study))
+    ]
+    return key_of("reading", inputs, Origin.all_of(subject, inputs), settings)
+
+
+def _distinct_readings(study: Study) -> list[dict[str, str]]:
+    """Return the labels of one variant for each way to read the channels and find the trials."""
+    names = [x for table in ("channels", "events", "conditions") for x in study.choices_in(table)]
+    found: dict[tuple[str, ...], dict[str, str]] = {}
+    for labels in study._multiverse.labels() if study._multiverse else [{}]:
+        found.setdefault(tuple(labels[name] for name in names), labels)
+    return list(found.values())
 
 
 def _open_header(source: Source) -> Header:
@@ -185,15 +204,18 @@ def _open_header(source: Source) -> Header:
 
 def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], list[int]]:
     """Return the first subject's recordings, warnings, and the numbers of the subjects opened."""
-    survey = Survey(study)
+    readings = _distinct_readings(study)
+    surveys = [Survey(study.chosen(labels)) for labels in readings]
+    for survey in surveys:
+        # A method may name a channel that only some alternatives have.
+        survey.usable = surveys[0].usable
     opened = _WhileUnchanged(subjects[0])
     numbers, remarks = [], []
     for index, subject in enumerate(subjects):
-        settled = survey.lacking is not None and not survey.problem() and not survey.unmatched
-        if settled and subject.study is study:
+        if subject.study is study and all(survey.is_settled() for survey in surveys):
             continue
-        own = Survey(subject.study)
         numbers.append(index)
+        own = [Survey(subject.study.chosen(labels)) for labels in readings]
         for number, source in enumerate(subject.sources):
             place = {"subject": subject.name, "session": subject.session}
             try:
@@ -201,29 +223,36 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
                     header = _open_header(source)
                     if index == 0:
                         opened[number] = header
-                    survey.hear(source, header.notes)
-                    survey.add(header.inst, subject.study)
-                    if subject.study is not study:
-                        own.add(header.inst, subject.study)
+                    for survey, alone in zip(surveys, own, strict=True):
+                        survey.hear(source, header.notes)
+                        survey.add(header.inst, alone.study)
+                        if subject.study is not study:
+                            alone.add(header.inst, alone.study)
             except DataError:
                 continue  # The subject's own run meets this again, and reports it.
-        for name in sorted((own.lacking or set()) - set(study.channels.named)):
-            hint = suggest(name, own.channels.values())
-            raise StudyError(
-                f"subjects.{subject.name}.channels: there is no channel {name!r}. {hint}"
-            )
-        if own.lacking is not None:
-            remarks += [
-                f"subjects.{subject.name}.conditions: the subject has no event {event!r}."
-                for event in own.unmatched
-                if event not in named_events(study.conditions)
-            ]
-    if survey.lacking is None:
+        for survey, alone in zip(surveys, own, strict=True):
+            remarks += _check_overrides(subject.name, alone, survey.study)
+    if surveys[0].lacking is None:
         return opened, [], numbers
-    if problem := survey.problem():
-        raise StudyError(problem)
-    remarks += [f"No recording has the event {e!r}." for e in sorted(survey.unmatched, key=str)]
-    return opened, [*remarks, *_measured_zeros(study)], numbers
+    for survey, labels in zip(surveys, readings, strict=True):
+        if problem := survey.problem():
+            names = [*study.choices_in("channels"), *study.choices_in("conditions")]
+            is_theirs = names and problem.startswith(("channels", "conditions"))
+            raise StudyError(problem + (naming(dict.fromkeys(names), labels) if is_theirs else ""))
+        remarks += [f"No recording has the event {e!r}." for e in sorted(survey.unmatched, key=str)]
+    return opened, list(dict.fromkeys([*remarks, *_measured_zeros(study)])), numbers
+
+
+def _check_overrides(subject: str, own: Survey, study: Study) -> list[str]:
+    """Check the names that only a subject's own settings have, and return warnings."""
+    for name in sorted((own.lacking or set()) - set(study.channels.named)):
+        hint = suggest(name, own.channels.values())
+        raise StudyError(f"subjects.{subject}.channels: there is no channel {name!r}. {hint}")
+    return [
+        f"subjects.{subject}.conditions: the subject has no event {event!r}."
+        for event in own.unmatched
+        if own.lacking is not None and event not in named_events(study.conditions)
+    ]
 
 
 def _measured_zeros(study: Study) -> list[str]:
@@ -232,7 +261,7 @@ def _measured_zeros(study: Study) -> list[str]:
     for _, method in study.methods():
         if isinstance(method, Reference) and not isinstance(method, AsRecorded):
             return []
-    measured = [channel for f in study.features.values() for channel in f.channels or []]
+    measured = [channel for key, channel in named_channels(study) if key.startswith("features.")]
     if name is None or channel_key(name) not in map(channel_key, measured):
         return []
     return [

@@ -49,7 +49,7 @@ def run(
     """Run a study, write its results to `out`, and return them.
 
     `study` is a file, a dict of its tables or a Study. `data` maps subjects to MNE objects, in
-    place of ``[data] path``. `out` defaults to ``results`` beside the study file.
+    place of ``[data] path``. `out` defaults to the study's own, or ``results`` beside it.
 
     `jobs` subjects run side by side, or with
     None, as many as suit the machine. `scheduler` is the address of a Dask cluster to run them on
@@ -183,6 +183,6 @@ def _named_files(subjects: list[Subject], participants: Path | None) -> list[Pat
     """List the files that settings name, such as a montage or a forward model."""
     named: list[Any] = [participants]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
-        named += [study.file, study.channels.montage]
+        named += [study.file, *(channels.montage for channels in study.alternatives("channels"))]
         named += nested([method for _, method in study.methods()])
     return [path for path in named if isinstance(path, Path) and path.is_file()]

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from erpkit.cache.inputs import Inputs
 from erpkit.cache.store import TRIALS
 from erpkit.context import note, scope
 from erpkit.data.names import eeg_names
@@ -23,7 +22,8 @@ from erpkit.engine.cleaning import Clean, electrodes_of
 from erpkit.engine.continuous import continuous_recordings, wants_continuous
 from erpkit.engine.cutting import Cut
 from erpkit.engine.measuring import Measures, Summary, Waveforms, measure_all
-from erpkit.engine.opening import ChannelNames, Loaded, Origin, at, named_labels
+from erpkit.engine.opening import ChannelNames, Loaded, Origin, at
+from erpkit.engine.start import Start
 from erpkit.engine.work import Handed, Later, Taken, Work, step
 from erpkit.methods import calling
 from erpkit.methods.base import blame
@@ -32,26 +32,7 @@ from erpkit.methods.continuous import Continuous
 from erpkit.methods.feature import Feature
 from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
 from erpkit.study.sections import Channels, Condition, Contrast
-from erpkit.study.subjects import Subject
-from erpkit.study.variants import Pipeline, Variant
-
-
-@dataclass(frozen=True)
-class Start:
-    """What all of a subject's variants start from."""
-
-    origins: list[Origin]
-    channels: ChannelNames
-    labels: list[str]
-
-    @classmethod
-    def of(cls, subject: Subject, inputs: Inputs) -> Start:
-        """Hash the subject's files, and list the channels and events that the study names."""
-        return cls(
-            Origin.all_of(subject, inputs),
-            ChannelNames.of(subject.study),
-            named_labels(subject.study),
-        )
+from erpkit.study.variants import Variant
 
 
 @dataclass(frozen=True)
@@ -64,14 +45,16 @@ class Goals:
     features: dict[str, Work[Measures]]
 
 
-def plan(subject: Subject, start: Start, variant: Variant) -> Goals:
+def plan(start: Start, variant: Variant) -> Goals:
     """Describe one variant's work for one subject. Nothing runs yet."""
-    study, pipeline, epochs = subject.study, variant.pipeline, subject.study.epochs
+    study, pipeline, epochs = variant.study, variant.pipeline, variant.study.epochs
 
     recordings, cuts = [], []
-    for number, (source, origin) in enumerate(zip(subject.sources, start.origins, strict=True)):
-        recording = read(Taken(open_file(origin)), study.channels, start.channels)
-        recording = events(Taken(recording), source.bad_spans, start.labels)
+    for number, origin in enumerate(start.origins):
+        recording = read(
+            Taken(open_file(origin)), study.channels, start.names_under(study.channels)
+        )
+        recording = events(Taken(recording), origin.source.bad_spans, start.labels)
         for method in pipeline.preprocess:
             recording = preprocess(Taken(recording), method)
         recordings.append(recording)
@@ -79,16 +62,16 @@ def plan(subject: Subject, start: Start, variant: Variant) -> Goals:
     whole = pool(*cuts)
     corrected = baseline(whole, epochs.baseline)
 
-    def after_reject(pipeline: Pipeline) -> Work[Clean]:
-        clean = electrodes(corrected, pipeline.electrodes, study.channels.drop)
-        clean = reference(clean, pipeline.reference)
+    def after_reject(subset: str | list[str], referencing: Reference) -> Work[Clean]:
+        clean = electrodes(corrected, subset, study.channels.drop)
+        clean = reference(clean, referencing)
         for method in pipeline.reject:
             clean = reject(clean, method)
         return clean
 
-    clean = after_reject(pipeline)
+    clean = after_reject(pipeline.electrodes, pipeline.reference)
     if epochs.common_trials:
-        rivals = [after_reject(other) for other in study.rival_pipelines(variant)]
+        rivals = [after_reject(other.electrodes, other.reference) for other in start.rivals]
         clean = common_trials(clean, survivors(*rivals))
     for method in pipeline.transform:
         clean = transform(clean, method)

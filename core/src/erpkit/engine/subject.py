@@ -17,6 +17,7 @@ from erpkit.engine.measuring import OfWaveform, Summary
 from erpkit.engine.memo import Memo
 from erpkit.engine.opening import Loaded, Opened
 from erpkit.engine.record import Record
+from erpkit.engine.start import Start
 from erpkit.errors import StudyError, explain, listing
 from erpkit.results.names import Names, channel_list
 from erpkit.results.saved import Saved, save
@@ -98,9 +99,8 @@ def run_subject(subject: Subject, workplace: Workplace, opened: Opened | None = 
 def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None:
     memo = Memo(recorder.workplace.store)
     recorder.output.inputs = memo.inputs.digests
-    start = steps.Start.of(subject, memo.inputs)
-    variants = subject.study.in_working_order()
-    plans = [steps.plan(subject, start, variant) for variant in variants]
+    start = Start.of(subject, memo.inputs)
+    plans = [steps.plan(start, variant) for variant in start.variants]
     for goals in plans:
         memo.expect(goals.summary)
         for work in goals.features.values():
@@ -112,7 +112,7 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             memo.offer(steps.open_file(origin), loaded, header.notes, header.kept)
             del header, loaded  # The memo decides how long the signals stay in memory.
 
-    for variant, goals in zip(variants, plans, strict=True):
+    for variant, goals in zip(start.variants, plans, strict=True):
         summary = memo.get(goals.summary, variant)
         recorder.add_kept(variant, summary.trail)
         remarks = recorder.add_waveforms(variant, summary.value)
@@ -130,13 +130,15 @@ class _Recorder:
 
     def __init__(self, subject: Subject, workplace: Workplace, output: Output) -> None:
         self.subject, self.workplace, self.output = subject, workplace, output
+        self._written: set[str] = set()
         self._saved: set[tuple[str, ...]] = set()
 
     def add_waveforms(self, variant: Variant, summary: Summary) -> dict[str, str]:
         """Write the averages and count their trials. Return why statistics leave each one out."""
         subject, output, row = self.subject, self.output, self._row(variant)
         file = self.workplace.names.averages(subject.name, subject.session, variant)
-        if len(summary.file):
+        if len(summary.file) and file not in self._written:
+            self._written.add(file)
             (self.workplace.folder / file).parent.mkdir(parents=True, exist_ok=True)
             (self.workplace.folder / file).write_bytes(summary.file.data)
         output.readings.update(summary.reading.labels)
@@ -148,7 +150,7 @@ class _Recorder:
         remarks = {}
         for name, missing in summary.missing.items():
             n_trials = summary.n_trials[name]
-            remarks[name] = _remark(name, missing, n_trials, subject.study.epochs.min_trials)
+            remarks[name] = _remark(name, missing, n_trials, variant.study.epochs.min_trials)
             cells = {
                 "waveform": name,
                 "n_trials": n_trials,

@@ -21,6 +21,16 @@ LONGEST_TIME = 30
 UNITS = "Times are in seconds and EEG amplitudes in µV"
 
 
+class _ChosenFalse:
+    """A choice's alternative ``false``. It leaves out a setting that takes no boolean."""
+
+    def __repr__(self) -> str:
+        return "false"
+
+
+CHOSEN_FALSE = _ChosenFalse()
+
+
 class Settings(BaseModel):
     """A frozen table of settings. Keys and fixed choices are read in any letter case."""
 
@@ -40,13 +50,27 @@ class Settings(BaseModel):
             if name in matched:
                 raise ValueError(f"{name!r} is set twice. Remove one of the two.")
             annotation = cls.model_fields[name].annotation
-            if isinstance(value, str):
+            if value is CHOSEN_FALSE:
+                if not _takes_false(annotation):
+                    continue
+                value = False
+            elif get_origin(annotation) is dict and isinstance(value, dict):
+                value = {k: item for k, item in value.items() if item is not CHOSEN_FALSE}
+            elif isinstance(value, str):
                 choices = {x.lower(): x for x in literals(annotation) if isinstance(x, str)}
                 value = choices.get(value.lower(), value)
             elif isinstance(value, bool) and annotation in (int, float, int | None, float | None):
                 raise ValueError(f"{name} takes a number, not {str(value).lower()}.")
             matched[name] = value
         return matched
+
+
+def _takes_false(annotation: Any) -> bool:
+    if get_origin(annotation) in (list, tuple, dict):
+        return False
+    if get_origin(annotation) is Literal:
+        return any(item is False for item in get_args(annotation))
+    return annotation is bool or any(map(_takes_false, get_args(annotation)))
 
 
 def literals(annotation: Any) -> list[Any]:

@@ -33,8 +33,11 @@ class Names:
 
     def __init__(self, study: Study, subjects: list[str], sessions: list[str]) -> None:
         self._subjects, self._sessions = _labels(subjects), _labels(filter(None, sessions))
-        self._variants = bids_labels([variant.name for variant in study.variants()])
-        self._compares = bool(study.compared)
+        # Variants that differ only in their features have the same waveforms, and so one file.
+        rows = [tuple(v.labels_up_to("contrasts").values()) for v in study.variants()]
+        distinct = list(dict.fromkeys(rows))
+        labels = dict(zip(distinct, bids_labels([", ".join(row) for row in distinct]), strict=True))
+        self._variants = [f"_desc-{labels[row]}" if row else "" for row in rows]
 
     def stem(self, subject: str, session: str) -> str:
         """Return the start of each file's path, such as ``sub-01/ses-a/sub-01_ses-a``."""
@@ -44,8 +47,7 @@ class Names:
 
     def averages(self, subject: str, session: str, variant: Variant) -> str:
         """Return the path of the file that holds a variant's waveforms."""
-        description = f"_desc-{self._variants[variant.number]}" if self._compares else ""
-        return f"{self.stem(subject, session)}{description}_ave.fif"
+        return f"{self.stem(subject, session)}{self._variants[variant.number]}_ave.fif"
 
     def saved(self, place: Context, name: str, number: int) -> str:
         """Return the path, less its ending, for the subject's saved item of this number."""
@@ -80,13 +82,15 @@ def distinct_names(texts: Sequence[str], shorten: Callable[[str], str], mark: st
         for text, is_alone in zip(texts, alone, strict=True)
     ]
     names: dict[int, str] = {}
+    counts: dict[str, int] = {}
     taken, reserved = set(), set(map(_folded, wanted))
     for index in sorted(range(len(texts)), key=lambda i: (wanted[i] != texts[i], not alone[i])):
-        name, count = wanted[index], 1
+        name, count = wanted[index], counts.get(wanted[index], 1)
         while _folded(name) in taken or (count > 1 and _folded(name) in reserved):
             count += 1
             name = f"{wanted[index]}{mark}{count}"
         taken.add(_folded(name))
+        counts[wanted[index]] = count
         names[index] = name
     return [names[index] for index in range(len(texts))]
 

@@ -18,7 +18,7 @@ from erpkit.results.bids import write_description
 from erpkit.results.columns import describe_columns
 from erpkit.results.files import statistic_files
 from erpkit.results.results import Results
-from erpkit.study.recorded import methods_record
+from erpkit.study.recorded import methods_record, record_of
 from erpkit.study.subjects import Subject
 
 FORMAT_VERSION = 1
@@ -43,7 +43,7 @@ def provenance(
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "python": platform.python_version(),
         "packages": dict(sorted(packages.items())),
-        "study": plain(study),
+        **record_of(study),
         "recordings": [
             {**plain(vars(s.recording)), "path": short(s.recording.path), "reader": plain(s.reader)}
             for subject in subjects

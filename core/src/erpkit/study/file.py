@@ -2,31 +2,25 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from erpkit.errors import ErpkitError, StudyError
-from erpkit.methods.base import plain
 from erpkit.methods.discovery import discover
 from erpkit.methods.parameters import entry
+from erpkit.study.located import located
 from erpkit.study.memory import PLACEHOLDER
 from erpkit.study.model import Study
 from erpkit.study.objects import table_of, text_of
+from erpkit.study.recorded import record_of
 from erpkit.text import read_text
 
 MOST_BYTES = 1_000_000
 IN_PYTHON = "the study in Python"
 """The name of a study that has no file. Its paths are relative to the current folder."""
-_PLAIN_WORDS = {
-    "missing": "This is needed. Add it.",
-    "dict_type": "This must be a table of key = value.",
-    "model_type": "This must be a table of key = value.",
-    "float_type": "This must be a number, without quotes or a unit.",
-}
 
 
 def load_study(path: Path | str) -> Study:
@@ -85,7 +79,7 @@ def _says_the_same(text: str, study: Study) -> bool:
         written = _study(_parse(text), study.file, text)
     except (ErpkitError, ValidationError):
         return False
-    return (plain(written), written.compared) == (plain(study), study.compared)
+    return record_of(written) == record_of(study)
 
 
 def _without_path(table: dict[str, Any]) -> dict[str, Any]:
@@ -97,29 +91,6 @@ def _without_path(table: dict[str, Any]) -> dict[str, Any]:
     others = {key: value for key, value in table.items() if key.lower() != "data"}
     settings = {key: value for key, value in data.items() if key.lower() != "path"}
     return {"data": {"path": PLACEHOLDER, **settings}, **others}
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Turn a wrong setting in the block into a StudyError that starts with `place`."""
-    try:
-        yield
-    except ValidationError as error:
-        problems = dict.fromkeys(_problem(detail) for detail in error.errors()[:20])
-        raise StudyError("\n".join(f"{place}: {text}" for text in problems if text)) from error
-    except ErpkitError as error:
-        raise StudyError(f"{place}: {error}") from error
-
-
-def _problem(detail: Any) -> str:
-    if detail["type"] == "literal_error" and detail["ctx"]["expected"] == "False":
-        return ""
-    # Pydantic adds the name of each member of a union to the place.
-    keys = [str(key) for key in detail["loc"] if not re.match(r"[\w-]+\[.+\]$", str(key))]
-    text = _PLAIN_WORDS.get(detail["type"]) or detail["msg"].removeprefix("Value error, ")
-    if not detail["type"].startswith(("value_error", "missing")):
-        text = f"{text.rstrip('.')}. It is {repr(detail['input'])[:80]}."
-    return f"{'.'.join(keys)}: {text}" if keys else text
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from erpkit.methods.base import Method, plain
 from erpkit.methods.parameters import Settings, as_list
 from erpkit.study.model import Study
+from erpkit.study.multiverse import value_at, with_values
 
 _HEADER = "# This study was made in Python. It runs from here if plugins hold its methods.\n"
 
@@ -18,6 +19,15 @@ _HEADER = "# This study was made in Python. It runs from here if plugins hold it
 def table_of(study: Study | Mapping[str, Any]) -> dict[str, Any]:
     """Return what a study file would hold, but with each method object as it is."""
     table = _as_written(study)
+    if isinstance(study, Study) and study._multiverse:
+        # A part that a copy has changed keeps the change, and so loses its choices.
+        unchanged = {
+            place: part.written
+            for place, part in study._multiverse.parts.items()
+            if value_at(study, place) == next(iter(part.values.values()))
+        }
+        table = with_values(table, unchanged)
+        table["compare"] = table.get("compare", {}) | study._multiverse.written
     if isinstance(study, Study) and "compare" in table:
         order = [*study.compared, *table["compare"]]
         compare = {name: table["compare"][name] for name in order if table["compare"].get(name)}

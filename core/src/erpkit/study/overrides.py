@@ -1,15 +1,19 @@
 """Apply ``[subjects.ID]``: one subject's own channels, conditions, parameters and bad stretches."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from erpkit.errors import StudyError, listing, suggest
-from erpkit.methods.base import Method
+from erpkit.methods.base import Method, plain
 from erpkit.methods.discovery import installed_methods
 from erpkit.methods.feature import Feature
 from erpkit.methods.parameters import Settings, entry
-from erpkit.study.file import located
+from erpkit.study.located import located
 from erpkit.study.model import Study
+from erpkit.study.multiverse import value_at
 from erpkit.study.variants import STAGES
 
 Keys = tuple[str, ...]
@@ -17,20 +21,100 @@ Keys = tuple[str, ...]
 
 def overridden(study: Study, subject: str) -> Study:
     """Return the study as it applies under one key of ``[subjects]``."""
+    every = study._multiverse
+    if every is None:
+        own = _with_overrides(study, subject, _Applied(strict=True))
+    else:
+        applied = _Applied(strict=False)
+        own, parts = _with_overrides(study, subject, applied), {}
+        for place, part in every.parts.items():
+            examples = {tuple(labels[x] for x in part.choices): labels for labels in every.labels()}
+            values = {}
+            for key, labels in examples.items():
+                applied.labels = {name: labels[name] for name in study.choices}
+                values[key] = value_at(
+                    _with_overrides(study.chosen(labels), subject, applied), place
+                )
+            parts[place] = replace(part, values=values)
+        applied.check(study, subject)
+        own = own.model_copy()
+        own._multiverse = replace(every, parts=parts)
+    with located(f"subjects.{subject}"):
+        own.check()
+    return own
+
+
+@dataclass
+class _Applied:
+    """What a subject's settings replaced, over all variants. A method may be in only some."""
+
+    strict: bool
+    labels: dict[str, str] = field(default_factory=dict)
+    replaced: dict[Keys, list[tuple[dict[str, str], Any]]] = field(default_factory=dict)
+    """For each setting, the values that it had, each after the labels of its variant."""
+    found: set[str] = field(default_factory=set)
+    refused: dict[str, StudyError] = field(default_factory=dict)
+
+    def note(self, path: Keys, settings: Settings, table: Any) -> None:
+        names = {name.lower(): name for name in type(settings).model_fields}
+        for key in table if isinstance(table, dict) and self.labels else ():
+            if key.lower() in names:
+                value = plain(getattr(settings, names[key.lower()]))
+                self.replaced.setdefault((*path, key), []).append((self.labels, value))
+
+    def check(self, study: Study, subject: str) -> None:
+        for path, error in self.refused.items():
+            if not any(f"{other}.".startswith(f"{path}.") for other in self.found):
+                raise error
+        for keys, values in self.replaced.items():
+            if any(value != values[0][1] for _, value in values):
+                raise StudyError(
+                    f"subjects.{subject}.{'.'.join(keys)}: this would undo the choice "
+                    f"{_deciding(values, study.choices)}, by giving the subject one value in every "
+                    "variant. Remove it, or the choice."
+                )
+
+
+def _deciding(values: list[tuple[dict[str, str], Any]], choices: list[str]) -> str:
+    """Name a choice whose label alone tells a setting's value, or else those that differ."""
+    for name in choices:
+        by_label = {labels[name]: value for labels, value in values}
+        if all(by_label[labels[name]] == value for labels, value in values):
+            return name
+    return " or ".join(name for name in choices if len({x[name] for x, _ in values}) > 1)
+
+
+def _with_overrides(study: Study, subject: str, applied: _Applied) -> Study:
     context = {"folder": study.file.parent, "features": study.features}
     for key, table in study.subjects[subject].items():
         for path, settings in _paths(study, (key,), table):
-            with located(".".join(["subjects", subject, *path])):
-                if key.lower() == "channels":
-                    channels = _changed(study.channels, settings, context)
-                    study = study.model_copy(update={"channels": channels})
-                elif key.lower() == "conditions":
-                    study = _with_conditions(study, settings, context)
-                elif key.lower() != "bad_spans":
-                    study = _with_method(study, path, settings, context)
-    with located(f"subjects.{subject}"):
-        study.check()
+            place = ".".join(["subjects", subject, *path])
+            try:
+                with located(place):
+                    study = _with_one(study, path, settings, context, applied)
+                applied.found.add(place)
+            except StudyError as error:
+                if applied.strict or not isinstance(error.__cause__, _UnknownError):
+                    raise
+                applied.refused.setdefault(place, error)
     return study
+
+
+def _with_one(
+    study: Study, path: Keys, settings: Any, context: dict[str, Any], applied: _Applied
+) -> Study:
+    if path[0].lower() == "channels":
+        applied.note(path, study.channels, settings)
+        return study.model_copy(update={"channels": _changed(study.channels, settings, context)})
+    if path[0].lower() == "conditions":
+        return _with_conditions(study, settings, context, applied)
+    if path[0].lower() == "bad_spans":
+        return study
+    return _with_method(study, path, settings, context, applied)
+
+
+class _UnknownError(StudyError):
+    """The study has no method at this address."""
 
 
 def _changed(settings: Settings, table: Any, context: dict[str, Any]) -> Any:
@@ -41,7 +125,7 @@ def _changed(settings: Settings, table: Any, context: dict[str, Any]) -> Any:
     return type(settings).model_validate({**given, **table}, context=context)
 
 
-def _with_conditions(study: Study, table: Any, context: dict[str, Any]) -> Study:
+def _with_conditions(study: Study, table: Any, context: dict[str, Any], applied: _Applied) -> Study:
     if not isinstance(table, dict):
         raise StudyError("Write a table of this subject's events, as in { target = 2 }.")
     conditions = dict(study.conditions)
@@ -52,6 +136,7 @@ def _with_conditions(study: Study, table: Any, context: dict[str, Any]) -> Study
                 + suggest(name, conditions)
             )
         rules = given if isinstance(given, dict) else {"events": given}
+        applied.note(("conditions", name), conditions[name], rules)
         with located(name):
             conditions[name] = _changed(conditions[name], rules, context)
     return study.model_copy(update={"conditions": conditions})
@@ -60,7 +145,7 @@ def _with_conditions(study: Study, table: Any, context: dict[str, Any]) -> Study
 def _addresses(study: Study) -> dict[Keys, list[tuple[Keys, Method]]]:
     """Map each way to name a method to the methods that it means, with their full addresses."""
     meant: dict[Keys, list[tuple[Keys, Method]]] = {}
-    for place, method in study.methods():
+    for place, method in study.chosen_methods():
         full = place if place[0] == "features" else (*place, method.name)
         short = [place[1:]] if place[0] == "features" else []
         if place[0] != "statistics":
@@ -82,7 +167,9 @@ def _paths(study: Study, path: Keys, table: Any) -> Iterator[tuple[Keys, Any]]:
         yield path, table
 
 
-def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) -> Study:
+def _with_method(
+    study: Study, path: Keys, table: Any, context: dict[str, Any], applied: _Applied
+) -> Study:
     addresses = _addresses(study)
     readers = {(reader.name,): reader for reader in installed_methods("reader")}
     if study.data.reader is None and path in readers and path not in addresses:
@@ -90,7 +177,7 @@ def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) 
         return study.model_copy(update={"data": study.data.model_copy(update={"reader": reader})})
     if not (found := addresses.get(path)):
         known = ["channels", "conditions", "bad_spans", *sorted(map(".".join, addresses), key=len)]
-        raise StudyError(
+        raise _UnknownError(
             "Only channels, conditions, bad_spans and the parameters of the study's methods can "
             f"differ by subject. {suggest('.'.join(path), known)}"
         )
@@ -101,6 +188,7 @@ def _with_method(study: Study, path: Keys, table: Any, context: dict[str, Any]) 
             f"{path[-1]} is used with more than one setting. "
             + (fix if len(headers) > 1 else "They are in one list, so join them into one.")
         )
+    applied.note(path, found[0][1], table)
     new = _changed(found[0][1], table, context)
     targets = {id(method) for _, method in found}
 

@@ -56,7 +56,7 @@ def _column_names(columns: list[str], study: Study) -> dict[str, str]:
     spelled = {name.casefold(): name for test in tests for name in (*test.factors(), *test.where)}
     names = {column: spelled.get(column.casefold(), column) for column in columns}
     for column, taken in list(names.items()):
-        if taken not in _TAKEN:
+        if taken not in _TAKEN and taken not in study.choices:
             continue
         name = f"participant_{taken}"
         while name.casefold() in map(str.casefold, names.values()):

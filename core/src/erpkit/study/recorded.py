@@ -22,7 +22,8 @@ from erpkit.methods.reader import Reader
 from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
 from erpkit.methods.statistic import Statistic
 from erpkit.study.model import Study
-from erpkit.study.variants import Pipeline
+from erpkit.study.multiverse import Multiverse, Part, value_at, with_values
+from erpkit.study.variants import STAGES, Pipeline
 
 _BASES: dict[str, type[Method]] = {
     base.kind: base
@@ -35,8 +36,56 @@ def recorded_study(record: Mapping[str, Any], compared: list[str], file: Path, t
 
     It was checked when it ran, and is not checked again.
     """
-    table = dict(record["study"])
-    table["compare"] = {name: table["compare"][name] for name in compared}
+    study = _rebuilt(record["study"], record, compared)
+    if every := record.get("multiverse"):
+        parts = {}
+        for part in every["parts"]:
+            place, values = tuple(part["place"]), {}
+            for labels, value in part["values"]:
+                table = with_values(record["study"], {place: value})
+                values[tuple(labels)] = value_at(_rebuilt(table, record, compared), place)
+            parts[place] = Part(tuple(part["choices"]), values, part["written"])
+        columns = every["columns"]
+        rows = [
+            tuple(labels[int(n)] for labels, n in zip(columns.values(), row.split(), strict=True))
+            for row in every["variants"]
+        ]
+        study._multiverse = Multiverse(columns, every["stages"], rows, parts, every["written"])
+        study = study.chosen(next(study._multiverse.labels()))
+    study._file, study._text = file, text
+    return study
+
+
+def record_of(study: Study) -> dict[str, Any]:
+    """Return every parameter after defaults, and the same for each alternative of a choice."""
+    if (every := study._multiverse) is None:
+        return {"study": plain(study), "compared": list(study.compared)}
+    parts = [
+        {
+            "place": list(place),
+            "choices": list(part.choices),
+            "written": plain(part.written),
+            "values": plain(list(part.values.items())),
+        }
+        for place, part in every.parts.items()
+    ]
+    # Each variant is the numbers of its labels, which keeps thousands of them short.
+    variants = [
+        " ".join(str(own.index(x)) for own, x in zip(every.columns.values(), row, strict=True))
+        for row in every.rows
+    ]
+    settings = {"columns": every.columns, "stages": every.stages, "written": plain(every.written)}
+    return {
+        "study": plain(study),
+        "compared": list(study.compared),
+        "multiverse": settings | {"parts": parts, "variants": variants},
+    }
+
+
+def _rebuilt(recorded: Mapping[str, Any], record: Mapping[str, Any], compared: list[str]) -> Study:
+    """Return the study of one variant's recorded tables."""
+    table = dict(recorded)
+    table["compare"] = {name: table["compare"][name] for name in compared if name in STAGES}
     table["pipeline"] = _without_defaults(table["pipeline"], Pipeline)
     montage = table["channels"]["montage"]
     table["channels"] = table["channels"] | {"montage": None}
@@ -49,7 +98,6 @@ def recorded_study(record: Mapping[str, Any], compared: list[str], file: Path, t
         if isinstance(method, StandIn):
             declared = record.get("under_noise", {}).get(name, {})
             method._declared = {measure: UnderNoise(**said) for measure, said in declared.items()}
-    study._file, study._text = file, text
     return study
 
 

@@ -15,7 +15,7 @@ from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.discovery import discover, installed_methods, missing_distributions
 from erpkit.methods.reader import Reader, Recording
 from erpkit.study import patterns
-from erpkit.study.file import located
+from erpkit.study.located import located
 from erpkit.study.memory import PLACEHOLDER, recordings_of
 from erpkit.study.model import Study
 from erpkit.study.overrides import bad_spans_of, overridden

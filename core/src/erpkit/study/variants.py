@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -28,6 +28,9 @@ from erpkit.methods.stages import (
     Selector,
 )
 
+if TYPE_CHECKING:
+    from erpkit.study.model import Study
+
 SUBSETS = ("all", "16", "32", "64")
 
 
@@ -48,7 +51,7 @@ def _of_kinds(value: Any, info: ValidationInfo, *kinds: str) -> Method:
 
 def _reject(value: Any, info: ValidationInfo) -> Method:
     # A selector keeps its place even where a preprocessor has the same name.
-    is_selector = _label(value) in [cls.name.lower() for cls in installed_methods("selector")]
+    is_selector = stage_label(value) in [cls.name.lower() for cls in installed_methods("selector")]
     return _of_kinds(value, info, *(["selector"] if is_selector else ["selector", "preprocessor"]))
 
 
@@ -112,7 +115,7 @@ class Compare(Settings):
         if isinstance(value, dict) and value and "use" not in value and "" not in value:
             return value
         alternatives = as_list(value)
-        labels = [_label(alternative) for alternative in alternatives]
+        labels = [stage_label(alternative) for alternative in alternatives]
         if info.field_name == "electrodes":
             labels = [str(item) if isinstance(item, int | str) else "" for item in alternatives]
         if not labels or not all(labels) or len(set(labels)) < len(labels):
@@ -124,26 +127,36 @@ class Compare(Settings):
         return dict(zip(labels, alternatives, strict=True))
 
 
-def _label(alternative: Any) -> str:
+def stage_label(alternative: Any) -> str:
+    """Return the name of an alternative's one method, or ``""``."""
     if isinstance(alternative, list):
-        return _label(alternative[0]) if len(alternative) == 1 else ""
+        return stage_label(alternative[0]) if len(alternative) == 1 else ""
     if isinstance(alternative, dict):
-        return _label(entry(alternative, "use"))
+        return stage_label(entry(alternative, "use"))
     return alternative.name if isinstance(alternative, Method) else str(alternative or "").lower()
 
 
 @dataclass(frozen=True)
 class Variant:
-    """One choice at every stage. `labels` has the label of each compared stage."""
+    """One alternative of everything that is compared. Number 0 is the primary variant."""
 
     number: int
     labels: Mapping[str, str]
+    """The label of each compared stage and choice."""
     pipeline: Pipeline
+    _study: Study | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def study(self) -> Study:
+        """The study with this variant's channels, conditions, epochs, features and so on."""
+        if self._study is None:
+            raise ValueError("This variant belongs to no study. Take one of study.variants().")
+        return self._study
 
     def labels_up_to(self, stage: str) -> dict[str, str]:
-        """Return the labels of the compared stages that run no later than this one."""
+        """Return the labels of the stages and choices that act no later than this stage."""
         earlier = ORDER[: ORDER.index(stage) + 1]
-        return {name: label for name, label in self.labels.items() if name in earlier}
+        return {x: label for x, label in self.labels.items() if self.study.stage_of(x) in earlier}
 
     @property
     def name(self) -> str:

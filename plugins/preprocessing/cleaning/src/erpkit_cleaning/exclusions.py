@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from erpkit_cleaning.ica import ICA
 
 Exclude = list[int] | dict[str, list[int]]
-_EARLIER_STAGES = {"preprocess", "electrodes", "reference", "reject"}
+_EARLIER_STAGES = {"preprocess", "epochs", "electrodes", "reference", "reject"}
 
 
 def recording_key() -> str:
@@ -65,16 +65,18 @@ def check_one_decomposition(ica: ICA, study: erpkit.Study) -> None:
         raise erpkit.StudyError(
             "Component numbers differ between subjects. Move exclude to [subjects.ID.ica]."
         )
-    chains = study.compare.preprocess.values()
-    before = [chain[: chain.index(ica)] for chain in chains if ica in chain]
-    transforms = [
-        c for c in (study.pipeline.transform, *study.compare.transform.values()) if ica in c
-    ]
-    preprocesses = [c for c in (study.pipeline.preprocess, *chains) if ica in c]
+    preprocesses = [chain for chain in study.alternatives("preprocess") if ica in chain]
+    transforms = [chain for chain in study.alternatives("transform") if ica in chain]
+    before = [chain[: chain.index(ica)] for chain in preprocesses]
     if (preprocesses and transforms) or any(c.count(ica) > 1 for c in preprocesses + transforms):
         raise erpkit.StudyError(
             "ica runs twice with the same exclude, and its second components are not its first. "
             "Use ica once, or name the stage, as in [subjects.ID.preprocess.ica]."
+        )
+    if names := _choices_before(ica, study):
+        raise erpkit.StudyError(
+            f"The choice {' or '.join(names)} gives ica other data or settings, and so other "
+            "components, which one exclude cannot name. Remove exclude, or choose only after ica."
         )
     before_transform = [chain[: chain.index(ica)] for chain in transforms]
     if any(steps != group[0] for group in (before, before_transform) for steps in group):
@@ -82,11 +84,30 @@ def check_one_decomposition(ica: ICA, study: erpkit.Study) -> None:
             "The compared alternatives give ica different data, and so different components. Give "
             "each its own exclude, as in [subjects.ID.preprocess.LABEL.ica]."
         )
-    if transforms and _EARLIER_STAGES & set(study.compared):
+    if transforms and _EARLIER_STAGES & set(map(study.stage_of, study.compared)):
         raise erpkit.StudyError(
             "In transform, each variant has its own components, so exclude cannot name them. Move "
             "ica to preprocess, run without exclude, and read the new numbers from the report."
         )
+
+
+def _choices_before(ica: ICA, study: erpkit.Study) -> list[str]:
+    """Name the choices that may change the decomposition whose components ``exclude`` numbers."""
+    if study.choices_in("channels"):
+        return study.choices_in("channels")
+    for stage in "preprocess", "transform":
+        # A compared alternative may have its own exclude, but those of a choice share one.
+        labelled = [("compare", stage, label) for label in getattr(study.compare, stage)]
+        for place in labelled or [("pipeline", stage)]:
+            starts = [
+                chain[: index + 1]
+                for chain in study.alternatives(*place)
+                for index, method in enumerate(chain)
+                if method.name == ica.name and method.exclude == ica.exclude
+            ]
+            if study.choices_in(*place) and any(start != starts[0] for start in starts):
+                return study.choices_in(*place)
+    return []
 
 
 def _overridden(table: Any, exclude: Exclude) -> bool:

@@ -1,0 +1,46 @@
+"""What all of a subject's variants start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from erpkit.cache.inputs import Inputs
+from erpkit.data.events import RANGE, code_of
+from erpkit.engine.conditions import named_events
+from erpkit.engine.opening import ChannelNames, Origin
+from erpkit.study.sections import Channels
+from erpkit.study.subjects import Subject
+from erpkit.study.variants import Pipeline, Variant
+
+
+@dataclass(frozen=True)
+class Start:
+    """A subject's recordings and variants, and what the study says across its variants."""
+
+    origins: list[Origin]
+    variants: list[Variant]
+    """In the order in which they share the most."""
+    labels: list[str]
+    """The events that conditions name by a label, which may read like that of a mark."""
+    rivals: list[Pipeline]
+    """One pipeline for each compared pair of an electrode set and a reference."""
+    _names: list[tuple[Channels, ChannelNames]]
+
+    @classmethod
+    def of(cls, subject: Subject, inputs: Inputs) -> Start:
+        """Hash the subject's files, and look through their study."""
+        study, variants = subject.study, subject.study.in_working_order()
+        events = {event for own in study.alternatives("conditions") for event in named_events(own)}
+        texts = [event for event in events if isinstance(event, str)]
+        pipelines = [variant.pipeline for variant in variants]
+        return cls(
+            origins=Origin.all_of(subject, inputs),
+            variants=variants,
+            labels=sorted(x for x in texts if code_of(x) is None and not RANGE.fullmatch(x)),
+            rivals=list({(id(p.electrodes), id(p.reference)): p for p in pipelines}.values()),
+            _names=[(own, ChannelNames.of(study, own)) for own in study.alternatives("channels")],
+        )
+
+    def names_under(self, channels: Channels) -> ChannelNames:
+        """Return what the study says of channels, given one alternative of ``[channels]``."""
+        return next(names for own, names in self._names if own == channels)
