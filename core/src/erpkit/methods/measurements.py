@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from erpkit.errors import StudyError, listing, suggest
+from erpkit.methods.followers import JOIN, OWN
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,11 +35,13 @@ def level_text(level: Any) -> str:
 def keep_levels(table: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
     """Return the rows with these levels. An exact spelling wins over another letter case."""
     for column, levels in where.items():
-        text = table[column].map(level_text)
+        text = table[column]
+        if text.dtype != "str" or text.hasnans:
+            text = text.map(level_text)
         present = list(text.unique())
         check_levels(column, levels, present)
         loose = {level.casefold() for level in levels if level not in present}
-        table = table[text.isin(levels) | text.str.casefold().isin(loose)]
+        table = table[text.isin([x for x in present if x in levels or x.casefold() in loose])]
     if table.empty:
         raise StudyError(NOTHING)
     return table
@@ -60,4 +63,8 @@ def collapse(table: pd.DataFrame, keys: list[str], over: list[str]) -> pd.DataFr
         _levels=("_levels", "first"),
     )
     means["value"] = means["value"].where(means.pop("_found") == means.pop("_levels"))
+    for name in [OWN + key for key in keys if OWN + key in table]:
+        joined = table[name].groupby(cells).agg(lambda own: JOIN.join(own.unique()))
+        firsts = ~table.duplicated(keys)
+        means[name] = cells[firsts].map(joined).to_numpy()
     return means.fillna({"unit": ""})

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pydantic_core import PydanticUndefined
+
+from erpkit.methods.alternatives import feature_alternatives
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,13 +50,40 @@ class UnderNoise:
         )
 
     @classmethod
-    def declared(cls, results: Results, feature: str, measure: str) -> UnderNoise:
-        """Return the declaration for a ``feature`` and ``measure`` of ``features.tsv``."""
+    def declared(
+        cls,
+        results: Results,
+        feature: str,
+        measure: str,
+        labels: Mapping[str, str | Collection[str]] | None = None,
+    ) -> UnderNoise:
+        """Return the declaration for a ``feature`` and ``measure`` of ``features.tsv``.
+
+        If the feature uses choices, `labels` names the variants, as ``variant.labels`` does or with
+        several labels for a choice. By default it is all of them, which are biased if any is.
+        """
         recorded = getattr(results, "provenance", {}).get(NAME, {}).get(feature, {})
+        among = {name: [x] if isinstance(x, str) else x for name, x in (labels or {}).items()}
+        forms = feature_alternatives(results.study, feature, among)
+        if any(chosen for chosen, _ in forms):
+            found = []
+            for _, method in forms:
+                if measure in (names := method.measure_names()):
+                    found.append(cls.by(method, measure))
+                elif not names:
+                    # The method may be absent here, and the record speaks for all the variants.
+                    said = recorded.get(measure)
+                    found.append(cls(**said) if said else cls.by(method, measure))
+            return cls.joint(found or [cls.by(method, measure) for _, method in forms])
         if measure in recorded:
             return cls(**recorded[measure])
-        study = results.study
-        return cls.by(study.features.get(feature) or study.statistics.get(feature), measure)
+        return cls.by(forms[0][1] if forms else results.study.statistics.get(feature), measure)
+
+    @classmethod
+    def joint(cls, several: Collection[UnderNoise]) -> UnderNoise:
+        """Join declarations. They are biased if any is, and have a value if they share it."""
+        values = {one.value for one in several}
+        return cls(any(one.biased for one in several), values.pop() if len(values) == 1 else 0)
 
     @classmethod
     def by(cls, method: object, measure: str) -> UnderNoise:

@@ -75,6 +75,16 @@ class Roster:
             lists.setdefault(f"Pooled without {_some(lacking)}", []).append(subject)
         return " ".join(f"{lead}: {', '.join(names)}." for lead, names in lists.items())
 
+    def labels_behind(self, rows: pd.DataFrame, feature: str) -> dict[str, list[str]]:
+        """Give the labels that each of a feature's choices has in some rows, where it is known."""
+        study, where = self.results.study, self.statistic.where
+        choices = study.choices_in("features", feature) if getattr(study, "choices", []) else []
+        return {
+            name: list(rows[name].unique()) if name in rows else where[name]
+            for name in choices
+            if name in rows or name in where
+        }
+
     @cached_property
     def _people(self) -> pd.DataFrame:
         """The participants who match ``where``, without the columns that results overrule."""

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from erpkit.errors import NotMeasurable, StudyError, listing, suggest
+from erpkit.methods.alternatives import check_one_measure_each, feature_alternatives
 from erpkit.methods.base import Method
 from erpkit.methods.correction import with_adjusted
+from erpkit.methods.followers import own_levels, with_followers_merged
 from erpkit.methods.measurements import (
     NOTHING,
     check_levels,
@@ -61,8 +63,8 @@ class Statistic(Method):
 
     feature: str | None = None
     """The feature to test. By default each one."""
-    measure: str | None = None
-    """The measure to test. By default each one."""
+    measure: str | list[str] | None = None
+    """The measure to test, or a list of which each variant has one. By default each one."""
     where: dict[str, Names] = {}
     """Keep these levels of these columns."""
     average_over: Names = []
@@ -125,7 +127,7 @@ class Statistic(Method):
         table = table.copy(deep=False)
         roster = table.attrs.pop(_ROSTER, None)
         for number, (levels, part) in enumerate(self.tests(table, design or [])):
-            if noise := _declared(part, roster.results) if roster else table.attrs.get(NAME):
+            if noise := _declared(part, roster) if roster else table.attrs.get(NAME):
                 part.attrs[NAME] = noise
             try:
                 found = self.test(part)
@@ -176,15 +178,30 @@ class Statistic(Method):
         return [n for n in [*names, "feature", "measure", "channel"] if n not in self.average_over]
 
     def measurements(self, results: Results) -> pd.DataFrame:
-        """Return the rows to test, after the shared settings. What is left out is NaN."""
-        chosen = {"feature": self.feature, "measure": self.measure}
-        table = keep_levels(results.usable_features(), {k: [v] for k, v in chosen.items() if v})
-        table = self.narrow(table, results)
+        """Return the rows to test, after the shared settings. What is left out is NaN.
+
+        A ``channel``, ``measure`` or ``waveform`` that follows a choice among the `factors` or in
+        `average_over` has one level, such as ``by site``. The table then has the real names in
+        ``own_channel``, ``own_measure`` or ``own_waveform``.
+        """
+        chosen = {"feature": _listed(self.feature), "measure": _listed(self.measure)}
+        table = keep_levels(results.usable_features(), {k: v for k, v in chosen.items() if v})
+        table = self._merged(self.narrow(table, results), results)
         if self.average_over:
             table = collapse(table, ["subject", *self.design(results)], self.average_over)
             table = with_participants(table, results.participants)
             table = _with_roster(table, self, results)
         return table
+
+    def _merged(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
+        inside = [*self.factors(), *self.average_over]
+        every = getattr(getattr(results, "study", None), "choices", [])
+        if not (choices := [name for name in every if name in inside]):
+            return table
+        places = [*(self.split_waveform or ["waveform"]), "measure", "channel"]
+        candidates = [name for name in places if name not in inside]
+        apart = [name for name in results.keys[1:] if name not in inside]
+        return with_followers_merged(table, choices, candidates, apart)
 
     def narrow(self, table: pd.DataFrame, results: Results) -> pd.DataFrame:
         """Join the participants' columns to a result table; apply `where` and `split_waveform`."""
@@ -214,30 +231,44 @@ class Statistic(Method):
 
     def check(self, study: Study) -> None:
         """Check that the feature, measure, columns and levels exist."""
-        offered = {name: feature.measure_names() for name, feature in study.features.items()}
+        forms = {
+            name: [form for _, form in feature_alternatives(study, name)] for name in study.features
+        }
+        offered = {name: [form.measure_names() for form in own] for name, own in forms.items()}
         for name, earlier in study.statistics.items():
             if earlier is self:
                 break
             if earlier.measure_names():
-                offered[name] = earlier.measure_names()
+                offered[name] = [earlier.measure_names()]
         if self.feature is not None and self.feature not in offered:
             raise StudyError(
                 f"There is no feature {self.feature!r}. {suggest(self.feature, offered)}"
             )
-        lists = [offered[self.feature]] if self.feature else list(offered.values())
-        measures = [name for names in lists for name in names]
-        if self.measure is not None and all(lists) and self.measure not in measures:
-            raise StudyError(
-                f"There is no measure {self.measure!r}. {suggest(self.measure, measures)}"
-            )
         for column, levels in {**study.compared, "waveform": study.waveforms}.items():
             check_levels(column, self.where.get(column, []), list(levels))
-        if self.split_waveform and self.feature in study.features and "waveform" not in self.where:
-            self._check_split(study.waveforms_of(study.features[self.feature]))
+        tested = {self.feature: offered[self.feature]} if self.feature else offered
+        self._check_measures(study, tested)
+        if self.split_waveform and self.feature and "waveform" not in self.where:
+            for _, form in feature_alternatives(study, self.feature, self.where):
+                self._check_split(study.waveforms_of(form))
         if both := set(self.average_over) & {*self.factors(), "subject", "feature", "measure"}:
             raise StudyError(
                 f"average_over cannot collapse {listing(sorted(both))}. Remove it there."
             )
+
+    def _check_measures(self, study: Study, offered: dict[str, list[list[str]]]) -> None:
+        """Check `measure` against the measures of each alternative of each tested feature."""
+        if self.measure == []:
+            raise StudyError("measure is an empty list. Name a measure, or remove it.")
+        lists = [names for own in offered.values() for names in own]
+        known = list(dict.fromkeys(name for names in lists for name in names))
+        for measure in _listed(self.measure):
+            if all(lists) and measure not in known:
+                raise StudyError(f"There is no measure {measure!r}. {suggest(measure, known)}")
+        if isinstance(self.measure, list):
+            for name, own in offered.items():
+                if any(set(names) & set(self.measure) for names in own):
+                    check_one_measure_each(study, name, self.measure, self.where)
 
     def check_participants(self, participants: pd.DataFrame) -> None:
         """Check that someone has the levels that `where` asks of the participants' columns."""
@@ -263,6 +294,10 @@ class Statistic(Method):
                     raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
 
 
+def _listed(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
 def _with_roster(table: pd.DataFrame, statistic: Statistic, results: Results) -> pd.DataFrame:
     """Let `apply` know the run behind a table. A test's stand-in for results has no study."""
     if hasattr(results, "study"):
@@ -270,14 +305,17 @@ def _with_roster(table: pd.DataFrame, statistic: Statistic, results: Results) ->
     return table
 
 
-def _declared(part: pd.DataFrame, results: Results) -> UnderNoise:
+def _declared(part: pd.DataFrame, roster: Roster) -> UnderNoise:
     """Return the declaration of a test's measure. Several are biased if any of them is."""
     if "feature" not in part or "measure" not in part:
         return UnderNoise()
-    pairs = set(zip(part["feature"], part["measure"], strict=True))
-    found = [UnderNoise.declared(results, feature, measure) for feature, measure in pairs]
-    values = {one.value for one in found}
-    return UnderNoise(any(one.biased for one in found), values.pop() if len(values) == 1 else 0)
+    found, features = [], part["feature"].unique()
+    for feature in features:
+        rows = part if len(features) == 1 else part[part["feature"] == feature]
+        labels = roster.labels_behind(rows, feature)
+        for measure in own_levels(rows, "measure"):
+            found.append(UnderNoise.declared(roster.results, feature, measure, labels))
+    return UnderNoise.joint(found)
 
 
 def _with_note(
