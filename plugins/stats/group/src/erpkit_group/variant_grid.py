@@ -1,0 +1,219 @@
+"""Arrange one test's rows by variant and subject, and form the samples that a multiverse tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import erpkit
+from erpkit_group import wording
+from erpkit_group.joint_test import Sample
+from erpkit_group.layout import arrange, labels
+from erpkit_group.rounding import resolution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OWN = ("own_waveform", "own_measure", "own_channel")
+"""The columns that keep the real names of what follows a choice."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the study file says about the variants, and their rows do not."""
+
+    compared: dict[str, list[str]] = field(default_factory=dict)
+    elsewhere: dict[str, list[str]] = field(default_factory=dict)
+    """For each feature, the choices that only other features use."""
+    noise: dict[tuple[str, str], erpkit.UnderNoise] = field(default_factory=dict)
+    """The declaration of each feature and measure."""
+
+    @classmethod
+    def of(cls, results: erpkit.Results) -> Setting:
+        """Read the study behind these results."""
+        study, elsewhere, noise = results.study, {}, {}
+        late = [name for name in study.choices if study.stage_of(name) == "features"]
+        for feature, measure in results.features[["feature", "measure"]].drop_duplicates().values:
+            used = study.choices_in("features", feature)
+            elsewhere[feature] = [name for name in late if name not in used]
+            methods = study.alternatives("features", feature) if feature in study.features else []
+            declared = [
+                erpkit.UnderNoise.by(own, measure)
+                for own in methods
+                if measure in own.measure_names()
+            ] or [erpkit.UnderNoise.declared(results, feature, measure)]
+            noise[feature, measure] = replace(declared[0], biased=any(x.biased for x in declared))
+        return cls(study.compared, elsewhere, noise)
+
+
+class Grid:
+    """One test's measurements. The variants have the study's order, so the primary one is first."""
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        choices: list[str],
+        within: str | None,
+        where: Mapping[str, list[str]],
+        setting: Setting,
+    ) -> None:
+        import pandas as pd
+
+        self.within = within
+        feature = table["feature"].iloc[0] if "feature" in table else ""
+        keys = ["subject", *choices, *([within] if within else [])]
+        for name in setting.elsewhere.get(feature, []):
+            rest = [key for key in keys if key != name]
+            # A feature that builds on another inherits its choices, so the values have the say.
+            if name in choices and len(once := table.drop_duplicates(rest)) == len(
+                table.drop_duplicates([*rest, "value"])
+            ):
+                table, keys = once, rest
+        self.choices = [name for name in choices if name in keys]
+        codes = np.zeros((len(table), len(self.choices)), dtype=int)
+        for index, name in enumerate(self.choices):
+            texts = labels(table[name])
+            order = dict.fromkeys([*setting.compared.get(name, []), *texts])
+            codes[:, index] = pd.Index(list(order)).get_indexer(pd.Index(texts))
+        variant = np.zeros(len(table), dtype=int)
+        for column in codes.T:
+            variant = np.unique(variant * (column.max() + 1) + column, return_inverse=True)[1]
+        leading = np.unique(variant, return_index=True)[1]
+        self.codes, rows = codes[leading], table.iloc[leading]
+        own = [name for name in OWN if name in table and name != f"own_{within}"]
+        self.labels: list[dict[str, Any]] = [
+            {name: row[name] for name in [*self.choices, *own]} for row in rows.to_dict("records")
+        ]
+        self.has_primary = all(
+            rows[name].iloc[0] == levels[0]
+            for name, levels in setting.compared.items()
+            if name in rows and name != within and name not in setting.elsewhere.get(feature, [])
+        )
+        numbered = table.drop(columns="unit", errors="ignore").assign(_variant=variant)
+        ordered = {**where, "_variant": list(map(str, range(len(leading))))}
+        self.cells = arrange(numbered, ["_variant", *([within] if within else [])], ordered)
+        self.noise = [
+            setting.noise.get((feature, measure), self.cells.noise)
+            for measure in rows.get("own_measure", rows.get("measure", [""] * len(rows)))
+        ]
+        if any(noise.biased for noise in self.noise):
+            self.cells = replace(self.cells, noise=replace(self.cells.noise, biased=True))
+        measured = np.isfinite(table["value"].to_numpy(dtype=float, na_value=np.nan))
+        self._units = pd.DataFrame(
+            {
+                "variant": variant,
+                "level": labels(table[within]) if within else "",
+                "unit": labels(table["unit"]) if "unit" in table else "",
+            }
+        )[measured].drop_duplicates()
+
+    def against(self, mu: float | None) -> Sample:
+        """Take the values, to test them against `mu` or what each measure declares."""
+        values = self.cells.values.T
+        declared = np.array([noise.value for noise in self.noise], dtype=float)
+        null = declared if mu is None else np.full(len(values), mu)
+        sample = self._sample(values, values, null, np.ones(values.shape[1], dtype=bool), [""])
+        reasons = []
+        for noise, unit, value in zip(self.noise, sample.units, null, strict=True):
+            if unit in ("ms", "Hz") and not noise.value and not value:
+                reasons.append(wording.NO_ZERO)
+            else:
+                reasons.append(wording.BIASED if noise.biased and value in (0, noise.value) else "")
+        reason = next(filter(None, reasons), "")
+        if reason and not all(reasons):
+            count = sum(map(bool, reasons))
+            reason += f" This concerns {count:,} of the variants: keep the others with where."
+        return replace(sample, notes=_joined(sample.notes, reasons), no_verdict=reason)
+
+    def paired(self, of: str, minus: str, mu: float) -> Sample:
+        """Take each subject's difference between two levels of `within`."""
+        pair = [self.cells.levels[1].index(level) for level in (of, minus)]
+        both = self.cells.values[:, :, pair].transpose(1, 0, 2)
+        values = both[:, :, 0] - both[:, :, 1]
+        everyone = np.ones(values.shape[1], dtype=bool)
+        sample = self._sample(values, both, np.full(len(values), mu), everyone, [of, minus])
+        counts = self.cells.trials[:, :, pair].transpose(1, 0, 2)
+        cautions = [
+            self._unequal_trials(index, *counts[index, used].T)
+            for index, used in enumerate(np.isfinite(values))
+        ]
+        shaped = self.cells.unequal_noise([self.within or ""])
+        return _compared(sample, of, minus, _joined(cautions, [shaped] * len(cautions)))
+
+    def grouped(self, of: str, minus: str, member: np.ndarray, column: str, mu: float) -> Sample:
+        """Take the subjects of two groups. `member` has each one's group, or ``""``."""
+        inside = (member == of) | (member == minus)
+        values, first = self.cells.values[inside].T, member[inside] == of
+        sample = self._sample(values, values, np.full(len(values), mu), inside, [""])
+        ungrouped = self.cells.left_out(member == "", f"a missing {column}")
+        cautions = [
+            self._unequal_trials(index, counts[first], counts[~first])
+            for index, counts in enumerate(self.cells.trials[inside].T)
+        ]
+        notes = _joined(sample.notes, [ungrouped] * len(values))
+        return _compared(replace(sample, first=first, notes=notes), of, minus, cautions)
+
+    def nothing(self, reason: str) -> Sample:
+        """Return a sample with no subjects."""
+        n = len(self.codes)
+        empty, nobody = np.empty((n, 0)), np.zeros(len(self.cells.subjects), dtype=bool)
+        return replace(self._sample(empty, empty, np.zeros(n), nobody, []), notes=[reason] * n)
+
+    def _unequal_trials(self, index: int, *counts: np.ndarray) -> str:
+        return self.cells.unequal_trials(*counts) if self.noise[index].biased else ""
+
+    def _sample(
+        self,
+        values: np.ndarray,
+        source: np.ndarray,
+        null: np.ndarray,
+        inside: np.ndarray,
+        levels: list[str],
+    ) -> Sample:
+        """`source` has what `values` came from, and `inside` is the mask of their subjects."""
+        found: list[set[str]] = [set() for _ in values]
+        for variant, level, unit in self._units.itertuples(index=False):
+            if level in levels and unit:
+                found[variant].add(unit)
+        values, units, notes = values.copy(), [], []
+        cells = replace(self.cells, subjects=self.cells.subjects[inside])
+        for row, own in zip(values, found, strict=True):
+            units.append(min(own) if len(own) == 1 else "")
+            if len(own) > 1:
+                row[:] = np.nan
+                notes.append(f"The values have different units ({', '.join(sorted(own))}).")
+            else:
+                notes.append(cells.left_out(np.isnan(row)))
+        if len(known := sorted(set(units) - {""})) > 1 and len(set(null)) == 1 and null[0]:
+            raise erpkit.StudyError(
+                f"mu = {null[0]:g} cannot hold for variants in different units "
+                f"({', '.join(known)}). Remove mu, or keep one unit's variants with where."
+            )
+        floors = [resolution(own, unit) for own, unit in zip(source, units, strict=True)]
+        return Sample(
+            self.choices,
+            self.codes,
+            values,
+            cells.subjects,
+            null,
+            units,
+            floors,
+            notes,
+            has_primary=self.has_primary,
+        )
+
+
+def _compared(sample: Sample, of: str, minus: str, cautions: list[str]) -> Sample:
+    return replace(
+        sample,
+        pair={"of": of, "minus": minus},
+        notes=_joined(sample.notes, cautions),
+        caution=next(filter(None, cautions), ""),
+    )
+
+
+def _joined(notes: list[str], more: list[str]) -> list[str]:
+    return [f"{note} {other}".strip() for note, other in zip(notes, more, strict=True)]
