@@ -121,7 +121,8 @@ def test_the_scorecard_of_peaks_counts_no_variant_and_its_caption_says_why(noise
 @pytest.mark.filterwarnings("ignore:Picking the variant")
 def test_these_checks_fail_if_measures_declare_nothing(noise, monkeypatch):
     mining, trajectory = noise("mining"), noise("trajectory")
-    monkeypatch.setattr(erpkit.UnderNoise, "by", lambda method, measure: erpkit.UnderNoise())
+    for name in "by", "declared":
+        monkeypatch.setattr(erpkit.UnderNoise, name, lambda *_, **__: erpkit.UnderNoise())
     for results, name in (mining, "scores"), (trajectory, "velocity_by_reference"):
         table = results.study.statistics[name].compute(results).table
         assert not claims_of(table).within_error_rate, name

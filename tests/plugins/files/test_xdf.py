@@ -152,7 +152,7 @@ def test_declared_delays_are_taken_off_the_stamps(tmp_path, eeg, marker, sample)
     path = write(tmp_path, amp(desc=delay(eeg)), task)
     raw, warnings, _ = remarks(Xdf(), path)
     assert events(raw) == [(sample, "a")]
-    assert "declares a delay" in warnings
+    assert ("declares a delay" in warnings) == (eeg != "inf")
     raw, warnings, notes = remarks(Xdf(correct_delay=True), path)
     assert (events(raw), warnings) == ([(sample, "a")], "")
     assert "declares a delay" in notes
