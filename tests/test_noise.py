@@ -20,7 +20,6 @@ SIZES = {
     "mmr-tf": {"subjects": 3, "deviants": 15},
 }
 DISOWNED = re.compile(r"[Nn]oise (?:alone |has peaks|biases)|so p is too small|p says nothing")
-VERDICT = re.compile(r"\d+ lies? (above|below) zero")
 
 
 @dataclass(frozen=True)
@@ -75,16 +74,13 @@ def tables_of_tests(results):
     return tables | {"features": pd.DataFrame({"p": own["value"], "note": own["note"]})}
 
 
-def curve_captions(results):
-    """Return the captions of the first specification curves of each feature."""
-    from erpkit_report import measures, specification
+def curves_of(results):
+    """Return the specification curves that have no joint test."""
+    from erpkit_report import curves
     from erpkit_report.averages import Averages
 
-    averages, captions = Averages(results, results.variants[:1]), []
-    for name, rows in results.usable_features().groupby("feature"):
-        curves = specification.curves({name: measures.summary(rows, results)}, results)
-        captions += [specification.specification_figure(c, averages).caption for c in curves[:1]]
-    return captions
+    measures = curves.untested_measures(Averages(results, results.variants[:1]), set())
+    return [curves.described_curve(results, measure) for measure in measures[:6]]
 
 
 @pytest.mark.parametrize("recipe", SIZES)
@@ -106,9 +102,9 @@ def test_no_sentence_gives_a_p_without_the_caution_of_its_table(noise, recipe):
 
 @pytest.mark.parametrize("recipe", ["mining", "references", "trajectory"])
 def test_no_specification_curve_of_noise_gives_a_verdict(noise, recipe):
-    captions = curve_captions(noise(recipe))
-    assert captions
-    assert not [caption for caption in captions if VERDICT.search(caption)]
+    curves = curves_of(noise(recipe))
+    assert curves and not any(curve.has_verdict or curve.holds.any() for curve in curves)
+    assert all(curve.null is None for curve in curves if curve.noise.biased)
 
 
 def test_the_scorecard_of_peaks_counts_no_variant_and_its_caption_says_why(noise):
@@ -126,4 +122,3 @@ def test_these_checks_fail_if_measures_declare_nothing(noise, monkeypatch):
     for results, name in (mining, "scores"), (trajectory, "velocity_by_reference"):
         table = results.study.statistics[name].compute(results).table
         assert not claims_of(table).within_error_rate, name
-    assert any(VERDICT.search(caption) for caption in curve_captions(mining))

@@ -30,8 +30,8 @@ PIECES = {
     "erpkit_report.page.payload": "results",
     "erpkit_report.page.finding": "results",
     "erpkit_report.tables.Table.of": "results",
-    "erpkit_report.page.curves": "choices",
-    "erpkit_report.page.specification_figure": "choices",
+    "erpkit_report.choices.untested_measures": "choices",
+    "erpkit_report.choices.specification_figure": "choices",
     "erpkit_report.page.plot_settings": "subjects",
     "erpkit_report.subjects.Subject": "subjects",
     "erpkit_report.inputs.cut_times": "methods",
@@ -61,7 +61,8 @@ def write(finished, tmp_path, monkeypatch):
     for name in (
         "features.waveform_figure",
         "features.measure_figure",
-        "page.specification_figure",
+        "choices.specification_figure",
+        "spread.spread_figure",
     ):
         monkeypatch.setattr(f"erpkit_report.{name}", lambda *_: None)
 

@@ -17,13 +17,13 @@ import erpkit
 from erpkit_report import attention, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
+from erpkit_report.choices import choices_part
 from erpkit_report.faults import Failed
-from erpkit_report.features import drawn, feature_sections, plot_settings
+from erpkit_report.features import feature_sections, plot_settings
 from erpkit_report.gallery import Gallery, Picture
 from erpkit_report.measures import featured, summary
 from erpkit_report.methods import paragraphs
 from erpkit_report.payload import payload
-from erpkit_report.specification import MOST_CURVES, curves, specification_figure
 from erpkit_report.statistics import finding
 from erpkit_report.subjects import subject_sections, trial_counts
 
@@ -50,7 +50,7 @@ def write_page(results: erpkit.Results, folder: Path) -> None:
     sections = faults.listed(
         "The features' sections", partial(feature_sections, averages, gallery, measured, summaries)
     )
-    pictures, more_curves = _specification_figures(averages, gallery, _made(summaries))
+    choices = faults.attempt("The specification curves", partial(choices_part, averages, gallery))
     findings = [
         faults.attempt(f"The statistic {name}", partial(finding, results, name, gallery))
         for name in results.outcomes
@@ -74,8 +74,7 @@ def write_page(results: erpkit.Results, folder: Path) -> None:
         "sections": sections,
         "findings": findings,
         "processing": processing,
-        "curves": pictures,
-        "more_curves": more_curves,
+        "choices": choices,
         "subjects": subjects,
         "anchors": {
             subject.name: f"subject-{number}"
@@ -105,24 +104,6 @@ def _made(tables: Mapping[str, pd.DataFrame | Failed]) -> dict[str, pd.DataFrame
 
 def _packed(averages: Averages) -> Markup:
     return htmlsafe_json_dumps(payload(averages), separators=(",", ":"), allow_nan=False)
-
-
-def _specification_figures(
-    averages: Averages, gallery: Gallery, summaries: dict[str, pd.DataFrame]
-) -> tuple[list[Picture | Failed], int]:
-    """Return the curves that the page has room for, and the number of the others."""
-    if not averages.results.study.compared:
-        return [], 0
-    find = partial(curves, summaries, averages.results)
-    specifications = gallery.faults.attempt("The specification curves", find)
-    if isinstance(specifications, Failed):
-        return [specifications], 0
-    pictures: list[Picture | Failed] = []
-    for curve in specifications[:MOST_CURVES]:
-        name = f"{curve['feature'].iloc[0]}-{curve['measure'].iloc[0]}-specification"
-        pictures += drawn(gallery, name, partial(specification_figure, curve, averages))
-    averages.has_curves = any(isinstance(picture, Picture) for picture in pictures)
-    return pictures, max(len(specifications) - MOST_CURVES, 0)
 
 
 def _processing_figures(results: erpkit.Results, gallery: Gallery) -> list[Picture | Failed]:
@@ -160,15 +141,15 @@ def _facts(results: erpkit.Results) -> dict[str, str]:
 
 def _render(**content: Any) -> str:
     assets = resources.files("erpkit_report") / "assets"
-    template, css, script = (
-        (assets / f"report.{ending}").read_text("utf-8") for ending in ("html", "css", "js")
-    )
+    template = (assets / "report.html").read_text("utf-8")
+    css = "".join((assets / name).read_text("utf-8") for name in ("report.css", "curve.css"))
+    scripts = [(assets / name).read_text("utf-8") for name in ("report.js", "curve.js")]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.tests["failed"] = lambda piece: isinstance(piece, Failed)
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    digests = [base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts]
     return environment.from_string(template).render(
-        css=Markup(css), script=Markup(script), digest=digest, **content
+        css=Markup(css), scripts=list(map(Markup, scripts)), digests=digests, **content
     )

@@ -1,6 +1,5 @@
-"""Specification curves (Simonsohn, Simmons and Nelson 2020): a measure under every variant."""
+"""Specification curves (Simonsohn, Simmons and Nelson 2020) as figures for a paper."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,131 +8,144 @@ import pandas as pd
 
 import erpkit
 from erpkit_report import layout, wording
-from erpkit_report.averages import Averages
-from erpkit_report.measures import axis_label, tested
+from erpkit_report.curves import Curve
+from erpkit_report.measures import axis_label
+from erpkit_report.verdict import BIASED
 
-MOST_CURVES, MOST_LEVELS = 6, 60
-"""Where the stages have more levels than this in all, not every level gets a label."""
-
-
-def curves(summaries: dict[str, pd.DataFrame], results: erpkit.Results) -> list[pd.DataFrame]:
-    """Split the features' summaries into curves, tested measures and contrasts first."""
-    stages = list(results.study.compared)
-    apart = ["measure", "channel", "waveform", "unit", *["session"] * ("session" in results.keys)]
-    found = []
-    for name, table in summaries.items():
-        table = table[(table["n"] > 0) & table[stages].ne("").all(axis="columns")]
-        first, turns = tested(results, name), Counter[str]()
-        parts = [(key, part) for key, part in table.groupby(apart, sort=False) if len(part) > 1]
-        parts.sort(key=lambda item: item[0][2] not in results.study.contrasts)
-        for (measure, *_), part in parts:
-            turns[measure] += 1
-            found.append(((measure not in first, turns[measure]), part.assign(feature=name)))
-    return [part for _, part in sorted(found, key=lambda item: item[0])]
+MOST_LEVELS = 12
+"""Of one choice. Where it has more, not every level gets a label."""
+FEW = 60
+"""Up to this many variants are drawn with large marks."""
+HOLDS, OTHER, DESCRIBED = "#0072B2", "#8c8c8c", "#4a5561"
+_PALE = {HOLDS: "#b9d3e6", OTHER: "#d9d9d9", DESCRIBED: "#cdd2d8"}
 
 
-def specification_figure(curve: pd.DataFrame, averages: Averages) -> erpkit.Figure:
-    """Draw the variants in order of their mean, above the choices that each one made."""
-    results = averages.results
-    stages = results.study.compared
-    curve = curve.sort_values("mean", kind="stable", ignore_index=True)
-    curve.insert(0, "rank", curve.index + 1)
-    own = {tuple(v.labels.values()): results.colour(v) for v in averages.variants}
-    colours = [own.get(key, "#8c8c8c") for key in map(tuple, curve[list(stages)].to_numpy())]
-    # A stage that takes one level here, as electrodes do for one channel, tells nothing.
-    stages = {stage: labels for stage, labels in stages.items() if curve[stage].nunique() > 1}
-    heights = [
-        0.17 * min(len(labels), MOST_LEVELS / len(stages)) + 0.12 for labels in stages.values()
-    ]
-    names = [wording.label(label, 28) for labels in stages.values() for label in labels]
+def levels_of(curve: Curve, results: erpkit.Results) -> dict[str, list[str]]:
+    """Return the levels that each choice takes in a curve, in the study file's order."""
+    compared = results.study.compared
+    taken = {name: set(column) for name, column in curve.labels.items()}
+    return {name: [x for x in compared[name] if x in taken[name]] for name in taken}
+
+
+def effect_label(curve: Curve) -> str:
+    """Name the vertical axis."""
+    if curve.standardized:
+        return "Mean / SD" if curve.null is None else "Cohen's d"
+    measure = curve.scope.get("measure", "")
+    name = "mean" if not measure or measure.startswith("by ") else measure
+    return axis_label(f"difference in {name}" if curve.is_difference else name, curve.units[0])
+
+
+def specification_figure(curve: Curve, results: erpkit.Results) -> erpkit.Figure:
+    """Draw the variants in order of their effect, above the choices that each one made."""
+    drawn = curve.plotted().dropna(subset="effect").sort_values("effect", kind="stable")
+    order, ranks = drawn.index.to_numpy(), np.arange(len(drawn)) + 1
+    colours = np.where(curve.holds[order], HOLDS, OTHER if curve.has_verdict else DESCRIBED)
+    choices = levels_of(curve, results)
+    heights = [0.15 * min(len(levels), MOST_LEVELS) + 0.08 for levels in choices.values()]
+    names = [wording.label(level, 28) for levels in choices.values() for level in levels]
+    titles = [wording.label(name, 20) for name in choices]
     figure = layout.framed(
-        4.8 if len(curve) <= 12 else 6.8,
-        2.3 + sum(heights) + 0.1 * len(stages),
+        4.8 if len(drawn) <= 12 else 6.8,
+        2.3 + sum(heights) + 0.1 * len(choices),
         left=max(layout.width_of(names, 8) + 0.2, 0.8),
-        right=0.9,
+        right=layout.width_of(titles, 9) + 0.2,
         top=0.05,
         bottom=0.5,
     )
     spacing = {"height_ratios": [2.3, *heights], "hspace": 0.1 / np.mean([2.3, *heights])}
-    top, *below = figure.subplots(1 + len(stages), sharex=True, gridspec_kw=spacing)
-    few = len(curve) <= 60
-    top.vlines(
-        curve["rank"],
-        curve["ci_low"],
-        curve["ci_high"],
-        colours if few else "0.82",
-        lw=1.4 if few else 0.8,
-    )
-    top.scatter(curve["rank"], curve["mean"], 26 if few else 5, colours, lw=0, zorder=3)
-    first = curve.iloc[0]
-    noise = erpkit.UnderNoise.declared(results, first["feature"], first["measure"])
-    if signed := first["unit"] not in ("ms", "s") and not noise.biased:
-        top.axhline(noise.value, color="0.55", lw=0.6)
-    top.set_ylabel(axis_label(first["measure"], first["unit"]))
-    for axes, (stage, labels), height in zip(below, stages.items(), heights, strict=True):
-        _choices(axes, curve[stage].map(labels.index), labels, colours, height)
+    panels = figure.subplots(1 + len(choices), sharex=True, squeeze=False, gridspec_kw=spacing)
+    top, *below = panels[:, 0]
+    few = len(drawn) <= FEW
+    for colour in np.unique(colours):
+        at, own = ranks[colours == colour], drawn[colours == colour]
+        _bars(top, at, own["low"], own["high"], _PALE[colour], min(400 / len(drawn), 2.5))
+        top.plot(at, own["effect"], "o", color=colour, ms=5 if few else 2, mew=0, zorder=3)
+    if 0 in order:
+        top.plot(ranks[order == 0], drawn["effect"][0], "D", mfc="none", mec="k", ms=9, zorder=4)
+    if curve.null is not None:
+        top.axhline(0 if curve.standardized else curve.null, color="0.55", lw=0.6)
+    top.set_ylabel(effect_label(curve))
+    for axes, title, (name, levels) in zip(below, titles, choices.items(), strict=True):
+        _choice(axes, curve.labels[name].map(levels.index).to_numpy()[order], levels, colours)
         axes.annotate(
-            stage, (1.01, 0.5), xycoords="axes fraction", va="center", size=8, weight="bold"
+            title, (1.01, 0.5), xycoords="axes fraction", va="center", size=8, weight="bold"
         )
-    below[-1].set(xlabel="Variants, ranked by their mean", xlim=(0.4, len(curve) + 0.6))
-    below[-1].locator_params(axis="x", integer=True)
-    parts = [first[key] for key in ("feature", "measure", "waveform", "channel")]
-    parts += [f"session {first['session']}"] if "session" in curve else []
-    title = f"Specification curve: {', '.join(filter(None, parts))}"
-    caption = list(_caption(curve, list(stages), signed, noise))
-    if noise.biased:
-        caption.append(noise.unequal_trials(_trial_counts(curve, results)))
-    return erpkit.Figure(title, figure, " ".join(caption).strip(), curve)
+    margin = max(0.6, len(drawn) / 100)
+    panels[-1, 0].set(xlabel="Variants, ranked", xlim=(1 - margin, len(drawn) + margin))
+    panels[-1, 0].locator_params(axis="x", integer=True)
+    key = f"The diamond is the {curve.first_name.lower()}." * (0 in order)
+    key += " Blue variants hold after correction, and grey ones do not." * curve.has_verdict
+    title = f"Specification curve: {curve.title}"
+    return erpkit.Figure(title, figure, f"{caption(curve, results)} {key}", _data(curve, drawn))
 
 
-def _trial_counts(curve: pd.DataFrame, results: erpkit.Results) -> pd.Series:
-    """Return each variant's mean number of trials."""
-    keys = [*results.keys[1:], "waveform"]
-    rows = results.waveforms[results.waveforms["included"]].merge(curve[keys], on=keys)
-    return rows.groupby(keys)["n_trials"].mean()
+def _data(curve: Curve, drawn: pd.DataFrame) -> pd.DataFrame:
+    effects = curve.effects.drop(columns=[] if curve.has_verdict else ["t", "p", "p_adjusted"])
+    if curve.has_verdict:
+        effects = effects.assign(holds=curve.holds)
+    if curve.standardized:
+        effects = effects.assign(bar_low=drawn["low"], bar_high=drawn["high"])
+    scope = pd.DataFrame(curve.scope, index=effects.index)
+    table = pd.concat([scope, curve.labels, effects], axis="columns").loc[drawn.index]
+    table.insert(0, "rank", range(1, len(table) + 1), allow_duplicates=True)
+    return table.reset_index(drop=True)
 
 
-def _choices(
-    axes: Any, rows: pd.Series, labels: list[str], colours: list[str], height: float
-) -> None:
-    few = len(rows) <= 60
-    marks = {"s": 22, "marker": "s", "lw": 0} if few else {"s": 30, "marker": "|", "lw": 0.7}
-    axes.scatter(np.arange(len(rows)) + 1, rows, c=colours, **marks)
-    every = int(np.ceil(0.15 * len(labels) / height))
-    names = [wording.label(label, 28) for label in labels]
-    axes.set_yticks(range(0, len(labels), every), names[::every], size=8)
-    axes.set(ylim=(len(labels) - 0.4, -0.6), axisbelow=True)
+def _bars(axes: Any, at: np.ndarray, low: Any, high: Any, colour: str, width: float) -> None:
+    """Draw vertical lines as one path, which keeps an SVG of thousands of variants small."""
+    heights = np.column_stack([low, high, np.full(len(at), np.nan)]).ravel()
+    axes.plot(np.repeat(at, 3), heights, color=colour, lw=width, solid_capstyle="butt", snap=False)
+
+
+def _choice(axes: Any, rows: np.ndarray, levels: list[str], colours: np.ndarray) -> None:
+    for colour in np.unique(colours):
+        at = np.flatnonzero(colours == colour)
+        _bars(axes, at + 1, rows[at] - 0.35, rows[at] + 0.35, colour, min(400 / len(rows), 6))
+    every = int(np.ceil(len(levels) / MOST_LEVELS))
+    names = [wording.label(level, 28) for level in levels]
+    axes.set_yticks(range(0, len(levels), every), names[::every], size=8)
+    axes.set(ylim=(len(levels) - 0.4, -0.6), axisbelow=True)
     axes.grid(axis="y", color="0.92")
     axes.tick_params(axis="y", length=0)
 
 
-def _caption(
-    curve: pd.DataFrame, stages: list[str], signed: bool, noise: erpkit.UnderNoise
-) -> Iterator[str]:
-    unit = curve["unit"].iloc[0]
-    yield f"Over {len(curve):,} variants the mean (n = {wording.extent(curve['n'])}) runs from"
-    yield f"{wording.number(curve['mean'].min())} to {wording.amount(curve['mean'].max(), unit)}."
-    if curve["ci_low"].notna().any():
+def caption(curve: Curve, results: erpkit.Results) -> str:
+    """Describe a curve. How many variants agree is no evidence, so they are never counted."""
+    return " ".join(filter(None, _sentences(curve, results)))
+
+
+def _sentences(curve: Curve, results: erpkit.Results) -> Iterator[str]:
+    drawn = curve.plotted().dropna(subset="effect")
+    what, unit = ("mean / SD", "") if curve.standardized else ("mean", curve.units[0])
+    sizes = wording.extent(curve.effects["n"][drawn.index])
+    yield f"Over all {wording.count(len(drawn), 'variant')} the {what} (n = {sizes}) runs from"
+    yield wording.number(drawn["effect"].min())
+    yield f"to {wording.amount(drawn['effect'].max(), unit)}."
+    if missing := len(curve.effects) - len(drawn):
+        yield f"Another {missing:,} cannot be drawn, for lack of values."
+    if curve.standardized:
+        yield "The variants differ in unit, so means and intervals are divided by the SD."
+    if drawn["low"].notna().any():
         yield "Bars are 95% confidence intervals, not corrected for the number of variants."
-        if signed:
-            above = (curve["ci_low"] > noise.value).sum()
-            below = (curve["ci_high"] < noise.value).sum()
-            level = f"{noise.value:g}" if noise.value else "zero"
-            counts = {"above": above, "below": below}
-            counts["across"] = curve["ci_low"].count() - above - below
-            words = [
-                f"{n:,} {'lies' if n == 1 else 'lie'} {where} {level}"
-                for where, n in counts.items()
-                if n
-            ]
-            yield f"Of these, {wording.series(words)},"
-            if noise.value:
-                yield "which is the measure's value under no effect."
-            else:
-                yield "which matters only for a measure that can take either sign."
-    if noise.biased and unit not in ("ms", "s"):
-        yield "Noise alone biases this measure, so its size is no evidence of a response."
-    if len(stages) > 1:
-        shifts = {stage: np.ptp(curve.groupby(stage)["mean"].mean().to_numpy()) for stage in stages}
-        words = [f"{wording.amount(size, unit)} for {stage}" for stage, size in shifts.items()]
-        yield f"Averaged over the other choices, a stage's levels span {wording.series(words)}."
+    if curve.noise.biased and curve.null is None and unit not in ("ms", "s"):
+        yield BIASED
+        yield curve.noise.unequal_trials(_trial_counts(curve, results))
+    if not curve.statistic and curve.labels.shape[1] > 1:
+        spans = {
+            name: np.ptp(drawn["effect"].groupby(labels).mean().to_numpy())
+            for name, labels in curve.labels.items()
+        }
+        words = [f"{wording.amount(size, unit)} for {name}" for name, size in spans.items()]
+        yield f"Averaged over the other choices, a choice's levels span {wording.series(words)}."
+
+
+def _trial_counts(curve: Curve, results: erpkit.Results) -> pd.Series:
+    """Return each variant's mean number of trials."""
+    rows = results.waveforms[results.waveforms["included"]]
+    for column in ("waveform", "session"):
+        if column in curve.scope and rows[column].eq(curve.scope[column]).any():
+            rows = rows[rows[column] == curve.scope[column]]
+    if choices := list(curve.labels):
+        return rows.merge(curve.labels, on=choices).groupby(choices)["n_trials"].mean()
+    return pd.Series(dtype=float)

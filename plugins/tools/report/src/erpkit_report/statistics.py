@@ -12,6 +12,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 import erpkit
+from erpkit_report.curves import is_joint
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.gallery import Gallery, Picture
 from erpkit_report.tables import Table
@@ -51,7 +52,12 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
     if outcome.rows is not None and len(outcome.rows):
         feature = name
     faults = gallery.faults
-    sentences = faults.listed(f"The text of {name}", partial(_sentences, name, results, faults))
+    # A joint test's verdict and curve, in part 3, take the place of a sentence for each variant.
+    sentences: list[Sentence | Failed] = []
+    if joint := is_joint(outcome):
+        feature = ""
+    else:
+        sentences = faults.listed(f"The text of {name}", partial(_sentences, name, results, faults))
     written = [sentence for sentence in sentences if not isinstance(sentence, Failed)]
     tables = {name: table} | {f"{name}-{key}": more for key, more in outcome.more.items()}
     # A table of variants ranks the choices, and so belongs beside the specification curve.
@@ -74,7 +80,7 @@ def finding(results: erpkit.Results, name: str, gallery: Gallery) -> Finding:
             )
             for key, frame in tables.items()
         },
-        [] if written else short[:1] or [name],
+        [] if written or joint else short[:1] or [name],
         gallery.of_method(statistic, name),
     )
 
