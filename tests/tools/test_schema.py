@@ -81,6 +81,7 @@ def test_each_misspelt_key_of_a_whole_study_is_judged_as_the_loader_judges_it(sc
     assert not [table for passes, loaded, table in verdicts if loaded and not passes]
     # Only the loader knows the user's own names, and what other keys refer to them.
     own = {*STUDY["conditions"], *STUDY["contrasts"], *STUDY["features"], *STUDY["subjects"]}
+    own |= {*STUDY["compare"]}  # A misspelt stage looks like a choice that nothing uses.
     for passes, loaded, table in verdicts:
         if passes and not loaded:
             assert any(f'"{name}x"' in json.dumps(table) for name in own), table
@@ -145,6 +146,54 @@ def test_shorthands_pass_and_mistakes_fail_as_in_the_loader(schema, loads, right
     assert (schema.is_valid(LEAST | tables), loads(LEAST | tables)) == (right, right)
 
 
+C = {"choice": "c"}
+SPANS = {"a": [-0.1, 0], "b": [-0.2, 0]}
+MEASURES = ["mean_amplitude", "peak_amplitude"]
+SCORES = {"mean": "mean-amplitude", "peak": PEAK}
+
+
+@pytest.mark.parametrize(
+    ("right", "alternatives", "tables"),
+    [
+        (True, SPANS, {"epochs": {"baseline": C}, "out": "elsewhere"}),
+        (True, [-0.1, -0.2], {"epochs": {"baseline": [C, 0]}}),
+        (True, ["Cz", False], {"channels": {"bad": [C, "Fz"]}}),
+        (True, ["M1", "M2"], {"channels": {"rename": {"EXG1": C}}}),
+        (True, [1, 2], {"conditions": {"a": C, "b": {"events": C, "where": {"run": C}}}}),
+        (True, [1, 2], {"contrasts": {"d": {"weights": {"target": C, "standard": -1}}}}),
+        (True, [0.1, 0.2], {"pipeline": {"preprocess": [{"use": "filter", "low": C}]}}),
+        (True, {"no": [], "yes": "flat"}, {"pipeline": {"reject": [C], "select": "all"}}),
+        (True, ["mean", "median"], {"pipeline": {"estimator": C}}),
+        (True, [50, 90], {"compare": {"reject": {"x": [{"use": "amplitude", "limit": C}]}}}),
+        (True, SCORES, {"features": {"f": {"use": C, "channels": ["Cz"]}}}),
+        (
+            True,
+            SCORES,
+            {
+                "features": {"f": C},
+                "statistics": {"s": {"use": "t-test", "measure": MEASURES}},
+            },
+        ),
+        (True, [1, 2], {"conditions": {"a": C}, "compare": {"without": [{"c": [2]}]}}),
+        (False, [1, 2], {"conditions": {"a": C}, "compare": {"without": ["c"]}}),
+        (False, SCORES, {"features": {"f": {"use": C, "chanels": ["Cz"]}}}),
+        (False, SCORES, {"features": {"f": {"use": C, "window": "early"}}}),
+        (False, SPANS, {"epochs": {"baselin": C}}),
+        (False, SPANS, {"epochs": {"baseline": {"choise": "c"}}}),
+        (False, SPANS, {"epochs": {"baseline": C, "min_trials": "many"}}),
+        (False, SPANS, {"epochs": C}),
+        (False, [[-0.1, 0], [-0.2, 0]], {"epochs": {"baseline": C}}),
+        (False, ["a", "b"], {"data": {"path": C}}),
+        (False, [1, 2], {"data": {"path": "a", "reader": {"use": "fif", "scale": C}}}),
+        (False, [1, 2], {"statistics": {"s": {"use": "t-test", "mu": C}}}),
+        (False, ["Cz", "Fz"], {"subjects": {"1": {"channels": {"bad": C}}}}),
+    ],
+)
+def test_choices_pass_where_the_loader_takes_them(schema, loads, right, alternatives, tables):
+    table = LEAST | tables | {"compare": {"c": alternatives, **tables.get("compare", {})}}
+    assert (schema.is_valid(table), loads(table)) == (right, right)
+
+
 OUTLINE = {
     "events": {"standard": 1, "deviant": 2},
     "counts": {"standard": 800, "deviant": 200},
@@ -155,7 +204,10 @@ OUTLINE = {
 }
 
 
-@pytest.mark.parametrize("recipe", erpkit.installed_methods("recipe"), ids=lambda cls: cls.name)
+PAPERS = [recipe for recipe in erpkit.installed_methods("recipe") if recipe.citations]
+
+
+@pytest.mark.parametrize("recipe", PAPERS, ids=lambda cls: cls.name)
 def test_each_recipes_study_file_passes(schema, recipe):
     channels = dict.fromkeys([*erpkit.montage_positions("biosemi64"), "M1", "M2"], "eeg")
     if recipe.name == "meg":

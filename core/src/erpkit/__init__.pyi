@@ -1,4 +1,13 @@
-from .browsing import Event, Opened, find_recordings, match_paths, open_recording, readable_files
+from .browsing import (
+    Event,
+    Opened,
+    StudyRecording,
+    find_recordings,
+    match_paths,
+    open_recording,
+    readable_files,
+    study_recordings,
+)
 from .cli.run import run_command
 from .context import Context, Note, current, library_warnings, note, scope, warn
 from .data.channels import biosemi_names
@@ -30,6 +39,7 @@ from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.discovery import bundled, collect, find_method, installed, installed_methods
 from .methods.feature import Feature, Measured, Measurement, Signal
+from .methods.followers import with_followers_merged
 from .methods.hindsight import Hindsight, Recounts
 from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
@@ -99,6 +109,7 @@ __all__ = [
     "Statistic",
     "Study",
     "StudyError",
+    "StudyRecording",
     "UnderNoise",
     "Variant",
     "Waveform",
@@ -150,9 +161,11 @@ __all__ = [
     "run_command",
     "scope",
     "segments",
+    "study_recordings",
     "suggest",
     "unit_of",
     "warn",
     "window_slice",
+    "with_followers_merged",
     "write_table",
 ]

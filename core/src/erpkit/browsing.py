@@ -1,4 +1,4 @@
-"""Find and open recordings without a study file, for commands such as ``erpkit inspect``."""
+"""Find and open recordings without running a study, for commands such as ``erpkit inspect``."""
 
 from __future__ import annotations
 
@@ -16,12 +16,13 @@ from erpkit.data.names import eeg_names
 from erpkit.data.positions import known_positions
 from erpkit.data.screening import screen
 from erpkit.data.trials import is_averaged
-from erpkit.engine.opening import open_source
+from erpkit.engine.opening import ChannelNames, open_source, prepare
 from erpkit.errors import DataError
 from erpkit.methods.discovery import missing_distributions
 from erpkit.study import patterns
+from erpkit.study.model import Study
 from erpkit.study.sections import Channels
-from erpkit.study.subjects import Source, find_sources, reader_for
+from erpkit.study.subjects import Source, find_sources, find_subjects, reader_for
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,28 @@ class Opened:
     """Whether the file itself gives any electrode's position."""
     unplaced: list[str]
     """The electrodes of `inst` that have no position, from the file or by their name."""
+
+
+@dataclass(frozen=True)
+class StudyRecording:
+    """A recording that a study uses. `study` has its subject's own settings."""
+
+    source: Source
+    study: Study
+
+    def open(self) -> tuple[mne.io.BaseRaw | mne.BaseEpochs, str]:
+        """Return the data as the first preprocessor gets it, and its kind as in `Opened`."""
+        inst, channels = open_source(self.source), self.study.channels
+        prepare(inst, self.source, channels, ChannelNames.of(self.study, channels))
+        if isinstance(inst, mne.io.BaseRaw):
+            return inst, "continuous"
+        return inst, "averages" if is_averaged(inst) else "epochs"
+
+
+def study_recordings(study: Study) -> list[StudyRecording]:
+    """List a study's recordings. Raise ``erpkit.StudyError`` if a subject's table does not fit."""
+    subjects, _ = find_subjects(study)
+    return [StudyRecording(source, own.study) for own in subjects for source in own.sources]
 
 
 def find_recordings(pattern: str, folder: Path | None = None) -> list[Source]:

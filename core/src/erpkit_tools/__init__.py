@@ -11,6 +11,13 @@ import erpkit
 @erpkit.hookimpl
 def erpkit_commands() -> list[Callable[..., None]]:
     """Register the commands."""
-    from erpkit_tools.commands import check, init, inspection, new_plugin, schema
+    from erpkit_tools.commands import check, init, inspection, new_plugin, schema, vary
 
-    return [inspection.inspect, init.init, schema.schema, check.check_plugin, new_plugin.new_plugin]
+    return [
+        inspection.inspect,
+        init.init,
+        vary.vary,
+        schema.schema,
+        check.check_plugin,
+        new_plugin.new_plugin,
+    ]

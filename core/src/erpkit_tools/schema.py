@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 import erpkit
+from erpkit_tools.schema_choices import with_choices
 
 Schema = dict[str, Any]
 _BASES = (
@@ -68,13 +69,14 @@ def study_schema() -> Schema:
     study["properties"]["subjects"]["additionalProperties"] = _subject(
         changes, references[Channels], {"type": "object", "additionalProperties": events}
     )
-    return {
+    schema = {
         "$schema": "http://json-schema.org/draft-07/schema#",
         **study,
         "title": "erpkit study file",
         "description": "Times are in seconds, frequencies in Hz and EEG amplitudes in µV.",
         "definitions": definitions,
     }
+    return with_choices(schema, [keys[base] for base in _BASES])
 
 
 def _subject(

@@ -1,0 +1,1 @@
+"""Turn an ordinary study file into one that asks whether its result survives other choices."""
