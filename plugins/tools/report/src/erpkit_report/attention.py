@@ -95,7 +95,12 @@ def _implausible(averages: Averages) -> dict[str, str]:
 
 def _left_out(results: erpkit.Results) -> dict[str, str]:
     rows = results.waveforms[~results.waveforms["included"]]
-    return {s: wording.series(part["waveform"], 4) for s, part in rows.groupby("subject")}
+    columns, total, found = list(results.study.compared), len(results.variants), {}
+    for subject, part in rows.groupby("subject"):
+        n = len(part[columns].drop_duplicates()) if columns else total
+        some = f", in {n:,} of {total:,} variants" * (n < total)
+        found[subject] = wording.series(part["waveform"], 4) + some
+    return found
 
 
 def reasons(dropped_by: str) -> dict[str, int]:

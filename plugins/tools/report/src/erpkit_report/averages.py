@@ -10,6 +10,7 @@ import numpy as np
 
 import erpkit
 from erpkit_report import intervals, wording
+from erpkit_report.alternatives import has_joint_test
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.inputs import ready_averages
 
@@ -93,6 +94,8 @@ class Averages:
     """Every good channel."""
     focus: dict[str, list[Channel]] = field(default_factory=dict)
     """What each feature's figures show. The key ``""`` stands for no feature."""
+    named: dict[tuple[str, int], list[Channel]] = field(default_factory=dict)
+    """By feature and variant's number, the channels that it measures, if it names any."""
     grand: dict[Place, Average] = field(default_factory=dict)
     maps: dict[tuple[str, str], dict[Place, Map]] = field(default_factory=dict)
     """By feature and sensor type."""
@@ -107,13 +110,14 @@ class Averages:
     has_curves: bool = False
     """Whether the page has drawn a specification curve."""
     axes: dict[bytes, np.ndarray] = field(default_factory=dict)
-    """The distinct time axes of the subjects' waveforms."""
+    """The distinct time axes of the subjects' waveforms: with choices, of the primary's."""
     _pools: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, results: erpkit.Results) -> "Averages":
         """Read the results' files."""
-        averages = cls(results, shown_variants(results.variants))
+        every = results.variants
+        averages = cls(results, every[:1] if has_joint_test(results) else shown_variants(every))
         for session in results.sessions:
             stacks: dict[Place, np.ndarray] = {}
             for variant in averages.variants:
@@ -137,6 +141,39 @@ class Averages:
         return ready_averages(self.results)
 
     @property
+    def primary_only(self) -> bool:
+        """Whether the primary variant stands alone, since a joint test speaks for the others."""
+        return len(self.results.variants) > 1 and has_joint_test(self.results)
+
+    def windows(self, name: str) -> dict[int, tuple[float, float] | None]:
+        """Return a feature's window in each variant that is shown, by the variant's number."""
+        features = {v.number: v.study.features.get(name) for v in self.variants}
+        return {number: one.window if one else None for number, one in features.items()}
+
+    def measured(self, name: str) -> list[str]:
+        """Name the waveforms that a feature measures in any variant that is shown."""
+        study = self.results.study
+        if name not in study.features:
+            return list(study.contrasts or study.conditions)
+        each = [study.waveforms_of(variant.study.features[name]) for variant in self.variants]
+        return list(dict.fromkeys(waveform for own in each for waveform in own))
+
+    def measures(self, name: str, place: Place, channel: Channel) -> bool:
+        """Tell whether a variant's own choices make a feature measure this waveform and channel."""
+        study = self.results.study
+        if not study.choices_in("features", name):
+            return True
+        variant = next(v for v in self.variants if v.number == place.variant)
+        return place.waveform in study.waveforms_of(variant.study.features[name]) and (
+            channel in self.named.get((name, place.variant), [channel])
+        )
+
+    def source(self, variant: erpkit.Variant) -> tuple[str, ...]:
+        """Return the labels that make a variant's waveforms: all but those of features alone."""
+        study = self.results.study
+        return tuple(x for name, x in variant.labels.items() if study.stage_of(name) != "features")
+
+    @property
     def uncounted(self) -> bool:
         """Whether the input was averages with no trial counts, which files then give as 1."""
         present = self.results.trials[self.results.trials["found"] > 0]
@@ -147,7 +184,8 @@ class Averages:
         rows = results.rows(results.waveforms, variant, session)
         everyone = list(results.waveforms["subject"].unique())
         rows, groups = rows[rows["file"] != ""], {}
-        for subject, waveform in rows.drop_duplicates("subject")[["subject", "waveform"]].values:
+        timed = rows.head(0) if results.study.choices and variant.number else rows
+        for subject, waveform in timed.drop_duplicates("subject")[["subject", "waveform"]].values:
             times = results.evoked(subject, waveform, variant, session).times
             self.axes[times.tobytes()] = times
         for waveform in rows["waveform"][rows["included"]].unique():
@@ -156,11 +194,11 @@ class Averages:
             except erpkit.NotMeasurable as error:
                 self.notes.append(f"There is no grand average of {waveform}: {error}.")
         means = {waveform: group.mean() for waveform, group in groups.items()}
-        for name, feature in {**results.study.features, "": None}.items():
-            study = results.study
+        study = variant.study
+        for name, feature in {**study.features, "": None}.items():
             wanted = study.waveforms_of(feature) if feature else study.waveforms[::-1]
             for waveform in filter(means.__contains__, wanted):
-                focus = partial(self._focus, name, feature, means[waveform])
+                focus = partial(self._focus, name, feature, means[waveform], variant.number)
                 self._attempt(f"The choice of channels for {name or 'the waveforms'}", focus)
                 if feature and feature.window:
                     place = Place(session, variant.number, waveform)
@@ -182,7 +220,9 @@ class Averages:
             self._signals(alone, Place(session, variant.number, waveform), len(everyone))
         return stacks
 
-    def _focus(self, name: str, feature: erpkit.Feature | None, mean: mne.Evoked) -> None:
+    def _focus(
+        self, name: str, feature: erpkit.Feature | None, mean: mne.Evoked, variant: int
+    ) -> None:
         """Add a feature's channels, or else the strongest channel of each sensor type."""
         focus = self.focus.setdefault(name, [])
         names = feature.usable_channels(mean.info) if feature else erpkit.good_channels(mean.info)
@@ -201,6 +241,8 @@ class Averages:
             elif not any(c.unit == unit and c.name in members for c in focus):
                 sizes = np.abs(mean.get_data(members)[:, _window(feature, mean.times)])
                 found.append(Channel(members[sizes.max(axis=1, initial=0).argmax()], unit))
+        if feature and (feature.channels or feature.pool):
+            self.named.setdefault((name, variant), []).extend(found)
         focus += [channel for channel in found if channel not in focus][: MOST_NAMED - len(focus)]
         if name or not self.results.study.features:
             self.channels += [channel for channel in focus if channel not in self.channels]
@@ -260,10 +302,15 @@ class Averages:
     def _compare(self, stacks: dict[Place, np.ndarray]) -> None:
         """Add the within-subject intervals, across variants and across conditions."""
         study = self.results.study
+        sources = {variant.number: self.source(variant) for variant in self.variants}
         for waveform in study.waveforms:
             places = [place for place in stacks if place.waveform == waveform]
-            for place, interval in self._within(places, stacks):
-                self.grand[place].across_variants = interval
+            # Variants that share their waveforms count once. The last has the most channels.
+            distinct = {sources[place.variant]: place for place in places}
+            found = dict(self._within(list(distinct.values()), stacks))
+            for place in places if found else ():
+                interval = found[distinct[sources[place.variant]]]
+                self.grand[place].across_variants = interval[: len(self.grand[place].n)]
         for variant in self.variants:
             places = [
                 p for p in stacks if p.variant == variant.number and p.waveform in study.conditions
@@ -305,7 +352,13 @@ class Averages:
     def remarks(self) -> list[str]:
         """Say what the group figures had to do, and what they leave out."""
         remarks, total = self.notes[:6], len(self.results.variants)
-        if total > len(self.variants):
+        if self.primary_only:
+            labels = ", ".join(f"{name} {label}" for name, label in self.variants[0].labels.items())
+            remarks.append(
+                f"These waveforms, maps and measures, and the subjects' plots, are those of the "
+                f"primary variant ({labels}). Part 3 has all {total:,}."
+            )
+        elif total > len(self.variants):
             remarks.append(
                 f"These figures show {len(self.variants)} of the {total:,} variants. The "
                 "specification curves show all."

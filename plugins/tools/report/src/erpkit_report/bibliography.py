@@ -44,12 +44,15 @@ class Bibliography:
     def __init__(self) -> None:
         self._sources: dict[str, erpkit.Citation] = {}
 
+    def __contains__(self, citation: erpkit.Citation) -> bool:
+        return _key(citation) in self._sources
+
     def cite(self, sentence: str, citations: Iterable[erpkit.Citation]) -> str:
         """Add to a sentence the sources that it does not name already."""
         names = []
         for citation in citations:
             first, *others = _surnames(citation)
-            self._sources.setdefault((citation.doi or citation.title).casefold(), citation)
+            self._sources.setdefault(_key(citation), citation)
             rest = " et al." if len(others) > 1 or others == ["others"] else ""
             rest = rest or "".join(f" & {name}" for name in others)
             if not re.search(rf"{re.escape(first)}\b.{{0,40}}{citation.year}", sentence):
@@ -95,6 +98,10 @@ class Bibliography:
             lines = "".join(f"  {name} = {{{text}}},\n" for name, text in fields.items() if text)
             entries[key] = f"@article{{{key},\n{lines}}}\n"
         return "\n".join(entries.values())
+
+
+def _key(citation: erpkit.Citation) -> str:
+    return (citation.doi or citation.title).casefold()
 
 
 def _surnames(citation: erpkit.Citation) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 import erpkit
 from erpkit_report import wording
+from erpkit_report.alternatives import rows_of
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
 from erpkit_report.gallery import Gallery, Picture, style
@@ -49,10 +50,8 @@ def drawn(
 def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
     """Return what an interactive plot shows at first."""
     study = averages.results.study
-    feature = study.features.get(name)
-    waveforms = (
-        study.waveforms_of(feature) if feature else list(study.contrasts or study.conditions)
-    )
+    waveforms = averages.measured(name)
+    windows = [own and [edge * 1000 for edge in own] for own in averages.windows(name).values()]
     focus = [channel for channel in averages.focus.get(name, []) if channel in averages.channels]
     return {
         "channel": averages.channels.index(focus[0]) if focus else 0,
@@ -61,7 +60,7 @@ def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
         "variants": [
             averages.variants.index(v) for v in next(iter(variant_sets(averages).values()))
         ],
-        "window": [edge * 1000 for edge in feature.window] if feature and feature.window else None,
+        "windows": windows,
     }
 
 
@@ -81,6 +80,11 @@ def feature_sections(
             run = erpkit.Hindsight(results, ("features" if feature else "statistics", name))
             section.sentence = faults.attempt(
                 f"The sentence of {name}", partial(_told, run, method)
+            )
+        if len(averages.variants) > 1 and (columns := study.choices_in("features", name)):
+            section.remarks.append(
+                f"That is the primary variant. The others depend on {wording.series(columns)}, as "
+                "part 5 describes."
             )
         if feature or not name:
             try:
@@ -111,7 +115,9 @@ def _add_view(
     """Add waveforms and maps, unless `seen` names an earlier feature that has the same."""
     name, study = section.name, averages.results.study
     if feature:
-        view = repr((study.waveforms_of(feature), feature.window, averages.focus.get(name)))
+        sites = [averages.named.get((name, variant.number)) for variant in averages.variants]
+        channels = sites if study.choices_in("features", name) else averages.focus.get(name)
+        view = repr((averages.measured(name), averages.windows(name), channels))
         if seen.setdefault(view, name) != name:
             section.remarks.append(f"The waveforms and maps are those of {seen[view]}, above.")
             return
@@ -126,7 +132,12 @@ def _add_measures(
     gallery: Gallery,
 ) -> None:
     name, results, faults = section.name, averages.results, gallery.faults
-    if len(rows) < (total := (results.features["feature"] == name).sum()):
+    every = results.features[results.features["feature"] == name]
+    if averages.primary_only:
+        primary = averages.variants[0]
+        rows, every = rows_of(rows, primary), rows_of(every, primary)
+        summary = summary if isinstance(summary, Failed) else rows_of(summary, primary)
+    if len(rows) < (total := len(every)):
         channels = wording.series(rows["channel"]) or "no channel"
         section.remarks.append(
             f"The measures below are {len(rows):,} of this feature's {total:,} rows in "
@@ -151,18 +162,14 @@ def _add_measures(
 def _add_waveforms(
     section: Section, feature: erpkit.Feature | None, averages: Averages, gallery: Gallery
 ) -> None:
-    study, name = averages.results.study, section.name
+    name = section.name
     if not averages.grand:
         why = "No subject has enough trials for a grand average."
         section.remarks.append("There is no grand average to show." if averages.failures else why)
         return
-    waveforms = (
-        study.waveforms_of(feature) if feature else list(study.contrasts or study.conditions)
-    )
-    window = feature.window if feature else None
     settings = partial(plot_settings, averages, name)
     section.plot = gallery.faults.attempt(f"The plot of {name or 'the waveforms'}", settings)
-    draw = partial(waveform_figure, averages, name, waveforms, window)
+    draw = partial(waveform_figure, averages, name)
     section.waveforms = drawn(gallery, f"{name}-waveforms", draw)
     if not (feature and (feature.channels or feature.pool)) and len(averages.sensors) > 2:
         section.remarks.append(
@@ -172,7 +179,7 @@ def _add_waveforms(
     for kind in [kind for owner, kind in averages.maps if owner == name]:
         draw = partial(map_figure, averages, name, kind)
         section.pictures += drawn(gallery, f"{name}-maps-{kind}", draw)
-    if window and not section.pictures:
+    if any(averages.windows(name).values()) and not section.pictures:
         section.remarks.append(
             f"There are no scalp maps, which need {FEWEST_SENSORS} good sensors with positions."
         )

@@ -21,9 +21,9 @@ Cell = tuple[int, int]
 
 def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None:
     """Map the mean over a feature's window, for each of its waveforms and each variant."""
-    feature = averages.results.study.features[name]
+    features = {v.number: v.study.features[name] for v in averages.variants}
     every = {p: m for p, m in averages.maps[name, kind].items() if len(m.values) >= FEWEST_SENSORS}
-    if not every or not feature.window:
+    if not every:
         return None
     cells, beside, above = _arrange(list(every), averages)
     n_rows, n_columns = (max(cell[axis] for cell in cells.values()) + 1 for axis in (0, 1))
@@ -40,8 +40,11 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     limit = max(float(np.abs(values).max()) for _, values in sensors.values()) or 1
     planar = _planar(next(iter(every.values())), kind)
     colours = {"cmap": "Reds", "vmin": 0} if planar else {"cmap": "RdBu_r", "vmin": -limit}
-    keys = set(map(erpkit.channel_key, feature.channels or [])) if not planar else set()
-    marks = {p: [erpkit.channel_key(n) in keys for n in every[p].info.ch_names] for p in cells}
+    marks = {}
+    for place in cells:
+        named = [] if planar else features[place.variant].channels or []
+        keys = set(map(erpkit.channel_key, named))
+        marks[place] = [erpkit.channel_key(name) in keys for name in every[place].info.ch_names]
     for (place, (row, column)), points in zip(cells.items(), flat, strict=True):
         axes = figure.add_subplot(n_rows, n_columns, row * n_columns + column + 1)
         image = scalp.draw(axes, points, sensors[place][1], 0.3 + 0.7 * side, vmax=limit, **colours)
@@ -65,7 +68,7 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     )
     figure.colorbar(image, cax=bar).set_label(f"Amplitude ({wording.unit(every[place].unit)})")
     caption = [
-        f"The grand average's mean from {wording.span(feature.window)}, on one scale, seen from "
+        f"The grand average's mean {_spans(averages, name)}, on one scale, seen from "
         "above with the nose up. Colour covers only the area that has sensors.",
         "White circles mark the measured channels." * any(map(any, marks.values())),
         "Each planar pair is shown as its root mean square." * planar,
@@ -75,6 +78,28 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     axial = erpkit.axial_gradiometers(every[place].info)
     title = f"Scalp maps, {'axial gradiometers' if axial else _SENSORS[kind]}"
     return erpkit.Figure(title, figure, " ".join(filter(None, caption)), data)
+
+
+def _spans(averages: Averages, name: str) -> str:
+    """Give the window, or each one with the alternatives that have it."""
+    windows, columns = averages.windows(name), averages.results.study.choices_in("features", name)
+    owners: dict[str, list[dict[str, str]]] = {}
+    for variant in averages.variants:
+        if window := windows[variant.number]:
+            owners.setdefault(wording.span(window), []).append(dict(variant.labels))
+    if len(owners) == 1:
+        return f"from {next(iter(owners))}"
+    # Name the one choice that sets the window, if there is one.
+    for column in columns:
+        pairs = {(labels[column], span) for span, own in owners.items() for labels in own}
+        if len(pairs) == len(dict(pairs)):
+            columns = [column]
+            break
+    spans = []
+    for span, own in owners.items():
+        names = (" with ".join(labels[column] for column in columns) for labels in own)
+        spans.append(f"from {span} ({wording.series(names)})")
+    return wording.series(spans, word="or")
 
 
 def _arrange(

@@ -19,15 +19,27 @@ def featured(table: pd.DataFrame, averages: Averages, name: str) -> pd.DataFrame
     """
     cell = [*averages.results.keys, "waveform", "measure", "channel"]
     table = table[~table.duplicated(cell, keep=False)]
-    channels = list(table["channel"].unique())
-    if len(channels) > MOST_CHANNELS:
-        focus = [c.name for c in averages.focus.get(name, []) if c.name in channels]
-        derived = [c for c in channels if c not in {k.name for k in averages.sensors}]
-        channels = list(dict.fromkeys(focus + derived))[:MOST_CHANNELS] or channels[:1]
-    table = table[table["channel"].isin(channels)]
+
+    def among_few(channels: pd.Series) -> pd.Series:
+        return channels.isin(_few(list(channels.unique()), averages, name))
+
+    # Where a choice moves the site, each alternative keeps its own.
+    if columns := averages.results.study.choices_in("features", name):
+        table = table[table.groupby(columns, sort=False)["channel"].transform(among_few)]
+    else:
+        table = table[among_few(table["channel"])]
     order = dict.fromkeys([*tested(averages.results, name), *table["measure"].unique()])
     rank = {measure: number for number, measure in enumerate(order)}
     return table.sort_values("measure", key=lambda column: column.map(rank), kind="stable")
+
+
+def _few(channels: list[str], averages: Averages, name: str) -> list[str]:
+    if len(channels) <= MOST_CHANNELS:
+        return channels
+    focus = [c.name for c in averages.focus.get(name, []) if c.name in channels]
+    sensors = {sensor.name for sensor in averages.sensors}
+    derived = [channel for channel in channels if channel not in sensors]
+    return list(dict.fromkeys(focus + derived))[:MOST_CHANNELS] or channels[:1]
 
 
 def tested(results: erpkit.Results, name: str) -> list[str]:

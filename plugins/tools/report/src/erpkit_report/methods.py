@@ -1,14 +1,16 @@
 """The methods paragraphs, from what the run did and each method's own account."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 import erpkit
-from erpkit_report import bibliography, inputs, settings, wording
+from erpkit_report import alternatives, bibliography, inputs, settings, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
 from erpkit_report.faults import Failed
@@ -17,14 +19,20 @@ from erpkit_report.subjects import dropped
 MOST_ALTERNATIVES = 12
 Piece = str | Failed
 _OPENING = re.compile(
-    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms|Bad|Line|Independent|Before)\b"
+    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms|Bad|Line|Independent|Before|For|Epochs|Averages|Events)\b"
 )
 
 
 def paragraphs(averages: Averages, sources: Bibliography) -> list[list[Piece]]:
-    """Describe the data and its processing, then the measures, then the statistics."""
-    results = averages.results
-    study, account = results.study, _Account(averages, sources)
+    """Describe the data and its processing, then the measures, then the statistics.
+
+    In a study with choices these are the primary variant's, and the alternatives follow them.
+    """
+    whole = _Account(averages, sources)
+    account = whole
+    if averages.results.study.choices:
+        account = replace(whole, variant=averages.results.variants[0])
+    results, study = account.results, account.results.study
     stages = [stage for stage in type(study.pipeline).model_fields if stage != "preprocess"]
     if averages.ready == "all" and not study.compare.estimator:
         stages.remove("estimator")
@@ -32,28 +40,30 @@ def paragraphs(averages: Averages, sources: Bibliography) -> list[list[Piece]]:
     if not (has_eeg or study.compare.reference or "reference" in study.pipeline.model_fields_set):
         stages.remove("reference")
     preparation = [
-        *account.on("the data", _data(results, sources)),
+        *account.on("the data", _data(averages.results, sources)),
+        *["The primary analysis was as follows."] * bool(study.choices),
         *account.on("the channels", inputs.channels(results)),
         *account.on("the input", inputs.kind(results)),
         *account.on("preprocess", _stage(account, "preprocess")),
         *account.on("the conditions", settings.rules(study)),
         *account.on("the shift", inputs.shift(results)),
-        *account.on("the epochs", _epochs(averages)),
+        *account.on("the epochs", _epochs(account)),
     ]
     processing = [
         *(piece for stage in stages for piece in account.on(stage, _stage(account, stage))),
-        *account.on("the trials", _trials(averages)),
+        *account.on("the trials", _trials(account)),
         *account.on("the contrasts", _contrasts(study)),
         *account.on(
             "single subjects", settings.overrides(study, erpkit.Hindsight(results).subjects)
         ),
     ]
     measures = account.on("the features", _features(account))
+    others = whole.on("the choices", _alternatives(whole))
     statistics = [
-        *account.on("the statistics", _statistics(account)),
+        *whole.on("the statistics", _statistics(whole)),
         *account.on("the figures", _figures(averages, sources)),
     ]
-    return [part for part in (preparation, processing, measures, statistics) if part]
+    return [part for part in (preparation, processing, measures, others, statistics) if part]
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,19 @@ class _Account:
 
     averages: Averages
     sources: Bibliography
+    variant: erpkit.Variant | None = None
+    """The one that is described, if not the whole study."""
+
+    @cached_property
+    def results(self) -> erpkit.Results:
+        """The settings and rows that are described."""
+        results = self.averages.results
+        return alternatives.seen_by(results, self.variant) if self.variant else results
+
+    @property
+    def axes(self) -> list[np.ndarray]:
+        """The saved waveforms' times. Of a study with choices, only the primary's are known."""
+        return [] if self.variant and self.variant.number else list(self.averages.axes.values())
 
     def on(self, topic: str, sentences: Iterable[Piece]) -> list[Piece]:
         """Return what a generator says, up to any error."""
@@ -75,7 +98,9 @@ class _Account:
 
     def of(self, method: erpkit.Method, place: tuple[str, ...]) -> Piece:
         """Return a method's own account of what it did, with its sources."""
-        run = erpkit.Hindsight(self.averages.results, place)
+        run = erpkit.Hindsight(self.results, place)
+        if self.variant:
+            run = alternatives.HindsightOf(self.results, place, variant=self.variant)
         name = place[1] if place[0] in ("features", "statistics") else method.name
 
         def write() -> str:
@@ -85,7 +110,7 @@ class _Account:
 
 
 def _features(account: _Account) -> Iterator[Piece]:
-    results, axes = account.averages.results, list(account.averages.axes.values())
+    results, axes = account.results, account.axes
     described, unmeasured = [], []
     for name, feature in results.study.features.items():
         if results.features["value"][results.features["feature"] == name].isna().all():
@@ -98,6 +123,95 @@ def _features(account: _Account) -> Iterator[Piece]:
     yield from _joined(described)
     if unmeasured:
         yield f"No value of {wording.series(unmeasured, word='or')} could be measured."
+
+
+def _alternatives(account: _Account) -> Iterator[Piece]:
+    """Say what each alternative changed, and which combinations were left out."""
+    study, variants = account.results.study, account.results.variants
+    possible = math.prod(map(len, study.compared.values()))
+    if study.choices and len(variants) > 1:
+        yield f"The analysis was run in {len(variants):,} variants, which combined these choices."
+    for column, labels in study.compared.items() if study.choices else ():
+        found = alternatives.changes(variants, column)
+        if others := [label for label in labels if label in found]:
+            yield f"The primary “{column}” was “{labels[0]}”."
+        for label in others[: MOST_ALTERNATIVES - 1]:
+            yield from _after(f"With “{label}”", _change(account, found[label]))
+        if rest := others[MOST_ALTERNATIVES - 1 :]:
+            yield f"The study file gives the other {len(rest):,}."
+    if possible > len(variants):
+        rules = "; ".join(alternatives.left_out(study))
+        yield (
+            f"Of the {possible:,} combinations, {possible - len(variants):,} "
+            f"{'was' if possible - len(variants) == 1 else 'were'} left out"
+            + f" ({rules})" * bool(rules)
+            + "."
+        )
+    for place, method in study.methods() if study.choices else ():
+        uncited = [source for source in _citations(method) if source not in account.sources]
+        if uncited and place[0] not in ("reader", "statistics"):
+            yield account.sources.cite(f"Some variants used {method.name}.", uncited)
+
+
+def _after(opening: str, pieces: list[Piece]) -> Iterator[Piece]:
+    first, *rest = pieces
+    if isinstance(first, Failed):
+        yield f"{opening}:"
+        yield first
+    else:
+        yield f"{opening}, {_continued(first)}"
+    yield from rest
+
+
+def _change(whole: _Account, change: alternatives.Change) -> list[Piece]:
+    """Give the sentences that hold for an alternative and not for the first one."""
+    account, beside = replace(whole, variant=change.variant), replace(whole, variant=change.beside)
+    now, before = alternatives.parts_of(change.variant), alternatives.parts_of(change.beside)
+    pieces: list[Piece] = []
+    for part in change.parts:
+        said = [one for piece in _part(beside, part) for one in _sentences(piece)]
+        own = [one for piece in _part(account, part) for one in _sentences(piece)]
+        new = [one for one in own if one not in said and one != "Nothing was done."]
+        if part[0] == "features" and len(whole.results.study.features) > 1 and new:
+            new = list(_after(f"For “{part[1]}”", new))
+        if gone := [name for name in _steps(before[part]) if name not in _steps(now[part])]:
+            new.append(f"No {wording.series(gone, word='or')} step was applied.")
+        pieces += new or [_settings_changed(part, now[part], before[part])]
+    return pieces or ["Nothing was different."]
+
+
+def _part(account: _Account, part: alternatives.Part) -> list[Piece]:
+    """Describe one part of a variant's settings."""
+    results, study = account.results, account.results.study
+    match part:
+        case ("channels",):
+            return list(inputs.channels(results))
+        case ("conditions",):
+            return list(settings.rules(study))
+        case ("epochs",):
+            return [*inputs.shift(results), *_epochs(account, samples=False)]
+        case ("contrasts",):
+            return list(_contrasts(study))
+        case ("features", name):
+            return [account.of(study.features[name], part)]
+    return _choice(account, getattr(study.pipeline, part[0]), part)
+
+
+def _sentences(piece: Piece) -> list[Piece]:
+    if isinstance(piece, Failed):
+        return [piece]
+    return list(filter(None, re.split(r"(?<=[^A-Z]\.) (?=[A-Z])", piece)))
+
+
+def _steps(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else []
+    return [item.name for item in items if isinstance(item, erpkit.Method)]
+
+
+def _settings_changed(part: alternatives.Part, now: Any, before: Any) -> str:
+    """Give the keys of a change that no sentence tells of."""
+    keys = "; ".join(settings.differences(now, before))
+    return f"The settings of {part[-1]} differed" + f" ({keys})" * bool(keys) + "."
 
 
 def _statistics(account: _Account) -> Iterator[Piece]:
@@ -149,7 +263,9 @@ def _citations(value: Any) -> Iterator[erpkit.Citation]:
 
 
 def _scope(statistic: erpkit.Statistic) -> str:
-    parts = [" of ".join(filter(None, [statistic.measure, statistic.feature]))]
+    named: Any = statistic.measure
+    measure = wording.series(named, word="or") if isinstance(named, list) else named
+    parts = [" of ".join(filter(None, [measure, statistic.feature]))]
     parts += [f"{column} {wording.series(levels)}" for column, levels in statistic.where.items()]
     parts += [f"averaged over {wording.series(statistic.average_over)}"] * bool(
         statistic.average_over
@@ -184,33 +300,27 @@ def _data(results: erpkit.Results, sources: Bibliography) -> Iterator[str]:
 
 
 def _stage(account: _Account, stage: str) -> Iterator[Piece]:
-    results = account.averages.results
-    alternatives = getattr(results.study.compare, stage)
-    if not alternatives:
+    results = account.results
+    compared = getattr(results.study.compare, stage)
+    if account.variant or not compared:
         choice = getattr(results.study.pipeline, stage)
         if choice not in ("all", []) and getattr(choice, "name", "") != "all":
             yield from _choice(account, choice, (stage,))
         return
-    if len(alternatives) > 1:
-        yield f"At the {stage} stage, {len(alternatives):,} alternatives were compared."
-    if stage == "electrodes" and all(label == one != "all" for label, one in alternatives.items()):
-        caps = wording.series(alternatives)
+    if len(compared) > 1:
+        yield f"At the {stage} stage, {len(compared):,} alternatives were compared."
+    if stage == "electrodes" and all(label == one != "all" for label, one in compared.items()):
+        caps = wording.series(compared)
         yield f"They were the BioSemi caps of {caps} channels{_less_dropped(results.study)}."
         return
-    for label, one in list(alternatives.items())[:MOST_ALTERNATIVES]:
-        first, *rest = _choice(account, one, (stage, label))
-        if isinstance(first, Failed):
-            yield f"In “{label}”:"
-            yield first
-        else:
-            yield f"In “{label}”, {_continued(first)}"
-        yield from rest
-    if len(alternatives) > MOST_ALTERNATIVES:
-        yield f"The study file gives the other {len(alternatives) - MOST_ALTERNATIVES}."
+    for label, one in list(compared.items())[:MOST_ALTERNATIVES]:
+        yield from _after(f"In “{label}”", _choice(account, one, (stage, label)))
+    if len(compared) > MOST_ALTERNATIVES:
+        yield f"The study file gives the other {len(compared) - MOST_ALTERNATIVES}."
 
 
 def _choice(account: _Account, choice: Any, place: tuple[str, ...]) -> list[Piece]:
-    study = account.averages.results.study
+    study = account.results.study
     items = choice if isinstance(choice, list) else [choice]
     if not items:
         return ["Nothing was done."]
@@ -232,14 +342,19 @@ def _less_dropped(study: erpkit.Study) -> str:
     return f", without {wording.series(study.channels.drop)}" if study.channels.drop else ""
 
 
-def _epochs(averages: Averages) -> Iterator[str]:
-    results, ready = averages.results, averages.ready == "all"
+def _epochs(account: _Account, samples: bool = True) -> Iterator[str]:
+    averages, results = account.averages, account.results
+    ready = averages.ready == "all"
     epochs, kinds = results.study.epochs, erpkit.Hindsight(results).input_kinds
     # A transform may have changed the times of the saved waveforms since they were cut.
-    axes = inputs.cut_times(results) if kinds == {"continuous"} else list(averages.axes.values())
+    axes = inputs.cut_times(results) if kinds == {"continuous"} else account.axes
+    if account.variant:
+        # Other variants may have been cut at other rates.
+        steps = [times[1] - times[0] for times in account.axes if len(times) > 1]
+        axes = [times for times in axes if np.isclose(np.diff(times[:2])[:, None], steps).any()]
 
     def span(window: tuple[float, float]) -> str:
-        sampled = inputs.sampled(window, axes)
+        sampled = inputs.sampled(window, axes) * samples
         return f"{wording.span(window)} ({sampled})" if sampled else wording.span(window)
 
     reach = f"ran from {span(epochs.window)}" if epochs.window else "were taken as stored"
@@ -281,14 +396,15 @@ def _level_before_zero(averages: Averages) -> bool:
     )
 
 
-def _trials(averages: Averages) -> Iterator[str]:
-    results, study = averages.results, averages.results.study
+def _trials(account: _Account) -> Iterator[str]:
+    averages, results, study = account.averages, account.results, account.results.study
+    variants = [account.variant] if account.variant else results.variants
     if study.epochs.common_trials and {"reference", "electrodes"} & set(study.compared):
         yield "Only the trials that passed rejection under every reference and subset were kept."
     present = results.trials[results.trials["found"] > 0]
     if shares := dropped(present[["found", "dropped_by", *study.compared]].to_numpy()):
         yield f"The shares of trials dropped, by reason, were: {shares}."
-    elif any(variant.pipeline.reject for variant in results.variants):
+    elif any(variant.pipeline.reject for variant in variants):
         yield "No trial was rejected."
     kept = [
         f"{counts.mean():.1f} for {name} (range {wording.extent(counts)})"
@@ -296,7 +412,7 @@ def _trials(averages: Averages) -> Iterator[str]:
         else f"{counts.iloc[0]} for {name}"
         for name, counts in present.groupby("condition", sort=False)["kept"]
     ]
-    over = ", over subjects and variants," if study.compared else ""
+    over = ", over subjects and variants," if study.compared and not account.variant else ""
     what = "in the averages" if averages.ready == "all" else "kept"
     if kept and not averages.uncounted:
         yield f"The mean number of trials {what}{over} was {wording.series(kept, 12)}."

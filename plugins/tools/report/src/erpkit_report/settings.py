@@ -67,6 +67,22 @@ def overrides(study: erpkit.Study, analysed: list[str]) -> Iterator[str]:
         yield f"The study file gives those of {wording.count(len(rest), 'more subject')}."
 
 
+def differences(now: Any, before: Any, path: str = "") -> Iterator[str]:
+    """Give the keys at which two tables, methods or lists of steps differ, with the new values."""
+    if now == before:
+        return
+    if isinstance(now, dict) or hasattr(now, "model_dump"):
+        earlier = dict(before) if type(before) is type(now) else {}
+        for key, value in dict(now).items():
+            yield from differences(value, earlier.get(key), f"{path} {key}".strip())
+    elif isinstance(now, list) and now and isinstance(now[0], erpkit.Method):
+        steps = {step.name: step for step in before or []}
+        for step in now:
+            yield from differences(step, steps.get(step.name), step.name)
+    else:
+        yield f"{path} = {'none' if now is None else _value(now)}"
+
+
 def _flattened(table: dict[str, Any], path: list[str]) -> Iterator[str]:
     for key, value in table.items():
         keys = [*path, key]

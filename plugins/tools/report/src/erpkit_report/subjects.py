@@ -55,8 +55,8 @@ def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str]) -> Table:
         "most": ("kept", "max"),
     })  # fmt: skip
     rows = trials[["found", "dropped_by", *stages]].to_numpy()
-    numbers = groups.ngroup().to_numpy()
-    table["dropped by"] = [dropped(rows[numbers == number]) for number in range(len(table))]
+    members = trials.groupby(groups.ngroup().to_numpy()).indices
+    table["dropped by"] = [dropped(rows[members[number]]) for number in range(len(table))]
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
@@ -76,10 +76,14 @@ def dropped(rows: Iterable[Any]) -> str:
 
 
 def _where_they_differ(trials: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
-    """Drop the compared stages that make no difference to the counts."""
-    for stage in results.study.compared:
-        without = trials.drop(columns=stage).drop_duplicates()
-        if len(without) * trials[stage].nunique() == len(trials):
+    """Drop the compared stages and choices that make no difference to the counts."""
+    study = results.study
+    late = [column for column in study.compared if study.stage_of(column) == "features"]
+    trials = trials.drop(columns=late).drop_duplicates()
+    for column in [column for column in study.compared if column not in late]:
+        without = trials.drop(columns=column).drop_duplicates()
+        cell = [key for key in [*results.keys, "condition"] if key in without]
+        if not without.duplicated(cell).any():
             trials = without
     return trials
 

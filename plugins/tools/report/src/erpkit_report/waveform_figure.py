@@ -28,11 +28,10 @@ class _Panel(NamedTuple):
     places: list[Place]
 
 
-def waveform_figure(
-    averages: Averages, name: str, waveforms: list[str], window: tuple[float, float] | None
-) -> erpkit.Figure | None:
+def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
     """Overlay the variants or, where nothing is compared, the waveforms."""
-    panels = _panels(averages, name, waveforms)
+    panels, windows = _panels(averages, name, averages.measured(name)), averages.windows(name)
+    window = windows[0] if len(set(windows.values())) == 1 else None
     if not panels:
         return None
     total, panels = len(panels), panels[:MOST_PANELS]
@@ -53,8 +52,11 @@ def waveform_figure(
         if window:
             axes.axvspan(window[0] * 1000, window[1] * 1000, color="0.92", lw=0, zorder=0)
         axes.axhline(0, color="0.55", lw=0.6)
-        for place in panel.places:
+        for level, place in enumerate(panel.places, 1):
             label, colour, dash = looks[place]
+            if not window and (own := windows[place.variant]):
+                bar = {"ymin": 0.02 * level, "ymax": 0.02 * level + 0.013, "lw": 0}
+                axes.axvspan(own[0] * 1000, own[1] * 1000, color=colour, **bar)
             tables.append(table := _table(averages, place, panel.channel))
             times, mean, *band = table[["time_ms", "mean", "ci_low", "ci_high"]].to_numpy().T
             if len(panel.places) <= MOST_BANDS:
@@ -70,17 +72,21 @@ def waveform_figure(
     crowded = [len(panel.places) > MOST_BANDS for panel in panels]
     data = pd.concat(tables, ignore_index=True)
     kinds = data[data["ci_low"].notna()].groupby("interval", sort=False)["waveform"].unique()
+    n_distinct = len(set(map(averages.source, averages.variants)))
     caption = [
         f"Mean over subjects (n = {wording.extent(data['n'])}), with positive up.",
         *(
             f"Bands{f' for {wording.series(names)}' * (len(kinds) > 1)} are "
-            f"{_BANDS[kind].format(len(averages.variants))}."
+            f"{_BANDS[kind].format(n_distinct)}."
             for kind, names in kinds.items()
             if not all(crowded)
         ),
         f"Where over {MOST_BANDS} lines overlap, their intervals are only in the TSV."
         * any(crowded),
         f"The window from {wording.span(window)} is shaded." if window else "",
+        "Bars mark each variant's own window." * (len(set(windows.values())) > 1),
+        "Variants that differ only in what they measure share a line, and count once."
+        * (n_distinct < len(averages.variants)),
         f"The first {len(panels)} of {total} panels are shown." if total > len(panels) else "",
         *averages.notes[:6],
     ]
@@ -102,6 +108,8 @@ def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]
                 }
             for words, places in overlays.items():
                 places = [p for p in places if p in averages.grand and averages.grand[p].has(row)]
+                if len(variants) > 1:
+                    places = [p for p in places if averages.measures(name, p, channel)]
                 parts = [channel.name, *words, session and f"session {session}"]
                 title = wording.label(", ".join(filter(None, parts)), 42)
                 panels += [_Panel(title, channel, places)] * bool(places)

@@ -86,8 +86,16 @@ function chart(lines, width, unit, shaded, negativeUp) {
   const root = svg("svg", {
     class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Waveforms",
   });
+  const edges = (span) => span.map((time) => x(Math.min(Math.max(time, start), end)));
+  lines.filter((line) => !shaded && line.window).forEach((line, level) => {
+    const [from, to] = edges(line.window);
+    root.append(svg("rect", {
+      class: "window", x: from, y: bottom - 6 * (level + 1), width: Math.max(to - from, 1),
+      height: 4, fill: line.colour,
+    }));
+  });
   if (shaded) {
-    const [from, to] = shaded.map((time) => x(Math.min(Math.max(time, start), end)));
+    const [from, to] = edges(shaded);
     root.append(svg("rect", {
       class: "window", x: from, y: top, width: Math.max(to - from, 1), height: bottom - top,
       fill: "#ececec",
@@ -171,6 +179,7 @@ async function startPlot(box) {
     const kind = wanted[interval.value].find((layer) => trace(samples, record, layer, row));
     return {
       ...look, index, kind, span: record.span, n: record.n?.[row],
+      window: settings.windows[record.variant],
       mean: trace(samples, record, "mean", row),
       band: kind && trace(samples, record, kind, row),
     };
@@ -193,8 +202,10 @@ async function startPlot(box) {
     const crowded = shown.length > data.mostBands && shown.some(({ band }) => band);
     if (crowded) shown = shown.map((one) => ({ ...one, band: null, kind: null }));
     const { name, unit } = data.channels[channel.value] ?? {};
+    const differ = new Set(shown.map((one) => String(one.window))).size > 1;
+    const shaded = differ ? null : shown[0]?.window;
     canvas.replaceChildren(shown.length
-      ? chart(shown, Math.max(box.clientWidth, 280), unit, settings.window, up.value === "negative")
+      ? chart(shown, Math.max(box.clientWidth, 280), unit, shaded, up.value === "negative")
       : html("p", { class: "remark" }, "There is no waveform to show for this choice."));
     if (!keepLegend) legend.replaceChildren(...lines.map((one) => key(one, chosen)));
     const sizes = shown.map(({ n }) => n);
@@ -207,7 +218,8 @@ async function startPlot(box) {
       ...kinds.map((kind) => `Bands${whose(kind)} are ${BANDS[kind]}.`),
       crowded ? `Bands are drawn for up to ${data.mostBands} lines.` : "",
       shown.length < available.length ? "Tick more lines to add them." : "",
-      settings.window ? "The measured window is shaded." : "",
+      shaded ? "The measured window is shaded." : "",
+      differ ? "Bars mark each variant's own window." : "",
       !isGroup && channels.length < data.channels.length
         ? "The other channels are in this subject's _ave.fif files." : "",
       block.step > 1 ? `One sample in ${block.step} is drawn.` : "",
