@@ -1,12 +1,17 @@
 """``erpkit run``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from erpkit.errors import StudyError, listing
 from erpkit.methods.discovery import discover
+
+if TYPE_CHECKING:
+    from erpkit.results.results import Results
+
+MOST_VERDICTS, LONGEST_VERDICT = 4, 400
 
 
 def run(
@@ -88,8 +93,41 @@ def run(
     typer.echo(f"Results: {results.folder}")
     if not no_report and (results.folder / "report.html").exists():
         typer.echo(f"Report: {results.folder / 'report.html'}")
+    verdicts = _verdicts(results)
+    for line in verdicts[:MOST_VERDICTS]:
+        typer.echo(line)
+    if (more := len(verdicts) - MOST_VERDICTS) > 0:
+        typer.echo(f"The tables in {results.folder / 'statistics'} have {more:,} more.")
     if results.failures:
         raise typer.Exit(1)
+
+
+def _verdicts(results: "Results") -> list[str]:
+    """Write a line for each text in a ``verdict`` column, with the labels that tell it apart."""
+    lines = []
+    for name, outcome in results.outcomes.items():
+        for table in (outcome.table, *outcome.more.values()):
+            if "verdict" not in table:
+                continue
+            keys = [
+                *results.keys,
+                *results.participants,
+                "feature",
+                "measure",
+                "waveform",
+                "channel",
+            ]
+            naming = [key for key in table if key in keys and table[key].nunique() > 1]
+            for row in table.to_dict("records"):
+                if isinstance(row["verdict"], str) and row["verdict"]:
+                    scope = ", ".join(filter(None, [name, *(str(row[key]) for key in naming)]))
+                    lines.append(_one_line(f"Verdict of {scope}: {row['verdict']}"))
+    return lines
+
+
+def _one_line(text: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= LONGEST_VERDICT else f"{text[: LONGEST_VERDICT - 1]}…"
 
 
 def run_command(study: Path, out: Path | None = None, *, debug: bool = False) -> None:
