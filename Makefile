@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo docs test lint pytest installs lowest
 
 demo: $(VENV)/.installed
-	$(BIN)/erpkit demo --out demo
+	$(BIN)/erpkit demo choices --out demo
 
 docs: $(VENV)/.installed
 	$(BIN)/python scripts/update_docs.py

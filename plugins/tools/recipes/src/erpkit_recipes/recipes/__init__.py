@@ -1,5 +1,6 @@
-"""One module and one TOML template for each paper."""
+"""One module and one TOML template for each recipe."""
 
+from erpkit_recipes.recipes.choices import Choices as Choices
 from erpkit_recipes.recipes.meg import Meg as Meg
 from erpkit_recipes.recipes.mining import Mining as Mining
 from erpkit_recipes.recipes.mmr_tf import MmrTf as MmrTf

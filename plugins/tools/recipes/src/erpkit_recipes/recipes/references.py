@@ -67,7 +67,7 @@ class References(erpkit.Recipe):
         for number, (subject, rng) in enumerate(dataset.subjects(self.subjects)):
             # The files have nominal positions, as a lab's do. BioSemi records against CMS.
             head = cap.with_electrode("CMS", ["PO3", "POz"]).moved(rng)
-            waves, sources = _responses(rng, head, times), head.scattered_field(rng)
+            waves, sources = responses(rng, head, times), head.scattered_field(rng)
             after = {name: wave[:, before:] for name, wave in waves.items()}
             for run, deviant in enumerate(orders[number % len(orders)], 1):
                 data, samples, labels = self._block(rng, head, sources, after, deviant)
@@ -119,7 +119,7 @@ class References(erpkit.Recipe):
         return _tables(outline, fitting.why_no_ica(outline))
 
 
-def _responses(rng: np.random.Generator, head: Head, times: np.ndarray) -> dict[str, np.ndarray]:
+def responses(rng: np.random.Generator, head: Head, times: np.ndarray) -> dict[str, np.ndarray]:
     """Return one subject's conditions and difference waves, in volts against infinity."""
     places, turned = rng.normal(_DIPOLES, 0.03), rng.normal(_ORIENTATIONS, 0.1)
     field = 1e-9 * head.field(places, turned) * rng.lognormal(0, 0.2, 3)  # Moments are in nA·m.
