@@ -109,7 +109,7 @@ CORRECTIONS = [
         "text",
         "mmr-tf/statistics/(channels|compromise).tsv",
         "The note names the infant who did not hear every contrast.",
-        added=r"^Some values are missing: 03\.(; )?| Some values are missing: 03\.",
+        added=r"(\. )?Some values are missing: 03\.",
     ),
 ]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
@@ -23,13 +25,16 @@ def feature_alternatives(
     part = every.parts.get(("features", name)) if every else None
     if every is None or part is None:
         return [({}, study.features[name])] if name in study.features else []
-    kept = list(part.values)
-    for index, choice in enumerate(part.choices):
-        if among and choice in among:
-            known, wanted = every.columns[choice], among[choice]
-            loose = {label.casefold() for label in wanted if label not in known}
-            labels = {label for label in known if label in wanted or label.casefold() in loose}
-            kept = [key for key in kept if key[index] in labels]
+    allowed = []
+    for choice in part.choices:
+        known = every.columns[choice]
+        wanted = (among or {}).get(choice, known)
+        loose = {label.casefold() for label in wanted if label not in known}
+        allowed.append([label for label in known if label in wanted or label.casefold() in loose])
+    if math.prod(map(len, allowed)) <= len(part.values):
+        kept = [key for key in itertools.product(*allowed) if key in part.values]
+    else:
+        kept = [key for key in part.values if all(map(list.__contains__, allowed, key))]
     return [(dict(zip(part.choices, key, strict=True)), part.values[key]) for key in kept]
 
 

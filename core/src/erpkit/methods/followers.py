@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,8 +21,9 @@ def with_followers_merged(
     `choices` vary within a test, and the columns `apart` split tests in any case. Each feature is
     judged alone. The real levels stay in ``own_channel`` and the like.
     """
-    if not choices or not candidates:
+    if not choices or not candidates or "feature" not in table:
         return table
+    apart = [name for name in apart if name not in ("feature", *choices, *candidates)]
     cells = table[["feature", *apart, *choices, *candidates]].drop_duplicates()
     for feature, own in cells.groupby("feature", sort=False):
         for column, deciding in _followers(own, choices, candidates, ["feature", *apart]).items():
@@ -33,9 +34,14 @@ def with_followers_merged(
     return table
 
 
+def distinct(column: pd.Series) -> list[Any]:
+    """List a column's levels in order. For one test's few rows, this is quicker than pandas."""
+    return list(dict.fromkeys(column.tolist()))
+
+
 def own_levels(rows: pd.DataFrame, column: str) -> list[str]:
     """List the real levels of a column that may have been merged."""
-    texts = rows[OWN + column if OWN + column in rows else column].unique()
+    texts = distinct(rows[OWN + column if OWN + column in rows else column])
     return list(dict.fromkeys(level for text in texts for level in str(text).split(JOIN)))
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
+
+from erpkit.methods.parameters import as_list
 
 if TYPE_CHECKING:
     from erpkit.methods.base import Method
@@ -20,6 +22,8 @@ class Hindsight:
     results: Results
     place: tuple[str, ...] = ()
     """As ``study.methods()`` gives it, such as ``("reject",)`` or ``("reject", "strict")``."""
+    method: Method | None = field(default=None, kw_only=True)
+    """The method that is speaking, which tells apart the alternatives of a choice."""
 
     @property
     def subjects(self) -> list[str]:
@@ -46,18 +50,39 @@ class Hindsight:
         return hits
 
     def kept(self, name: str) -> list[Saved]:
-        """List what the method of this name kept, but for other alternatives of this stage."""
-        saved = self.results.saved(name)
+        """List what the method of this name kept, but for other alternatives of this place."""
+        saved = self._of_own_variants(self.results.saved(name))
         if len(self.place) < 2:
             return saved
         stage, label = self.place
         return [item for item in saved if item.variant.get(stage, label) == label]
 
+    def _of_own_variants(self, saved: list[Saved]) -> list[Saved]:
+        """Leave out what was kept in variants whose choices put another method here."""
+        if not self.method or not self.place or not self.results.study.choices:
+            return saved
+        stage, label = self.place[0], self.place[-1]
+        own = []
+        for variant in self.results.variants:
+            is_feature = stage == "features"
+            here = (
+                variant.study.features[label]
+                if is_feature
+                else getattr(variant.pipeline, stage, [])
+            )
+            if self.method in as_list(here):
+                own.append(variant.labels)
+        known: dict[tuple[str, ...], set[tuple[str, ...]]] = {}
+        for columns in {tuple(item.variant) for item in saved}:
+            known[columns] = {tuple(labels[name] for name in columns) for labels in own}
+        found = [x for x in saved if tuple(x.variant.values()) in known[tuple(x.variant)]]
+        return found if own else saved
+
     def sentence(self, method: Method) -> str:
         """Return the method's ``sentence_after``, or its ``sentence`` if it offers none."""
         # A subclass may do something else than its parent, whose account would then be false.
         if isinstance(method, Recounts) and Recounts in type(method).__bases__:
-            return method.sentence_after(self)
+            return method.sentence_after(replace(self, method=method))
         return method.sentence()
 
 

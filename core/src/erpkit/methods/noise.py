@@ -31,6 +31,10 @@ class UnderNoise:
     value: float = 0
     """Its value under no effect, such as 0.5 for an AUC."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> UnderNoise:
+        # It travels in a table's attrs, which pandas copies at every step.
+        return self
+
     @classmethod
     def of(cls, table: pd.DataFrame) -> UnderNoise:
         """Return the declaration of the measure in the table that ``Statistic.test`` was given."""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from erpkit.data.names import channel_key, channels_by_type, good_channels
+from erpkit.methods.alternatives import feature_alternatives
 from erpkit.methods.feature import Feature
+from erpkit.methods.followers import distinct, own_levels
 from erpkit.methods.measurements import keep_levels, level_text
 
 if TYPE_CHECKING:
@@ -26,13 +27,8 @@ _LIST = re.compile(r"(?:Left out|Kept with|Judged on)[^:.]*: (.*?)\.(?= |$)")
 # These stages choose and combine trials, so they leave the channels as they are.
 _OF_TRIALS = ("reject", "select", "estimator")
 
-
-@dataclass(frozen=True)
-class _Place:
-    """A session and variant, with each subject's file of averages."""
-
-    levels: dict[str, str]
-    files: dict[str, str]
+_Place = tuple[str, ...]
+"""A session and the labels of a variant."""
 
 
 class Roster:
@@ -44,6 +40,7 @@ class Roster:
     def __init__(self, statistic: Statistic, results: Results) -> None:
         self.statistic, self.results = statistic, results
         self._infos: dict[str, mne.Info] = {}
+        self._short: dict[tuple[Any, ...], list[tuple[str, tuple[str, ...]]]] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # It travels in a table's attrs, which pandas copies at every step.
@@ -71,16 +68,20 @@ class Roster:
             elif counts[subject] < fullest and subject not in named:
                 lead = "Some values are missing" if counts[subject] else "Left out with no value"
                 lists.setdefault(lead, []).append(subject)
-        for subject, lacking in dict.fromkeys(self._short_pools(rows, set(counts))):
+        for subject, lacking in dict.fromkeys(
+            self._short_pools(rows, levels or {}, frozenset(counts))
+        ):
             lists.setdefault(f"Pooled without {_some(lacking)}", []).append(subject)
         return " ".join(f"{lead}: {', '.join(names)}." for lead, names in lists.items())
 
-    def labels_behind(self, rows: pd.DataFrame, feature: str) -> dict[str, list[str]]:
+    def labels_behind(
+        self, rows: pd.DataFrame, feature: str, levels: Mapping[str, Any]
+    ) -> dict[str, list[str]]:
         """Give the labels that each of a feature's choices has in some rows, where it is known."""
         study, where = self.results.study, self.statistic.where
         choices = study.choices_in("features", feature) if getattr(study, "choices", []) else []
         return {
-            name: list(rows[name].unique()) if name in rows else where[name]
+            name: _levels_of(name, rows, levels) if name in rows else where[name]
             for name in choices
             if name in rows or name in where
         }
@@ -97,48 +98,98 @@ class Roster:
         for column, level in levels.items():
             if column in people:
                 people = people[people[column].map(_group) == _group(level)]
-        return list(people["subject"])
+        return list(people["subject"].tolist())
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        """The columns that can change a subject's channels."""
+        keys = self.statistic.keys_that_matter(self.results)
+        return [key for key in keys if key not in _OF_TRIALS]
+
+    @cached_property
+    def _files(self) -> dict[_Place, dict[str, str]]:
+        """Each subject's file of averages, at each place."""
+        table, keys = self.results.waveforms, self._keys
+        table = keep_levels(table, {k: v for k, v in self.statistic.where.items() if k in keys})
+        table = table[table["file"] != ""].drop_duplicates(["subject", *keys])
+        places: dict[_Place, dict[str, str]] = {}
+        for subject, file, *levels in table[["subject", "file", *keys]].to_numpy():
+            places.setdefault(tuple(levels), {})[subject] = file
+        return places
+
+    @cached_property
+    def _places_by_level(self) -> dict[tuple[str, str], set[int]]:
+        """The numbers of the places that have each level of each column."""
+        found: dict[tuple[str, str], set[int]] = {}
+        for number, place in enumerate(self._places):
+            for level in zip(self._keys, place, strict=True):
+                found.setdefault(level, set()).add(number)
+        return found
 
     @cached_property
     def _places(self) -> list[_Place]:
-        keys = [key for key in self.results.keys[1:] if key not in _OF_TRIALS]
-        table = self.results.waveforms
-        table = keep_levels(table, {k: v for k, v in self.statistic.where.items() if k in keys})
-        table = table[table["file"] != ""].drop_duplicates(["subject", *keys])
-        places: dict[tuple[str, ...], dict[str, str]] = {}
-        for subject, file, *levels in table[["subject", "file", *keys]].to_numpy():
-            places.setdefault(tuple(levels), {})[subject] = file
-        return [_Place(dict(zip(keys, at, strict=True)), files) for at, files in places.items()]
+        return list(self._files)
+
+    def _places_of(self, rows: pd.DataFrame, chosen: Mapping[str, Any]) -> list[_Place]:
+        """List the places behind some rows that agree with the labels in `chosen`."""
+        allowed = []
+        for key in self._keys:
+            if key in chosen or key in rows:
+                levels = _levels_of(key, rows, chosen)
+                sets = [self._places_by_level.get((key, level), set()) for level in levels]
+                allowed.append(sets[0] if len(sets) == 1 else set().union(*sets))
+        if not allowed:
+            return self._places
+        return [self._places[n] for n in sorted(set.intersection(*sorted(allowed, key=len)))]
 
     def _short_pools(
-        self, rows: pd.DataFrame, used: set[str]
+        self, rows: pd.DataFrame, levels: Mapping[str, Any], used: frozenset[str]
     ) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Yield each used subject whose pool lacks channels, and those channels."""
-        for method, labels in self._pools(rows):
-            here = {key: set(rows[key]) for key in self.results.keys[1:] if key in rows}
-            for place in self._places:
-                if all(place.levels[key] in here[key] for key in place.levels if key in here):
-                    infos = {s: self._info(f) for s, f in place.files.items() if s in used}
-                    for label in labels:
-                        yield from _lacking(method, label, infos)
+        for method, chosen, labels in self._pools(rows, levels):
+            # Alternatives that differ only in their window, say, pool the same channels.
+            plain = getattr(type(method), "usable_channels", None) is Feature.usable_channels
+            pool = (type(method), str(getattr(method, "channels", None))) if plain else id(method)
+            for place in self._places_of(rows, {**levels, **chosen}):
+                for label in labels:
+                    if (key := (pool, label, place, used)) not in self._short:
+                        files = self._files[place].items()
+                        infos = {s: self._info(file) for s, file in files if s in used}
+                        self._short[key] = list(_lacking(method, label, infos))
+                    yield from self._short[key]
 
-    def _pools(self, rows: pd.DataFrame) -> Iterator[tuple[Any, Iterable[str]]]:
-        """Yield each method behind the rows that may combine channels, and its ``channel``s."""
+    def _pools(
+        self, rows: pd.DataFrame, levels: Mapping[str, Any]
+    ) -> Iterator[tuple[Any, dict[str, str], list[str]]]:
+        """Yield each method that may combine channels, its choices' labels and its ``channel``s."""
         if "feature" not in rows:
             if "channel" in rows and _combines(self.statistic):
-                yield self.statistic, rows["channel"].unique()
+                yield self.statistic, {}, distinct(rows["channel"])
             return
-        study, features = self.results.study, self.results.features
-        for name in rows["feature"].unique():
-            method = study.features.get(name) or study.statistics.get(name)
-            if _combines(method):
-                own = rows if "channel" in rows else features
-                yield method, own["channel"][own["feature"] == name].unique()
+        study, names = self.results.study, _levels_of("feature", rows, levels)
+        for name in names:
+            own = rows if len(names) == 1 else rows[rows["feature"] == name]
+            forms: list[tuple[dict[str, str], Any]]
+            forms = feature_alternatives(study, name, self.labels_behind(own, name, levels))
+            forms = forms or [({}, study.statistics.get(name))]
+            if forms := [(chosen, method) for chosen, method in forms if _combines(method)]:
+                labels = own_levels(own, "channel") if "channel" in own else self._channels[name]
+                yield from ((method, chosen, labels) for chosen, method in forms)
+
+    @cached_property
+    def _channels(self) -> dict[Any, list[str]]:
+        """Every ``channel`` of each feature."""
+        by_feature = self.results.features.groupby("feature")["channel"]
+        return {name: distinct(channels) for name, channels in by_feature}
 
     def _info(self, file: str) -> mne.Info:
         if file not in self._infos:
             self._infos[file] = self.results._averages(file)[0].info
         return self._infos[file]
+
+
+def _levels_of(column: str, rows: pd.DataFrame, known: Mapping[str, Any]) -> list[Any]:
+    return [known[column]] if column in known else distinct(rows[column])
 
 
 def _group(level: Any) -> str:

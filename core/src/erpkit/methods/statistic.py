@@ -12,7 +12,7 @@ from erpkit.errors import NotMeasurable, StudyError, listing, suggest
 from erpkit.methods.alternatives import check_one_measure_each, feature_alternatives
 from erpkit.methods.base import Method
 from erpkit.methods.correction import with_adjusted
-from erpkit.methods.followers import own_levels, with_followers_merged
+from erpkit.methods.followers import distinct, own_levels, with_followers_merged
 from erpkit.methods.measurements import (
     NOTHING,
     check_levels,
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 _ROSTER = "erpkit_roster"
 """The key in ``attrs`` under which a table of a study's rows knows whom it should have."""
+_CHOICES = "choices"
+"""The key in ``attrs`` under which it names the study's choices, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -121,13 +123,13 @@ class Statistic(Method):
                 raise StudyError(f"There is no column {name!r} to use. {suggest(name, known)}")
         if table.empty:
             raise StudyError(NOTHING)
-        parts: dict[str, list[pd.DataFrame]] = {}
+        parts: dict[str, list[tuple[dict[str, Any], pd.DataFrame]]] = {}
         rows: list[pd.DataFrame] = []
         arrays: dict[str, Any] = {}
         table = table.copy(deep=False)
         roster = table.attrs.pop(_ROSTER, None)
         for number, (levels, part) in enumerate(self.tests(table, design or [])):
-            if noise := _declared(part, roster) if roster else table.attrs.get(NAME):
+            if noise := _declared(part, levels, roster) if roster else table.attrs.get(NAME):
                 part.attrs[NAME] = noise
             try:
                 found = self.test(part)
@@ -136,10 +138,13 @@ class Statistic(Method):
             outcome = found if isinstance(found, Outcome) else Outcome(found)
             frames = {"": outcome.table, **outcome.more}
             if roster:
-                said = " ".join(outcome.table.get("note", pd.Series()).dropna().astype(str))
-                frames = _with_note(frames, roster.note(part, levels, said), self.p_columns)
+                said = " ".join(map(str, outcome.table.get("note", [])))
+                notes = [roster.note(part, levels, said)]
+                if _CHOICES in part.attrs and "units" not in said:
+                    notes.append(_mixed_units(part))
+                frames = _with_note(frames, " ".join(filter(None, notes)), self.p_columns)
             for key, frame in frames.items():
-                parts.setdefault(key, []).append(_labelled(frame, levels))
+                parts.setdefault(key, []).append((levels, _without(frame, levels)))
             if outcome.rows is not None:
                 rows.append(pd.DataFrame(levels | dict(outcome.rows.items()), outcome.rows.index))
             arrays |= {f"{k}_{number}" if levels else k: v for k, v in outcome.arrays.items()}
@@ -176,6 +181,23 @@ class Statistic(Method):
         """Name the columns that, with ``subject``, identify a row of `measurements`."""
         names = [*results.keys[1:], *(self.split_waveform or ["waveform"])]
         return [n for n in [*names, "feature", "measure", "channel"] if n not in self.average_over]
+
+    def keys_that_matter(self, results: Results, features: Iterable[str] = ()) -> list[str]:
+        """Name the keys but ``subject`` that change the waveforms, or else one of `features`."""
+        study = results.study
+        used = {choice for name in features for choice in study.choices_in("features", name)}
+        idle = {name for name in study.choices if study.stage_of(name) == "features"} - used
+        return [key for key in results.keys[1:] if key not in idle]
+
+    def without_repeats(
+        self, table: pd.DataFrame, results: Results, features: Iterable[str] = ()
+    ) -> pd.DataFrame:
+        """Of the variants that agree in the `keys_that_matter`, keep the first one's rows."""
+        keys = self.keys_that_matter(results, features)
+        if len(keys) == len(results.keys[1:]):
+            return table
+        places = [name for name in ("waveform", "feature", "measure", "channel") if name in table]
+        return table.drop_duplicates(["subject", *keys, *places])
 
     def measurements(self, results: Results) -> pd.DataFrame:
         """Return the rows to test, after the shared settings. What is left out is NaN.
@@ -302,20 +324,30 @@ def _with_roster(table: pd.DataFrame, statistic: Statistic, results: Results) ->
     """Let `apply` know the run behind a table. A test's stand-in for results has no study."""
     if hasattr(results, "study"):
         table.attrs[_ROSTER] = Roster(statistic, results)
+        if choices := getattr(results.study, "choices", []):
+            table.attrs[_CHOICES] = tuple(choices)
     return table
 
 
-def _declared(part: pd.DataFrame, roster: Roster) -> UnderNoise:
+def _declared(part: pd.DataFrame, levels: dict[str, Any], roster: Roster) -> UnderNoise:
     """Return the declaration of a test's measure. Several are biased if any of them is."""
     if "feature" not in part or "measure" not in part:
         return UnderNoise()
-    found, features = [], part["feature"].unique()
+    found, features = [], distinct(part["feature"])
     for feature in features:
         rows = part if len(features) == 1 else part[part["feature"] == feature]
-        labels = roster.labels_behind(rows, feature)
+        labels = roster.labels_behind(rows, feature, levels)
         for measure in own_levels(rows, "measure"):
             found.append(UnderNoise.declared(roster.results, feature, measure, labels))
     return UnderNoise.joint(found)
+
+
+def _mixed_units(part: pd.DataFrame) -> str:
+    """Return a caution if a test's values are in several units."""
+    if "unit" not in part or len(distinct(part["unit"])) < 2:
+        return ""
+    units = sorted(set(part["unit"][part["value"].notna()].dropna()) - {""})
+    return f"The values have different units ({', '.join(units)})." * (len(units) > 1)
 
 
 def _with_note(
@@ -330,19 +362,25 @@ def _with_note(
     return noted
 
 
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Join the tests' tables. An empty one would turn the others' numbers into objects."""
+def _joined(tests: list[tuple[dict[str, Any], pd.DataFrame]]) -> pd.DataFrame:
+    """Join the tests' tables, each after its levels."""
     import pandas as pd
 
-    return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    # An empty table would turn the others' numbers into objects.
+    tests = [test for test in tests if len(test[1])] or tests
+    table = pd.concat([frame for _, frame in tests], ignore_index=True)
+    levels = pd.DataFrame([levels for levels, _ in tests], range(len(tests)))
+    levels = levels.loc[levels.index.repeat([len(frame) for _, frame in tests])]
+    for name in reversed(levels.columns):
+        table.insert(0, name, levels[name].reset_index(drop=True))
+    table.attrs = {key: item for key, item in table.attrs.items() if key not in (NAME, _CHOICES)}
+    return table
 
 
-def _labelled(frame: pd.DataFrame, levels: dict[str, Any]) -> pd.DataFrame:
-    """Put a test's levels before its results, and never in the place of one."""
-    frame = frame.copy()
-    frame.attrs.pop(NAME, None)
-    for name, level in reversed(levels.items()):
-        if name in frame and not frame.pop(name).isin([level]).all():
+def _without(frame: pd.DataFrame, levels: dict[str, Any]) -> pd.DataFrame:
+    """Make room for a test's levels, which never take the place of a result."""
+    repeated = [name for name in levels if name in frame]
+    for name in repeated:
+        if not frame[name].isin([levels[name]]).all():
             raise StudyError(f"The statistic writes a column {name!r} too. Rename your own.")
-        frame.insert(0, name, level)
-    return frame
+    return frame.drop(columns=repeated) if repeated else frame.copy(deep=False)

@@ -57,10 +57,11 @@ class Gfp(erpkit.Feature):
             yield erpkit.Measurement("gfp_latency", kind, latency, "ms", note)
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
-        """Draw every subject's global field power, in the first variant."""
+        """Draw every subject's global field power, in the first variant with these settings."""
         from erpkit_measures.group_figure import MOST_PANELS, Panel, draw
 
-        variant, session, panels = results.variants[0], results.sessions[0], []
+        own = (v for v in results.variants if v.study.features.get(name) == self)
+        variant, session, panels = next(own, results.variants[0]), results.sessions[0], []
         for waveform in results.study.waveforms_of(self)[:MOST_PANELS]:
             rows = results.rows(results.waveforms, variant, session)
             rows = rows[(rows["waveform"] == waveform) & rows["included"]]

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 import erpkit
+from erpkit_measures.cells import cells
 from erpkit_measures.citations import YAU
 from erpkit_measures.field_power import field_power, sensors
 from erpkit_measures.mean_amplitude import MeanAmplitude
@@ -98,14 +99,16 @@ class GroupPeak(erpkit.Statistic):
         if self.sensors and self.centre == "mean":
             raise erpkit.StudyError('sensors applies only with centre = "gfp" or "mean-gfp".')
         super().check(study)
-        self._scope.check(study)
+        every = study.alternatives("epochs")
+        for epochs in every:
+            self._scope.check(study.model_copy(update={"epochs": epochs}))
         for key in () if isinstance(self.polarity, str) else self.polarity:
             if not any(_covers(key, name) for name in study.waveforms):
                 hint = erpkit.suggest(key, study.waveforms)
                 raise erpkit.StudyError(f"polarity: there is no waveform {key!r}. {hint}")
         for name in study.waveforms_of(self._scope):
             self._polarity(name)
-        if (epoch := study.epochs.window) and self.width > epoch[1] - epoch[0]:
+        if any(own.window and self.width > own.window[1] - own.window[0] for own in every):
             raise erpkit.StudyError(
                 f"width = {self.width:g} is longer than the epoch. Times are in seconds: for "
                 f"{self.width:g} ms, write {self.width / 1000:g}."
@@ -114,23 +117,25 @@ class GroupPeak(erpkit.Statistic):
     def _cells(
         self, results: erpkit.Results
     ) -> Iterator[tuple[erpkit.Variant, str, str, pd.DataFrame]]:
-        """Yield each variant, session and waveform, with its rows of ``results.waveforms``."""
+        """Yield each distinct variant, session and waveform, with its rows of the waveforms."""
+        names = results.study.waveforms_of(self._scope)
+        table = self.without_repeats(self._chosen(results), results)
+        table = table.sort_values("waveform", key=lambda own: own.map(names.index), kind="stable")
+        for variant, session, cell in cells(results, table):
+            yield variant, session, cell["waveform"].iloc[0], cell
+
+    def _chosen(self, results: erpkit.Results) -> pd.DataFrame:
         names, every = results.study.waveforms_of(self._scope), results.waveforms
-        table = self.narrow(every[every["waveform"].isin(names)], results)
-        for variant in results.variants:
-            for session in results.sessions:
-                rows = results.rows(table, variant, session)
-                for name in names:
-                    if len(cell := rows[rows["waveform"] == name]):
-                        yield variant, session, name, cell
+        return self.narrow(every[every["waveform"].isin(names)], results)
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Return the windows as the table, and the subjects' measures as rows of the features."""
         import pandas as pd
 
         windows, rows, roster = [], [], erpkit.Roster(self, results)
+        keys = [*self.keys_that_matter(results), "waveform"]
         for variant, session, name, cell in self._cells(results):
-            place = {key: cell[key].iloc[0] for key in [*results.keys[1:], "waveform"]}
+            place = {key: cell[key].iloc[0] for key in keys}
             averages = _averages(results, variant, session, name, cell)
             used = [subject for subject in cell["subject"][cell["included"]] if subject in averages]
             found, measured = self.locate_and_measure(averages, name, used)
@@ -151,6 +156,9 @@ class GroupPeak(erpkit.Statistic):
         table = pd.DataFrame(rows)
         units = table["unit"].mask(table["unit"] == "")
         table["unit"] = units.groupby([table["measure"], table["channel"]]).transform("first")
+        if set(results.keys[1:]) - set(keys):
+            # Variants that differ only in features share this work, and each gets its rows.
+            table = self._chosen(results)[[*results.keys, "waveform"]].merge(table)
         return erpkit.Outcome(pd.DataFrame(windows), rows=table)
 
     def locate_and_measure(
@@ -261,11 +269,11 @@ class GroupPeak(erpkit.Statistic):
         """Draw the subjects' waveforms with the windows, in the first variant."""
         from erpkit_measures.group_figure import MOST_PANELS, Panel, draw
 
-        cells = list(self._cells(results))
-        first = cells[0][:2]
+        every = list(self._cells(results))
+        first = every[0][:2]
         table = results.rows(results.outcomes[name].table, *first)
         powers, waves = [], []
-        for variant, session, waveform, cell in [c for c in cells if c[:2] == first][:MOST_PANELS]:
+        for variant, session, waveform, cell in [c for c in every if c[:2] == first][:MOST_PANELS]:
             averages = _averages(results, variant, session, waveform, cell[cell["included"]])
             found = table[(table["waveform"] == waveform) & table["start"].notna()]
             by_channel: dict[str, dict[str, erpkit.Signal]] = {}

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 import erpkit
+from erpkit_measures.cells import cells
 
 if TYPE_CHECKING:
     import mne
-    import pandas as pd
 
 
 class PeakMaps(erpkit.Statistic):
@@ -34,36 +34,41 @@ class PeakMaps(erpkit.Statistic):
         if given:
             raise erpkit.StudyError(f"peak-maps does not use {given[0]}. Remove it.")
         super().check(study)
-        peak = self._peak(study)
-        if not peak.pool and len(peak.channels or []) != 1:
+        peaks = _peaks(study, self._name(study))
+        if any(not peak.pool and len(peak.channels or []) != 1 for peak in peaks):
             raise erpkit.StudyError(
                 "peak-maps needs one peak in each waveform. Give the peak feature one channel, as "
                 'in channels = ["Fz"], or set pool = true there.'
             )
 
-    def _peak(self, study: erpkit.Study) -> erpkit.Feature:
-        offered = [name for name, feature in study.features.items() if feature.name == "peak"]
+    def _name(self, study: erpkit.Study) -> str:
+        offered = [name for name in study.features if _peaks(study, name)]
         if self.feature in offered or (self.feature is None and len(offered) == 1):
-            return study.features[self.feature or offered[0]]
+            return self.feature or offered[0]
         fix = f"Set feature to one of {offered}." if offered else 'Add one with use = "peak".'
         raise erpkit.StudyError(f"peak-maps takes its settings from one peak feature. {fix}")
 
     def design(self, results: erpkit.Results) -> list[str]:
         """Name the columns that identify a map."""
-        return [*results.keys[1:], "waveform"]
+        return [*self.keys_that_matter(results, [self._name(results.study)]), "waveform"]
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Return each map's latency, and in ``channels`` every electrode's value then."""
         import pandas as pd
 
-        peak, every = self._peak(results.study), results.waveforms
-        names = results.study.waveforms_of(peak)
+        study, every = results.study, results.waveforms
+        name, design = self._name(study), self.design(results)
+        names = [x for peak in _peaks(study, name) for x in study.waveforms_of(peak)]
         chosen = self.narrow(every[every["waveform"].isin(names)], results)
+        chosen = self.without_repeats(chosen, results, [name])
         peaks: list[dict[str, Any]] = []
         channels, arrays, roster = [], {}, erpkit.Roster(self, results)
-        for variant, session, cell in _cells(results, chosen):
+        for variant, session, cell in cells(results, chosen):
             number, waveform = len(peaks), cell["waveform"].iloc[0]
-            place = {"map": number} | {key: cell[key].iloc[0] for key in self.design(results)}
+            peak = variant.study.features[name]
+            if peak.name != "peak" or waveform not in study.waveforms_of(peak):
+                continue
+            place = {"map": number} | {key: cell[key].iloc[0] for key in design}
             try:
                 group = results.group(waveform, variant, session, list(cell["subject"]))
                 grand = group.mean()
@@ -87,6 +92,10 @@ class PeakMaps(erpkit.Statistic):
                 )
             positions = [grand.info["chs"][index]["loc"][:3] for index in electrodes]
             arrays[f"positions_{number}"] = np.array(positions)
+        if not peaks:
+            raise erpkit.StudyError(
+                f"{name} is no peak in the variants that where keeps. Widen it."
+            )
         more = {"channels": pd.DataFrame(channels)} if channels else {}
         return erpkit.Outcome(pd.DataFrame(peaks), more, arrays=arrays)
 
@@ -98,19 +107,12 @@ class PeakMaps(erpkit.Statistic):
         """Draw the maps on one scale."""
         from erpkit_measures.peak_maps_figure import draw
 
-        return draw(results.outcomes[name], results.keys[1:])
+        return draw(results.outcomes[name], self.design(results)[:-1])
 
 
-def _cells(
-    results: erpkit.Results, waveforms: pd.DataFrame
-) -> Iterator[tuple[erpkit.Variant, str, pd.DataFrame]]:
-    """Yield each variant and session with the rows of one waveform."""
-    for variant in results.variants:
-        for session in results.sessions:
-            for _, cell in results.rows(waveforms, variant, session).groupby(
-                "waveform", sort=False
-            ):
-                yield variant, session, cell
+def _peaks(study: erpkit.Study, name: str) -> list[erpkit.Feature]:
+    """List the alternatives of a feature that use ``peak``."""
+    return [form for form in study.alternatives("features", name) if form.name == "peak"]
 
 
 def _locate(peak: erpkit.Feature, grand: mne.Evoked) -> dict[str, Any]:

@@ -118,7 +118,8 @@ class SingleTrial(erpkit.Feature):
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
         """Draw ERP images of the first few subjects."""
-        return erp_images(results.saved(name))
+        others = [v.labels for v in results.variants if v.study.features[name].name != self.name]
+        return erp_images([item for item in results.saved(name) if item.variant not in others])
 
     def under_noise(self, measure: str) -> erpkit.UnderNoise:
         """Declare a bias: the template comes from the same trials, and each fit's peak is taken."""

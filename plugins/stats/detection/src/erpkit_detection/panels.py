@@ -34,13 +34,16 @@ def panel_figures(results: erpkit.Results, name: str, method: Detect) -> Iterato
     for item in results.saved(name):
         levels = {**item.variant, "session": item.session, "waveform": item.waveform}
         saved[(item.subject, *(levels[key] for key in keys))] = item
+    compared = list(results.study.compared)
+    methods = {tuple(v.labels.values()): v.study.features[name] for v in results.variants}
     pages = []
     for cell, rows in table.groupby(keys, sort=False):
-        if rows["value"].notna().any():
+        own = methods[tuple(cell[keys.index(column)] for column in compared)]
+        if isinstance(own, type(method)) and rows["value"].notna().any():
             subjects = list(rows["subject"].unique())
             for start in range(0, len(subjects), MOST_PANELS):
-                pages.append((cell, rows, subjects[start : start + MOST_PANELS]))
-    for cell, rows, subjects in pages[:MOST_FIGURES]:
+                pages.append((cell, own, rows, subjects[start : start + MOST_PANELS]))
+    for cell, own, rows, subjects in pages[:MOST_FIGURES]:
         arrays = {s: saved[s, *cell].arrays for s in subjects if (s, *cell) in saved}
         words = [
             f"session {v}" if k == "session" else str(v) for k, v in zip(keys, cell, strict=True)
@@ -52,7 +55,7 @@ def panel_figures(results: erpkit.Results, name: str, method: Detect) -> Iterato
         if len(pages) > MOST_FIGURES:
             remark = f" Only {MOST_FIGURES} of {len(pages)} such figures are drawn."
         if arrays:
-            yield _figure(title, remark, subjects, rows, arrays, method)
+            yield _figure(title, remark, subjects, rows, arrays, own)
 
 
 def _channels(

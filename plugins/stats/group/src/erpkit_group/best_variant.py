@@ -11,8 +11,8 @@ from pydantic import Field
 
 import erpkit
 from erpkit_group import wording
-from erpkit_group.layout import as_table, labels, noted
-from erpkit_group.variants import STAGES, rivals, variant_names
+from erpkit_group.layout import as_table, choices_of, labels, noted
+from erpkit_group.variants import STAGES, on_one_site, rivals, variant_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,7 @@ class BestVariant(erpkit.Statistic):
     )
 
     among: erpkit.Names | None = Field(default=None, min_length=1)
-    """The stages that compete. By default all but electrode sets that share no channel."""
+    """The stages or choices that compete. By default all but electrode sets sharing no channel."""
     goal: Literal["highest", "lowest"] | None = None
     """Which signed value wins. By default the highest, or the lowest of an `_sme` measure."""
 
@@ -73,8 +73,11 @@ class BestVariant(erpkit.Statistic):
     ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
         """Yield each session and measure, with every row's ``variant`` and ``cell``."""
         apart = [name for name in design if name in _APART]
+        choices = choices_of(table)
+        if not self.among:
+            table = on_one_site(table, design, choices)
         for levels, part in super().tests(table, apart):
-            stages = self.among or rivals(part, design)
+            stages = self.among or rivals(part, design, choices)
             places = [name for name in design if name not in (*stages, *apart)]
             cell = part.groupby(places, sort=False, dropna=False).ngroup() if places else 0
             yield levels, part.assign(variant=variant_names(part, stages), cell=cell)
@@ -92,6 +95,12 @@ class BestVariant(erpkit.Statistic):
         variants = table["variant"].unique()
         if len(variants) < 2:
             raise erpkit.NotMeasurable("Fewer than two variants measure the same thing.")
+        if "unit" in table:
+            units = table.dropna(subset="value").groupby("cell")["unit"].unique()
+            if mixed := next((sorted(own) for own in units if len(own) > 1), None):
+                raise erpkit.NotMeasurable(
+                    f"The variants have different units ({', '.join(mixed)}). Keep one with where."
+                )
         is_error = "measure" in table and str(table["measure"].iloc[0]).endswith("_sme")
         goal = self.goal or ("lowest" if is_error else "highest")
         noise = erpkit.UnderNoise.of(table)

@@ -84,6 +84,15 @@ class ClusterTest(erpkit.Statistic):
         """Name the column whose levels are compared, if there is one."""
         return [name for name in (self.within, self.between) if name is not None]
 
+    def check(self, study: erpkit.Study) -> None:
+        """Check that the levels of `within` can differ in their waveforms."""
+        super().check(study)
+        if self.within in study.choices and study.stage_of(self.within) == "features":
+            raise erpkit.StudyError(
+                f"within: {self.within} changes only features, so its levels have the same "
+                "waveforms. Compare the feature with a t-test."
+            )
+
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check that `within` varies within subjects and `between` does not."""
         design = [name for name in design if name not in ("feature", "measure", "channel")]
@@ -93,14 +102,14 @@ class ClusterTest(erpkit.Statistic):
 
     def design(self, results: erpkit.Results) -> list[str]:
         """Name the columns that, with ``subject``, identify a waveform."""
-        return [*results.keys[1:], *(self.split_waveform or ["waveform"])]
+        return [*self.keys_that_matter(results), *(self.split_waveform or ["waveform"])]
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Test the waveforms that `where` names, or else the contrasts, or else the conditions."""
         table, study = results.waveforms, results.study
         if "waveform" not in self.where:
             table = table[table["waveform"].isin(list(study.contrasts or study.conditions))]
-        table = self.narrow(table, results)
+        table = self.without_repeats(self.narrow(table, results), results)
         stages = list(study.compared)
         variants = {tuple(v.labels[stage] for stage in stages): v for v in results.variants}
         readers = [

@@ -15,6 +15,7 @@ from erpkit_group import wording
 from erpkit_group.layout import arrange, as_table, check_roles, covariates, groups, labels, noted
 from erpkit_group.rounding import resolution
 from erpkit_group.samples import summary
+from erpkit_group.variants import on_one_site
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,7 @@ class Describe(erpkit.Statistic):
     by: erpkit.Names = []
     """Factors or participants' groups to draw as box plots. The last of several is the colour."""
     along: str | None = None
-    """A compared stage. The report draws the mean, and mean / SD, as curves over its levels."""
+    """A stage or choice. The report draws the mean, and mean / SD, as curves over its levels."""
 
     @field_validator("between", "by")
     @classmethod
@@ -148,7 +149,9 @@ class Describe(erpkit.Statistic):
 
             values = self.measurements(results).dropna(subset="value").reset_index(drop=True)
             by = list(dict.fromkeys([*self.by, *self.between]))
-            yield _cautioned(box_figure(values, by, self.design(results)), values, by, results)
+            design, choices = self.design(results), results.study.choices
+            values = on_one_site(values, design, [name for name in choices if name in by])
+            yield _cautioned(box_figure(values, by, design), values, by, results)
         if self.along and table["mean"].notna().any():
             from erpkit_group.figures import curve_figure
 
@@ -157,7 +160,9 @@ class Describe(erpkit.Statistic):
             cut = {place[1:] for place, m in results.study.methods() if m.name == "first"}
             is_share = all((label,) in cut for label in table[self.along])
             xlabel = "Share of the trials, from the start" if is_share else f"Level of {self.along}"
-            figure = curve_figure(table[table["n"] > 0], self.along, design, xlabel)
+            followed = [self.along] if self.along in results.study.choices else []
+            points = on_one_site(table[table["n"] > 0], design, followed)
+            figure = curve_figure(points, self.along, design, xlabel)
             values = self.measurements(results).dropna(subset="value")
             yield _cautioned(figure, values, [self.along], results)
 

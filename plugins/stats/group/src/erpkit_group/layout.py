@@ -29,6 +29,8 @@ class Cells:
     trials: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The trial count behind each value, or NaN."""
     noise: erpkit.UnderNoise = field(default_factory=erpkit.UnderNoise)
+    choices: Sequence[str] = ()
+    """The study's choices. A filter, a window or a pool may each change how much noise is left."""
 
     def unequal_trials(self, *samples: np.ndarray) -> str:
         """Return the caution for comparing samples with these trial counts, if they need one."""
@@ -37,7 +39,8 @@ class Cells:
 
     def unequal_noise(self, factors: Iterable[str]) -> str:
         """Return the caution for comparing the levels of these factors, if they need one."""
-        return wording.UNEQUAL_NOISE if self.noise.biased and _SHAPE_NOISE & set(factors) else ""
+        shapes_noise = {*_SHAPE_NOISE, *self.choices} & set(factors)
+        return wording.UNEQUAL_NOISE if self.noise.biased and shapes_noise else ""
 
     def left_out(self, missing: np.ndarray, why: str = "a missing value") -> str:
         """Name the subjects of a mask, shape (n_subjects,), in a sentence."""
@@ -76,7 +79,14 @@ def arrange(table: pd.DataFrame, within: Sequence[str], where: Mapping[str, list
         counts = table["n_trials"].to_numpy(dtype=float, na_value=np.nan)
         trials.flat[flat[measured]] = counts[measured]
     unit = units[0] if units else ""
-    return Cells(values, names, levels, unit, trials, erpkit.UnderNoise.of(table))
+    return Cells(
+        values, names, levels, unit, trials, erpkit.UnderNoise.of(table), choices_of(table)
+    )
+
+
+def choices_of(table: pd.DataFrame) -> list[str]:
+    """Name the choices of the study that a statistic's rows come from."""
+    return list(table.attrs.get("choices", ()))
 
 
 def groups(
@@ -127,7 +137,10 @@ def one_column(name: Any) -> Any:
 
 def labels(column: pd.Series) -> np.ndarray:
     """Return a column as text: 2.0 is ``"2"`` and a missing value is ``""``."""
-    texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in column.tolist()]
+    items = column.tolist()
+    if all(type(item) is str for item in items):
+        return np.array(items, dtype=object)
+    texts = [f"{item:.15g}" if isinstance(item, float) else str(item) for item in items]
     return np.where(column.isna(), "", np.array(texts, dtype=object))
 
 

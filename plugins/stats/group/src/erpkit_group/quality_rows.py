@@ -18,7 +18,7 @@ _AVERAGED = (
 
 def measurements(statistic: erpkit.Statistic, results: erpkit.Results) -> pd.DataFrame:
     """Return a statistic's rows with ``sme``, ``odd``, ``even``, and ``why`` if there is no SME."""
-    study, targets = results.study, _targets(results.study)
+    targets = _targets(results)
     feature = targets.get(statistic.feature or "", statistic.feature)
     table = statistic.model_copy(update={"feature": feature}).measurements(results)
     attrs = table.attrs
@@ -30,7 +30,7 @@ def measurements(statistic: erpkit.Statistic, results: erpkit.Results) -> pd.Dat
             "The scorecard takes the measure itself, and finds its _sme, _odd and _even rows. Give "
             "the measure a [features.NAME] table, and name it in the quality feature's of."
         )
-    reasons = {name: advice(name, study) for name in table["feature"].unique()}
+    reasons = {name: advice(name, results) for name in table["feature"].unique()}
     if statistic.average_over:
         return table.assign(why=table["feature"].map(lambda name: reasons[name] or _AVERAGED))
     keys = [*results.keys, "waveform", "feature", "measure", "channel"]
@@ -45,24 +45,28 @@ def measurements(statistic: erpkit.Statistic, results: erpkit.Results) -> pd.Dat
     return table.assign(why=table["feature"].map(reasons))
 
 
-def advice(name: str, study: erpkit.Study) -> str:
+def advice(name: str, results: erpkit.Results) -> str:
     """Say what to add for a feature that has no ``quality`` feature, or nothing if it has one."""
-    if name in _targets(study).values():
+    if name in _targets(results).values():
         return ""
-    if name not in study.features:
+    if name not in results.study.features:
         return "A measure that a statistic added has no SME or reliability."
     return f'For the SME and reliability, add a feature with use = "quality" and of = "{name}".'
 
 
-def _targets(study: erpkit.Study) -> dict[str, str]:
-    """Map each ``quality`` feature to the feature that it describes, or else to itself."""
-    targets = {}
-    for name, feature in study.features.items():
-        if feature.name == "quality":
-            of = dict(feature)["of"]
-            same = [n for n, other in study.features.items() if other == of]
-            targets[name] = same[0] if same and _measures_alike(feature, of) else name
-    return targets
+def _targets(results: erpkit.Results) -> dict[str, str]:
+    """Map each ``quality`` feature to the one that it describes in all variants, or to itself."""
+    study = results.study
+    studies = [variant.study for variant in results.variants] if study.choices else [study]
+    distinct = {tuple(map(id, own.features.values())): own.features for own in studies}
+    described: dict[str, list[str]] = {}
+    for features in distinct.values():
+        for name, feature in features.items():
+            if feature.name == "quality":
+                of = dict(feature)["of"]
+                known = described.get(name, list(features)) if _measures_alike(feature, of) else []
+                described[name] = [other for other in known if features[other] == of]
+    return {name: same[0] if same else name for name, same in described.items()}
 
 
 def _measures_alike(quality: erpkit.Feature, of: erpkit.Feature) -> bool:

@@ -11,11 +11,11 @@ from pydantic import Field
 
 import erpkit
 from erpkit_group import quality_rows, standings, wording
-from erpkit_group.layout import arrange, as_table, labels, noted
+from erpkit_group.layout import arrange, as_table, choices_of, labels, noted
 from erpkit_group.precision import precision, split_half
 from erpkit_group.rounding import resolution
 from erpkit_group.samples import one_sample
-from erpkit_group.variants import STAGES, rivals, variant_names
+from erpkit_group.variants import STAGES, on_one_site, rivals, variant_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,15 +71,18 @@ class Scorecard(erpkit.Statistic):
         """
         if design is None:
             design = [name for name in table if name in (*STAGES, *_PLACES)]
-        rows, stages = super().apply(table, design).table, rivals(table, design)
+        rows, choices = super().apply(table, design).table, choices_of(table)
+        stages = rivals(table, design, choices)
         cell = [name for name in design if name not in stages]
-        rows = standings.ranked(rows, cell)
+        rows = standings.ranked(on_one_site(rows, design, choices), cell)
         named = rows.assign(variant=variant_names(rows, stages))
         more = {
             "summary": standings.summary(named),
             "agreement": standings.agreement(named, cell, self.alpha),
         }
         rows = rows.drop(columns=list(_WORKING), errors="ignore")
+        if "own_channel" in rows:
+            rows["channel"] = rows.pop("own_channel")
         rows["note"] = rows.pop("note")
         return erpkit.Outcome(rows, more)
 
@@ -136,7 +139,9 @@ class Scorecard(erpkit.Statistic):
         outcome = results.outcomes[name]
         rows, summary = outcome.table, outcome.more["summary"]
         summary = summary[summary["n_cells"] > 0]
-        stages = rivals(rows.assign(value=rows["mean"]), self.design(results))
+        stages = rivals(
+            rows.assign(value=rows["mean"]), self.design(results), results.study.choices
+        )
         rows = rows.assign(variant=variant_names(rows, stages))[rows["n"] > 0]
         by = ["feature", "measure", "unit"]
         cells = dict(parts(rows, by))
@@ -145,7 +150,7 @@ class Scorecard(erpkit.Statistic):
             feature, measure, unit = part[by].iloc[0]
             caution = [CAUTION] * (len(part) > 1)
             if part["rms_sme"].isna().all() and not self.average_over:
-                caution.append(quality_rows.advice(feature, results.study))
+                caution.append(quality_rows.advice(feature, results))
             is_time = unit in standings.TIME_UNITS
             noise = erpkit.UnderNoise.declared(results, feature, measure)
             if noise.biased and not is_time:

@@ -63,11 +63,15 @@ def _agreement(part: pd.DataFrame, alpha: float) -> dict[str, Any]:
     mean, p = part["mean"], part.get("p_adjusted", part["p"])
     row = {"n_variants": len(part), "unit": part["unit"].iloc[0]}
     row |= {"mean_min": mean.min(), "mean_max": mean.max()}
+    units = list(dict.fromkeys(part["unit"].tolist()))
+    if len(units) > 1:
+        row = {"n_variants": len(part), "unit": ""}
     is_time = row["unit"] in TIME_UNITS
     noise = erpkit.UnderNoise(bool(part["biased"].any()), part["no_effect"].iloc[0])
+    null = part["no_effect"]
     if not is_time and not noise.biased:
         row["n_tested"] = p.notna().sum()
-        for sign, has_it in ("positive", mean > noise.value), ("negative", mean < noise.value):
+        for sign, has_it in ("positive", mean > null), ("negative", mean < null):
             row |= {
                 f"n_{sign}": has_it.sum(),
                 f"n_significant_{sign}": (has_it & (p < alpha)).sum(),
@@ -77,6 +81,7 @@ def _agreement(part: pd.DataFrame, alpha: float) -> dict[str, Any]:
             row[column] = "; ".join(part["variant"][first])
     return noted(
         row,
+        f"The variants have different units ({', '.join(units)})." * (len(units) > 1),
         "A latency has no sign to agree on." * is_time,
         _NO_VERDICT if noise.biased and not is_time else "",
         f"Signs are those of the mean less {noise.value:g}." if noise.value else "",

@@ -85,14 +85,14 @@ class TTest(erpkit.Statistic):
     def check(self, study: erpkit.Study) -> None:
         """Check the settings, and learn for `sentence` what the tested measures declare."""
         super().check(study)
-        methods: dict[str, erpkit.Feature | erpkit.Statistic]
-        methods = {**study.features, **study.statistics}
+        methods = [(n, form) for n in study.features for form in study.alternatives("features", n)]
+        wanted = [self.measure] if isinstance(self.measure, str) else self.measure
         values = {
             measure: erpkit.UnderNoise.by(method, measure).value
-            for name, method in methods.items()
-            for measure in method.measure_names() or [self.measure or method.name]
+            for name, method in [*methods, *study.statistics.items()]
+            for measure in method.measure_names() or wanted or [method.name]
             if self.feature in (None, name)
-            and self.measure in (None, measure)
+            and (not wanted or measure in wanted)
             and (name in study.features or method.measure_names())
         }
         words = [f"{value:g} for {measure}" for measure, value in values.items() if value]

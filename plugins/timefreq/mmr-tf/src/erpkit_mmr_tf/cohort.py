@@ -37,16 +37,28 @@ def refuse_unused(statistic: erpkit.Statistic, *names: str) -> None:
             )
 
 
-def saved_maps(
-    results: erpkit.Results, feature: str, rows: pd.DataFrame
-) -> dict[tuple[str, str, str], Map]:
-    """Read the usable maps of one variant and session, by subject, waveform and channel key."""
-    place, maps = rows.iloc[0], {}
-    wanted = set(zip(rows["subject"], rows["waveform"], strict=True))
+def with_sentence(note: str, sentence: str) -> str:
+    """Add a sentence to a note, which need not end in a full stop."""
+    return f"{note.removesuffix('.')}. {sentence}" if note and sentence else note or sentence
+
+
+def saved_by_place(
+    results: erpkit.Results, feature: str
+) -> dict[tuple[str, ...], list[erpkit.Saved]]:
+    """Sort what a feature saved by its session and variant, as the keys of the tables name them."""
+    places: dict[tuple[str, ...], list[erpkit.Saved]] = {}
     for item in results.saved(feature):
         labels = {"session": item.session, **item.variant}
-        here = all(place[key] == labels[key] for key in results.keys[1:])
-        if not (here and (item.subject, item.waveform) in wanted and (arrays := item.arrays)):
+        places.setdefault(tuple(labels[key] for key in results.keys[1:]), []).append(item)
+    return places
+
+
+def saved_maps(saved: list[erpkit.Saved], rows: pd.DataFrame) -> dict[tuple[str, str, str], Map]:
+    """Read the usable maps of one variant and session, by subject, waveform and channel key."""
+    maps = {}
+    wanted = set(zip(rows["subject"], rows["waveform"], strict=True))
+    for item in saved:
+        if not ((item.subject, item.waveform) in wanted and (arrays := item.arrays)):
             continue
         each = zip(arrays["channels"], arrays["probability"], arrays["p_value"], strict=True)
         for channel, values, p in each:

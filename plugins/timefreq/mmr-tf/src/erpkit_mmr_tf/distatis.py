@@ -17,6 +17,7 @@ from erpkit_mmr_tf.regions import centroid, curves, find_regions, is_summit, sur
 if TYPE_CHECKING:
     import pandas as pd
 
+_DISPLACED = "the baseline may have displaced it"
 _ROUNDING = 1e-9
 
 
@@ -93,7 +94,11 @@ class Distatis(erpkit.Statistic):
         self._feature(study)
 
     def _feature(self, study: erpkit.Study) -> str:
-        offered = [name for name, feature in study.features.items() if feature.name == "mmr-tf"]
+        offered = [
+            name
+            for name in study.features
+            if any(form.name == "mmr-tf" for form in study.alternatives("features", name))
+        ]
         if self.feature in offered or (self.feature is None and len(offered) == 1):
             return self.feature or offered[0]
         fix = f"Set feature to one of {offered}." if offered else 'Add one with use = "mmr-tf".'
@@ -101,7 +106,10 @@ class Distatis(erpkit.Statistic):
 
     def design(self, results: erpkit.Results) -> list[str]:
         """Name the columns that identify a row of the main table."""
-        return [*results.keys[1:], "channel", "region", "waveform"]
+        return [*self._keys(results), "channel", "region", "waveform"]
+
+    def _keys(self, results: erpkit.Results) -> list[str]:
+        return self.keys_that_matter(results, [self._feature(results.study)])
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Make a compromise for each variant, session and channel. Waveforms are its conditions."""
@@ -110,12 +118,18 @@ class Distatis(erpkit.Statistic):
         feature, keys = self._feature(results.study), [*results.keys, "waveform"]
         rows = results.features[results.features["feature"] == feature]
         rows = self.narrow(rows.merge(results.waveforms[[*keys, "included"]], on=keys), results)
+        rows = self.without_repeats(rows, results, [feature])
         rows = rows.assign(_key=rows["channel"].map(erpkit.channel_key))
         tables: dict[str, list[pd.DataFrame]] = {"": []}
         arrays: dict[str, Any] = {}
-        roster = erpkit.Roster(self, results)
-        for levels, part in self.tests(rows.drop_duplicates([*keys, "_key"]), results.keys[1:]):
-            maps = cohort.saved_maps(results, feature, part)
+        roster, saved = erpkit.Roster(self, results), cohort.saved_by_place(results, feature)
+        methods = {tuple(v.labels.values()): v.study.features[feature] for v in results.variants}
+        for levels, part in self.tests(rows.drop_duplicates([*keys, "_key"]), self._keys(results)):
+            first = part.iloc[0]
+            method = methods[tuple(first[list(results.study.compared)])]
+            if method.name != "mmr-tf":
+                continue
+            maps = cohort.saved_maps(saved.get(tuple(first[results.keys[1:]]), []), part)
             for key, own in part.groupby("_key", sort=False):
                 conditions: dict[str, list[cohort.Map]] = {name: [] for name in own["waveform"]}
                 used = []
@@ -127,17 +141,26 @@ class Distatis(erpkit.Statistic):
                     if found:
                         conditions[row.waveform].append(found)
                 outcome, number = self._analyse(conditions), len(tables[""])
-                if lacking := roster.note(own.assign(value=used), levels):
-                    outcome.table["note"] = [
-                        f"{x} {lacking}".strip() for x in outcome.table["note"]
-                    ]
+                lacking = roster.note(own.assign(value=used), levels)
+                notes = _notes_with_stripes(outcome.table, method)
+                outcome.table["note"] = [cohort.with_sentence(note, lacking) for note in notes]
                 labels = {"analysis": number, **levels, "channel": own["channel"].iloc[0]}
                 for name, table in {"": outcome.table, **outcome.more}.items():
                     labelled = table.assign(**labels)[[*labels, *table.columns]]
                     tables.setdefault(name, []).append(labelled)
                 arrays |= {f"{name}_{number}": array for name, array in outcome.arrays.items()}
+        if not tables[""]:
+            raise erpkit.StudyError(
+                f"{feature} has no maps in the variants that where keeps. Widen it."
+            )
         joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-        main = _with_stripes_noted(joined.pop(""), results.study.features[feature])
+        main = joined.pop("")
+        if main["note"].str.contains(_DISPLACED).any():
+            erpkit.warn(
+                "Some centroids of distatis have a cycle longer than the baseline of mmr-tf. There "
+                "the baseline can make regions out of noise, and split or displace real ones. "
+                "Compare with baseline = false in the feature."
+            )
         return erpkit.Outcome(main, joined, arrays=arrays)
 
     def _analyse(self, conditions: dict[str, list[cohort.Map]]) -> erpkit.Outcome:
@@ -262,7 +285,7 @@ class Distatis(erpkit.Statistic):
         """Draw the maps, and the regions' curves and centroids, of the first few analyses."""
         from erpkit_mmr_tf.distatis_figures import draw
 
-        return draw(results.outcomes[name], [*results.keys[1:], "channel"], self.threshold)
+        return draw(results.outcomes[name], [*self._keys(results), "channel"], self.threshold)
 
 
 def _with_doubts(table: pd.DataFrame, column: str, doubts: dict[str, str]) -> pd.DataFrame:
@@ -272,19 +295,12 @@ def _with_doubts(table: pd.DataFrame, column: str, doubts: dict[str, str]) -> pd
     return table.assign(note=notes)
 
 
-def _with_stripes_noted(table: pd.DataFrame, feature: erpkit.Feature) -> pd.DataFrame:
+def _notes_with_stripes(table: pd.DataFrame, feature: erpkit.Feature) -> pd.Series:
     """Flag the centroids whose cycle outlasts the baseline, so that its mean does not vanish."""
     if not (baseline := feature.settings()["baseline"]):
-        return table
+        return table["note"]
     slow = table["frequency_Hz"] * (baseline[1] - baseline[0]) < 1
-    if slow.any():
-        erpkit.warn(
-            "Some centroids of distatis have a cycle longer than the baseline of mmr-tf. There "
-            "the baseline can make regions out of noise, and split or displace real ones. Compare "
-            "with baseline = false in the feature."
-        )
-    noted = (table["note"] + "; the baseline may have displaced it").str.removeprefix("; ")
-    return table.assign(note=table["note"].mask(slow, noted))
+    return table["note"].mask(slow, (table["note"] + f"; {_DISPLACED}").str.removeprefix("; "))
 
 
 def _extents(arrays: dict[str, Any]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 import erpkit
 from erpkit_mmr_tf.citations import GILLEY
-from erpkit_mmr_tf.cohort import refuse_unused
+from erpkit_mmr_tf.cohort import refuse_unused, with_sentence
 from erpkit_mmr_tf.spatial import spatial_components
 
 
@@ -34,11 +34,12 @@ class ChannelLoadings(erpkit.Statistic):
         """Check the levels of `where`, and that the window lies in the epoch."""
         refuse_unused(self, "feature")
         super().check(study)
-        epoch, window = study.epochs.window, self.window
-        if epoch and window and not epoch[0] <= window[0] <= window[1] <= epoch[1]:
-            raise erpkit.StudyError(
-                f"window is not within the epoch, {epoch[0]:g} to {epoch[1]:g} s. Shorten it."
-            )
+        for epochs in study.alternatives("epochs"):
+            epoch, window = epochs.window, self.window
+            if epoch and window and not epoch[0] <= window[0] <= window[1] <= epoch[1]:
+                raise erpkit.StudyError(
+                    f"window is not within the epoch, {epoch[0]:g} to {epoch[1]:g} s. Shorten it."
+                )
 
     def check_columns(self, design: list[str], participants: list[str]) -> None:
         """Check `where`, which cannot use the columns of features."""
@@ -47,18 +48,19 @@ class ChannelLoadings(erpkit.Statistic):
 
     def design(self, results: erpkit.Results) -> list[str]:
         """Name the columns that tell the analyses apart."""
-        return [*results.keys[1:], "type"]
+        return [*self.keys_that_matter(results), "type"]
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Make a PCA for each variant, session and channel type, of all contrasts together."""
         import pandas as pd
 
-        rows = self.narrow(results.waveforms, results)
+        rows = self.without_repeats(self.narrow(results.waveforms, results), results)
         if "waveform" not in self.where:
             rows = rows[rows["waveform"].isin(results.study.contrasts or results.study.conditions)]
         found, roster = [], erpkit.Roster(self, results)
-        for levels, part in self.tests(rows, results.keys[1:]):
-            variant = next(v for v in results.variants if v.labels.items() <= levels.items())
+        variants = {tuple(variant.labels.values()): variant for variant in results.variants}
+        for levels, part in self.tests(rows, self.keys_that_matter(results)):
+            variant = variants[tuple(part.iloc[0][list(results.study.compared)])]
             groups = [
                 results.group(str(name), variant, levels.get("session", ""), list(own["subject"]))
                 for name, own in part[part["included"]].groupby("waveform", sort=False)
@@ -70,7 +72,7 @@ class ChannelLoadings(erpkit.Statistic):
                 except erpkit.NotMeasurable as error:
                     own = [dict.fromkeys(self.columns, np.nan) | {"note": str(error)}]
                 for row in own:
-                    note = f"{row.get('note', '')} {lacking}".strip()
+                    note = with_sentence(row.get("note", ""), lacking)
                     found.append(levels | {"type": kind} | row | {"note": note})
         return erpkit.Outcome(pd.DataFrame(found))
 

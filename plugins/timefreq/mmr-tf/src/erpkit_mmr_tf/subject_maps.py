@@ -16,8 +16,10 @@ MOST_ROWS = 3
 def subject_figures(results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
     """Yield one figure for each of the first subjects."""
     by_subject: dict[str, list[erpkit.Saved]] = {}
+    others = [v.labels for v in results.variants if v.study.features[name].name != "mmr-tf"]
     for saved in results.saved(name):
-        by_subject.setdefault(saved.subject, []).append(saved)
+        if saved.variant not in others:
+            by_subject.setdefault(saved.subject, []).append(saved)
     for subject in list(by_subject)[:MOST_SUBJECTS]:
         yield _figure(name, by_subject[subject], len(by_subject))
 

@@ -76,7 +76,8 @@ class VelocityCorrelation(erpkit.Statistic):
     def _features(self, study: erpkit.Study) -> dict[str, CenterOfMass]:
         return {
             name: feature
-            for name, feature in study.features.items()
+            for name in study.features
+            for feature in study.alternatives("features", name)
             if isinstance(feature, CenterOfMass)
             and self.feature in (None, name)
             and set(self.waveforms) <= set(study.waveforms_of(feature))
@@ -97,7 +98,15 @@ class VelocityCorrelation(erpkit.Statistic):
             )
         super().check(study)
         for window in self.windows:
-            CenterOfMass(window=window).check(study)
+            for epochs in study.alternatives("epochs"):
+                CenterOfMass(window=window).check(study.model_copy(update={"epochs": epochs}))
+
+    def design(self, results: erpkit.Results) -> list[str]:
+        """Leave out the choices that change only other features."""
+        idle = set(results.keys) - set(
+            self.keys_that_matter(results, self._features(results.study))
+        )
+        return [name for name in super().design(results) if name not in idle]
 
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Correlate the saved velocities, for each variant and session."""
@@ -108,6 +117,7 @@ class VelocityCorrelation(erpkit.Statistic):
             & (rows["measure"] == self.measure)
         ]
         rows = self.narrow(rows, results)
+        rows = self.without_repeats(rows, results, self._features(results.study))
         table = with_trajectories(rows, results)
         # A subject counts if there is a trajectory, whatever the feature's own window gave.
         table = table.assign(value=np.where(table["trajectory"].isna(), np.nan, 1))

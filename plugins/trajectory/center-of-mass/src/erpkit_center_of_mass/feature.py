@@ -177,7 +177,7 @@ class CenterOfMass(erpkit.Feature):
         """Draw the group's trajectories over a head, and their velocities over time."""
         from erpkit_center_of_mass.figures import trajectory_figures
 
-        return trajectory_figures(results, name, self)
+        return trajectory_figures(results, name)
 
 
 def _span(window: erpkit.Window) -> str:

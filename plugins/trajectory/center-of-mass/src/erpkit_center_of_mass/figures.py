@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -24,17 +24,18 @@ _HEAD = 1e3 * RADIUS
 _LABEL_GAP = 15  # mm
 
 
-def trajectory_figures(
-    results: erpkit.Results, name: str, method: CenterOfMass
-) -> Iterator[erpkit.Figure]:
+def trajectory_figures(results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
     """Draw the group's trajectories and velocities, with the references side by side."""
     rows = results.features.query("feature == @name and measure == 'cm_x'")
     waveforms = list(rows["waveform"].unique())
     rows = rows[rows["waveform"].isin(waveforms[:MOST_WAVEFORMS])]
-    pages = [(session, variants) for session in results.sessions for variants in _pages(results)]
+    pages = [
+        (session, variants) for session in results.sessions for variants in _pages(results, name)
+    ]
     cut = len(pages) > MOST_PAGES or len(waveforms) > MOST_WAVEFORMS
     for session, variants in pages[:MOST_PAGES]:
         means, remarks = [], []
+        method = cast("CenterOfMass", variants[0].study.features[name])
         for variant in variants:
             own = with_trajectories(results.rows(rows, variant, session), results)
             for waveform, part in own.dropna(subset="trajectory").groupby("waveform", sort=False):
@@ -55,12 +56,18 @@ def trajectory_figures(
         yield _velocities(table, method, colours, title, remark)
 
 
-def _pages(results: erpkit.Results) -> list[list[erpkit.Variant]]:
-    """Group the variants that differ in the reference alone, or else take them in order."""
+def _pages(results: erpkit.Results, name: str) -> list[list[erpkit.Variant]]:
+    """Group the variants that differ in the reference alone, or else take them in order.
+
+    The variants of a page have the same settings of the feature.
+    """
     groups: dict[tuple[str, ...], list[erpkit.Variant]] = {}
+    choices = results.study.choices_in("features", name)
     for variant in results.variants:
-        others = tuple(label for stage, label in variant.labels.items() if stage != "reference")
-        groups.setdefault(others if "reference" in variant.labels else (), []).append(variant)
+        if "cm_x" in variant.study.features[name].measure_names():
+            labels = variant.labels
+            apart = [x for x in labels if x != "reference"] if "reference" in labels else choices
+            groups.setdefault(tuple(labels[x] for x in apart), []).append(variant)
     return [
         group[start : start + MOST_VARIANTS]
         for group in groups.values()
