@@ -73,3 +73,60 @@ def test_twelve_novelty_adults_give_the_known_exact_p_values(novelty):
     assert list(rows["site"]) == ["Cz", "Cz", "Fz"]
     assert rows["t"].to_numpy() == pytest.approx([4.9518, 2.8595, 0.7344], abs=1e-4)
     assert list(rows["p_adjusted"] * 2048) == [3, 92, 1257]
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    people = [synthetic.averages(synthetic.recording(seed=seed)) for seed in range(6)]
+    place = {"channels": ["Cz"], "window": choice("span")}
+    either = {"use": "multiverse", "feature": "either", "measure": "area"}
+    results = synthetic.run(
+        tmp_path_factory.mktemp("simulated"),
+        *people,
+        epochs={"window": None},
+        compare={
+            "span": {"late": [0.2, 0.3], "early": [0.1, 0.2]},
+            "part": ["integral", "positive"],
+            "without": [{"span": "early", "part": "integral"}],
+        },
+        features={
+            "mean": {"use": "mean-amplitude", **place},
+            "either": {"use": "area", "part": choice("part"), **place},
+        },
+        statistics={
+            "mean": {"use": "multiverse", "feature": "mean"},
+            "each": {"use": "multiverse", "within": "waveform"},
+            "spans": {"use": "multiverse", "feature": "mean", "within": "span"},
+            "either": either,
+            "fair": either | {"where": {"part": "integral"}},
+        },
+    )
+    assert not results.failures
+    return results
+
+
+def test_a_choice_of_another_feature_adds_no_variants(simulated):
+    table = simulated.outcomes["mean"].table
+    assert "part" not in table
+    assert list(table["span"]) == ["late", "early"] * 2
+    assert list(table["test"]) == [0, 0, 1, 1]
+    both = simulated.outcomes["each"]
+    assert list(both.more["joint"]["n_variants"]) == [2, 3]
+    assert list(both.table["part"]) == ["", "", "integral", "positive", "positive"]
+    assert list(simulated.outcomes["spans"].more["joint"]["n_variants"]) == [1, 1]
+
+
+def test_one_biased_variant_withholds_the_verdict_until_where_leaves_it_out(simulated):
+    mixed = simulated.outcomes["either"]
+    assert mixed.more["joint"]["p"].isna().all()
+    assert "2 of the variants" in mixed.more["joint"]["verdict"][0]
+    assert list(mixed.table["note"].str.contains("biases"))[:3] == [False, True, True]
+    assert simulated.outcomes["fair"].more["joint"]["p"].notna().all()
+
+
+def test_the_saved_values_are_those_of_the_features(simulated):
+    arrays = erpkit.load_results(simulated.folder).outcomes["mean"].arrays
+    rows = simulated.features.query("feature == 'mean' and waveform == 'b' and part == 'positive'")
+    known = rows.pivot(index="span", columns="subject", values="value").loc[["late", "early"]]
+    np.testing.assert_allclose(arrays["values_1"], known)
+    assert list(arrays["subjects_1"]) == list(known.columns)

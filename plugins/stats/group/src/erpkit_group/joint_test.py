@@ -11,8 +11,8 @@ from erpkit_group import max_t, shares
 from erpkit_group.samples import one_sample, welch
 
 INTERACTIONS = "interactions"
-UNEQUAL = 1.25
-"""The ratio from which two groups' sizes, or their SDs, count as unequal."""
+# The ratios from which two groups count as unequal. Small samples' SDs often differ by less.
+UNEQUAL_SIZES, UNEQUAL_SDS = 1.25, 1.5
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def unequal_groups(values: np.ndarray, first: np.ndarray) -> str:
     small, large = sorted([values[:, first], values[:, ~first]], key=lambda own: own.shape[1])
     with np.errstate(divide="ignore"):
         ratio = np.median(np.nanstd(small, axis=1, ddof=1) / np.nanstd(large, axis=1, ddof=1))
-    if large.shape[1] < UNEQUAL * small.shape[1] or 1 / UNEQUAL < ratio < UNEQUAL:
+    if large.shape[1] < UNEQUAL_SIZES * small.shape[1] or 1 / UNEQUAL_SDS < ratio < UNEQUAL_SDS:
         return ""
     return (
         f"{small.shape[1]} against {large.shape[1]} subjects, and the smaller group's SD is "

@@ -15,7 +15,7 @@ from erpkit_group import verdicts, wording
 from erpkit_group.joint_test import INTERACTIONS, JointTest, Sample, joint_test
 from erpkit_group.layout import as_table, check_roles, groups, one_column
 from erpkit_group.shares import RESAMPLES
-from erpkit_group.variant_grid import OWN, Grid, Setting
+from erpkit_group.variant_grid import OWN, Grid, Origin
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ SHARES = (
 )
 # These say what was measured, and every other column of a design says how.
 _WHAT = ("session", "waveform", "feature", "measure", "channel")
-_SETTING = "erpkit_group_setting"
+_ORIGIN = "erpkit_group_origin"
 
 
 class Multiverse(erpkit.Statistic):
@@ -65,7 +65,7 @@ class Multiverse(erpkit.Statistic):
 
     _choices: list[str] = []
     """The columns that tell the variants apart."""
-    _setting: Setting = Setting()
+    _origin: Origin | None = None
     _found: list[JointTest] = []
     """The tests made so far. Each call of `apply` works on a copy with its own list."""
 
@@ -112,7 +112,7 @@ class Multiverse(erpkit.Statistic):
         self._choices = self._choices_among(results.keys[1:])
         table = super().measurements(results)
         if hasattr(results, "study"):
-            table.attrs[_SETTING] = Setting.of(results)
+            table.attrs[_ORIGIN] = Origin(results)
         return table
 
     def apply(self, table: pd.DataFrame, design: list[str] | None = None) -> erpkit.Outcome:
@@ -123,15 +123,20 @@ class Multiverse(erpkit.Statistic):
         table = table.copy(deep=False)
         own = self.model_copy()
         own._choices, own._found = self._choices_among(design or []), []
-        own._setting = table.attrs.pop(_SETTING, Setting())
+        own._origin = table.attrs.pop(_ORIGIN, None)
         outcome = erpkit.Statistic.apply(own, table, design)
         return own._finished(outcome)
 
     def test(self, table: pd.DataFrame) -> erpkit.Outcome:
         """Return a row for each variant, and the tables ``joint`` and ``shares``."""
-        grid = Grid(table, self._choices, self.within, self.where, self._setting)
+        grid = Grid(table, self._choices, self.within, self.where, self._origin)
         variants, joint, shares = [], [], []
         for sample in self._samples(grid, table):
+            if self.mu and len(units := sorted(set(sample.units) - {""})) > 1:
+                raise erpkit.StudyError(
+                    f"mu = {self.mu:g} cannot hold for variants in different units "
+                    f"({', '.join(units)}). Remove mu, or keep one unit's variants with where."
+                )
             found = joint_test(sample, self.permutations, self.alpha, self.rng())
             lead = {"test": len(self._found), **sample.pair}
             self._found.append(found)

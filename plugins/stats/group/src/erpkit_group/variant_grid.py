@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -21,32 +21,37 @@ OWN = ("own_waveform", "own_measure", "own_channel")
 """The columns that keep the real names of what follows a choice."""
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What the study file says about the variants, and their rows do not."""
+class Origin:
+    """The run behind a table, which knows more of the variants than their rows say."""
 
-    compared: dict[str, list[str]] = field(default_factory=dict)
-    elsewhere: dict[str, list[str]] = field(default_factory=dict)
-    """For each feature, the choices that only other features use."""
-    noise: dict[tuple[str, str], erpkit.UnderNoise] = field(default_factory=dict)
-    """The declaration of each feature and measure."""
+    def __init__(self, results: erpkit.Results) -> None:
+        self.results, self.study = results, results.study
+        self._measures = set(results.features["measure"])
 
-    @classmethod
-    def of(cls, results: erpkit.Results) -> Setting:
-        """Read the study behind these results."""
-        study, elsewhere, noise = results.study, {}, {}
-        late = [name for name in study.choices if study.stage_of(name) == "features"]
-        for feature, measure in results.features[["feature", "measure"]].drop_duplicates().values:
-            used = study.choices_in("features", feature)
-            elsewhere[feature] = [name for name in late if name not in used]
-            methods = study.alternatives("features", feature) if feature in study.features else []
-            declared = [
-                erpkit.UnderNoise.by(own, measure)
-                for own in methods
-                if measure in own.measure_names()
-            ] or [erpkit.UnderNoise.declared(results, feature, measure)]
-            noise[feature, measure] = replace(declared[0], biased=any(x.biased for x in declared))
-        return cls(study.compared, elsewhere, noise)
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # It travels in a table's attrs, which pandas copies at every step.
+        return self
+
+    def used_elsewhere(self, feature: str) -> list[str]:
+        """Name the choices that only other features use."""
+        study, own = self.study, self.study.choices_in("features", feature)
+        return [x for x in study.choices if study.stage_of(x) == "features" and x not in own]
+
+    def noise(
+        self, rows: pd.DataFrame, where: Mapping[str, list[str]], common: erpkit.UnderNoise
+    ) -> list[erpkit.UnderNoise]:
+        """Return each row's own declaration. A mean of several measures gets the `common` one."""
+        feature = rows["feature"].iloc[0]
+        choices = [name for name in self.study.choices_in("features", feature) if name in rows]
+        measures = rows["own_measure" if "own_measure" in rows else "measure"]
+        keys = list(zip(measures, *(rows[name] for name in choices), strict=True))
+        found = {}
+        for measure, *levels in set(keys):
+            chosen = {**where, **dict(zip(choices, levels, strict=True))}
+            if measure in self._measures:
+                declared = erpkit.UnderNoise.declared(self.results, feature, measure, chosen)
+                found[measure, *levels] = declared
+        return [found.get(key, common) for key in keys]
 
 
 class Grid:
@@ -58,29 +63,16 @@ class Grid:
         choices: list[str],
         within: str | None,
         where: Mapping[str, list[str]],
-        setting: Setting,
+        origin: Origin | None,
     ) -> None:
         import pandas as pd
 
         self.within = within
-        feature = table["feature"].iloc[0] if "feature" in table else ""
-        keys = ["subject", *choices, *([within] if within else [])]
-        for name in setting.elsewhere.get(feature, []):
-            rest = [key for key in keys if key != name]
-            # A feature that builds on another inherits its choices, so the values have the say.
-            if name in choices and len(once := table.drop_duplicates(rest)) == len(
-                table.drop_duplicates([*rest, "value"])
-            ):
-                table, keys = once, rest
-        self.choices = [name for name in choices if name in keys]
-        codes = np.zeros((len(table), len(self.choices)), dtype=int)
-        for index, name in enumerate(self.choices):
-            texts = labels(table[name])
-            order = dict.fromkeys([*setting.compared.get(name, []), *texts])
-            codes[:, index] = pd.Index(list(order)).get_indexer(pd.Index(texts))
-        variant = np.zeros(len(table), dtype=int)
-        for column in codes.T:
-            variant = np.unique(variant * (column.max() + 1) + column, return_inverse=True)[1]
+        inner = [within] if within else []
+        compared = origin.study.compared if origin else {}
+        elsewhere = origin.used_elsewhere(table["feature"].iloc[0]) if origin else []
+        table, self.choices = _without_copies(table, choices, elsewhere, inner)
+        variant, codes = _numbered(table, self.choices, compared)
         leading = np.unique(variant, return_index=True)[1]
         self.codes, rows = codes[leading], table.iloc[leading]
         own = [name for name in OWN if name in table and name != f"own_{within}"]
@@ -88,19 +80,16 @@ class Grid:
             {name: row[name] for name in [*self.choices, *own]} for row in rows.to_dict("records")
         ]
         self.has_primary = all(
-            rows[name].iloc[0] == levels[0]
-            for name, levels in setting.compared.items()
-            if name in rows and name != within and name not in setting.elsewhere.get(feature, [])
+            name in rows and rows[name].iloc[0] == levels[0]
+            for name, levels in compared.items()
+            if name not in (within, *elsewhere) or name in self.choices
         )
         numbered = table.drop(columns="unit", errors="ignore").assign(_variant=variant)
         ordered = {**where, "_variant": list(map(str, range(len(leading))))}
-        self.cells = arrange(numbered, ["_variant", *([within] if within else [])], ordered)
-        self.noise = [
-            setting.noise.get((feature, measure), self.cells.noise)
-            for measure in rows.get("own_measure", rows.get("measure", [""] * len(rows)))
-        ]
-        if any(noise.biased for noise in self.noise):
-            self.cells = replace(self.cells, noise=replace(self.cells.noise, biased=True))
+        self.cells = arrange(numbered, ["_variant", *inner], ordered)
+        self.noise = [self.cells.noise] * len(rows)
+        if origin and not within:
+            self.noise = origin.noise(rows, where, self.cells.noise)
         measured = np.isfinite(table["value"].to_numpy(dtype=float, na_value=np.nan))
         self._units = pd.DataFrame(
             {
@@ -187,11 +176,6 @@ class Grid:
                 notes.append(f"The values have different units ({', '.join(sorted(own))}).")
             else:
                 notes.append(cells.left_out(np.isnan(row)))
-        if len(known := sorted(set(units) - {""})) > 1 and len(set(null)) == 1 and null[0]:
-            raise erpkit.StudyError(
-                f"mu = {null[0]:g} cannot hold for variants in different units "
-                f"({', '.join(known)}). Remove mu, or keep one unit's variants with where."
-            )
         floors = [resolution(own, unit) for own, unit in zip(source, units, strict=True)]
         return Sample(
             self.choices,
@@ -204,6 +188,34 @@ class Grid:
             notes,
             has_primary=self.has_primary,
         )
+
+
+def _without_copies(
+    table: pd.DataFrame, choices: list[str], elsewhere: list[str], inner: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Drop the choices of other features, which only repeat these rows."""
+    for name in [name for name in choices if name in elsewhere]:
+        rest = [other for other in choices if other != name]
+        once = table.drop_duplicates(["subject", *rest, *inner])
+        # A feature that builds on another inherits its choices, so the values have the last word.
+        if len(once) == len(table.drop_duplicates(["subject", *rest, *inner, "value"])):
+            table, choices = once, rest
+    return table, choices
+
+
+def _numbered(
+    table: pd.DataFrame, choices: list[str], compared: Mapping[str, list[str]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Number each row's variant, and its level of each choice, in the study's or table's order."""
+    codes = np.zeros((len(table), len(choices)), dtype=int)
+    variant = np.zeros(len(table), dtype=int)
+    for index, name in enumerate(choices):
+        texts = labels(table[name])
+        levels = dict.fromkeys([*compared.get(name, []), *texts])
+        place = {level: number for number, level in enumerate(levels)}
+        codes[:, index] = [place[text] for text in texts]
+        variant = np.unique(variant * len(place) + codes[:, index], return_inverse=True)[1]
+    return variant, codes
 
 
 def _compared(sample: Sample, of: str, minus: str, cautions: list[str]) -> Sample:

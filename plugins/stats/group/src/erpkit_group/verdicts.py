@@ -119,7 +119,7 @@ def _obstacle(found: JointTest) -> str:
 
 def _cautions(found: JointTest) -> list[str]:
     parts = [found.sample.caution] if found.sample.caution else []
-    if found.n_positive and found.n_negative:
+    if found.n_positive and found.n_negative and not found.sample.no_verdict:
         parts.append(
             f"The variants differ in sign ({found.n_positive:,} positive, {found.n_negative:,} "
             "negative), so their t values partly cancel in the joint test."
