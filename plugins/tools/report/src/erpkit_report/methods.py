@@ -74,6 +74,8 @@ class _Account:
     sources: Bibliography
     variant: erpkit.Variant | None = None
     """The one that is described, if not the whole study."""
+    cited: tuple[erpkit.Citation, ...] = ()
+    """The sources that need no repeating."""
 
     @cached_property
     def results(self) -> erpkit.Results:
@@ -104,7 +106,8 @@ class _Account:
         name = place[1] if place[0] in ("features", "statistics") else method.name
 
         def write() -> str:
-            return self.sources.cite(wording.minus_signs(run.sentence(method)), _citations(method))
+            sources = [source for source in _citations(method) if source not in self.cited]
+            return self.sources.cite(wording.minus_signs(run.sentence(method)), sources)
 
         return self.averages.faults.attempt(f"The sentence of {name}", write)
 
@@ -129,6 +132,8 @@ def _alternatives(account: _Account) -> Iterator[Piece]:
     """Say what each alternative changed, and which combinations were left out."""
     study, variants = account.results.study, account.results.variants
     possible = math.prod(map(len, study.compared.values()))
+    primary = list(alternatives.parts_of(variants[0]).values())
+    brief = replace(account, cited=tuple(_citations(primary)))
     if study.choices and len(variants) > 1:
         yield f"The analysis was run in {len(variants):,} variants, which combined these choices."
     for column, labels in study.compared.items() if study.choices else ():
@@ -136,7 +141,7 @@ def _alternatives(account: _Account) -> Iterator[Piece]:
         if others := [label for label in labels if label in found]:
             yield f"The primary “{column}” was “{labels[0]}”."
         for label in others[: MOST_ALTERNATIVES - 1]:
-            yield from _after(f"With “{label}”", _change(account, found[label]))
+            yield from _after(f"With “{label}”", _change(brief, found[label]))
         if rest := others[MOST_ALTERNATIVES - 1 :]:
             yield f"The study file gives the other {len(rest):,}."
     if possible > len(variants):
@@ -457,6 +462,6 @@ def _figures(averages: Averages, sources: Bibliography) -> Iterator[str]:
     if averages.has_curves:
         yield sources.cite(
             f"All {len(averages.results.variants):,} variants were run, and are summarised by "
-            "descriptive specification curves.",
+            f"{'descriptive ' * (not averages.primary_only)}specification curves.",
             [bibliography.SIMONSOHN],
         )

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from collections.abc import Mapping
 from functools import partial
 from importlib import resources
@@ -125,6 +126,7 @@ def _facts(results: erpkit.Results) -> dict[str, str]:
         "excluded": len(study.data.exclude),
     }
     stages = [f"{stage} ({wording.series(levels, 8)})" for stage, levels in study.compared.items()]
+    fewer = len(results.variants) < math.prod(map(len, study.compared.values()))
     created = results.provenance["created"].replace("T", " ").replace("+00:00", " UTC")
     version = results.provenance["packages"]["erpkit-core"]
     facts = {
@@ -133,7 +135,7 @@ def _facts(results: erpkit.Results) -> dict[str, str]:
         "Conditions": wording.series(study.conditions),
         "Contrasts": wording.series(study.contrasts),
         "Compared": f"{wording.count(len(results.variants), 'variant')}: {' × '.join(stages)}"
-        * bool(stages),
+        f"{', less those that without leaves out' * fewer}" * bool(stages),
         "Run": f"{study.file.name} with erpkit {version}, seed {study.seed}, {created}",
     }
     return {name: text for name, text in facts.items() if text}
