@@ -12,6 +12,7 @@ from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
 from erpkit_report.features import plot_settings
 from erpkit_report.map_figure import map_figure
+from erpkit_report.measure_figure import measure_figure
 from erpkit_report.measures import featured
 from erpkit_report.methods import paragraphs
 from erpkit_report.subjects import trial_counts
@@ -89,7 +90,9 @@ def test_trials_are_not_counted_again_for_windows_and_sites(results):
 def test_every_site_keeps_its_measures(tmp_path):
     feature = {"channels": {"choice": "site"}, "window": [0.1, 0.2]}
     results = run(tmp_path, {"site": {name: [name] for name in CAP[:6]}}, feature)
-    assert set(featured(results.features, Averages.of(results), "mmn").channel) == set(CAP[:6])
+    averages = Averages.of(results)
+    figure = measure_figure(featured(results.features, averages, "mmn"), averages)
+    assert set(figure.data.channel) == set(CAP[:6]) and len(figure.figure.axes) == 1
 
 
 def test_the_methods_give_the_primary_analysis_and_then_each_alternative(tmp_path):

@@ -90,8 +90,9 @@ def _spans(averages: Averages, name: str) -> str:
     if len(owners) == 1:
         return f"from {next(iter(owners))}"
     # Name the one choice that sets the window, if there is one.
+    every = averages.results.variants
     for column in columns:
-        pairs = {(labels[column], span) for span, own in owners.items() for labels in own}
+        pairs = {(v.labels[column], v.study.features[name].window) for v in every}
         if len(pairs) == len(dict(pairs)):
             columns = [column]
             break

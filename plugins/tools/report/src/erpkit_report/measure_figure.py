@@ -32,7 +32,11 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     levels = [level for level in looks if level in present][:MOST_ROWS]
     table = table.assign(_row=[levels.index(key) if key in levels else -1 for key in keys])
     table = table[table["_row"] >= 0]
-    apart = ["measure", "unit", "channel", *(["waveform", *sessions] if by_variant else [])]
+    # Where a choice gives each variant its own site, the variants still share a panel.
+    moves = bool(results.study.choices) and table["channel"].nunique() > 1
+    own_site = moves and by_variant and table.groupby("_row")["channel"].nunique().max() == 1
+    sites = [] if own_site else ["channel"]
+    apart = ["measure", "unit", *sites, *(["waveform", *sessions] if by_variant else [])]
     panels = list(table.groupby(apart, sort=False))
     if not panels:
         return None
@@ -64,6 +68,8 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
         axes.set_title(wording.label(", ".join(filter(None, place)), int(cell[0] * 15)))
     data = pd.concat([part for _, part in panels]).drop(columns="_row")
     caption = "Each point is one included subject."
+    if own_site:
+        caption += " Each variant is measured at its own site."
     if data["subject"].nunique() > 1 and set(data["measure"]) - set(kinds):
         caption += " Black marks are the mean and its 95% confidence interval."
     if total > len(panels) or len(looks) > MOST_ROWS:
