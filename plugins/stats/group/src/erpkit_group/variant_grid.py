@@ -206,7 +206,7 @@ def _without_copies(
 def _numbered(
     table: pd.DataFrame, choices: list[str], compared: Mapping[str, list[str]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Number each row's variant, and its level of each choice, in the study's or table's order."""
+    """Return the number of each row's variant, and of its levels, in the study's order."""
     codes = np.zeros((len(table), len(choices)), dtype=int)
     variant = np.zeros(len(table), dtype=int)
     for index, name in enumerate(choices):
