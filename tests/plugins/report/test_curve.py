@@ -51,6 +51,7 @@ def everything(tmp_path_factory, raws):
         compare={"reference": ["as-recorded", "average"], "site": SITES, "span": SPANS},
         features={
             "m": {"use": "mean-amplitude", "waveforms": ["a", "b", "d"], **SITE},
+            "fixed": {"use": "mean-amplitude", "channels": ["Cz"], "window": [0.1, 0.2]},
             "peak": {"use": "peak", "polarity": "positive", **SITE},
         },
         statistics={
@@ -167,6 +168,13 @@ def test_without_a_test_the_sites_share_one_curve(everything, values, tmp_path, 
     means = [own.mean() for own in values.values()]
     np.testing.assert_allclose(data["numbers"]["effect"], means, atol=1e-3)
     assert not re.search("agree|zero|significant", data["caption"])
+
+
+def test_a_choice_that_a_feature_does_not_use_is_not_in_its_curve(everything):
+    averages = Averages(everything, everything.variants[:1])
+    (measure,) = curves.untested_measures(averages, {"m", "peak"})
+    labels = curves.described_curve(everything, measure).labels
+    assert labels.to_dict("list") == {"reference": ["as-recorded", "average"]}
 
 
 def test_tests_beyond_the_limit_keep_their_verdict(everything, tmp_path, monkeypatch):

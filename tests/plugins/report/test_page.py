@@ -104,13 +104,14 @@ def test_statistics_are_written_out_in_their_own_words(results):
 
 def test_each_figure_is_a_plain_svg_marked_simulated_in_the_variants_colours(results):
     files = sorted(results.folder.glob("figures/*.svg"))
-    assert len(files) == 4 == len(list(results.folder.parent.rglob("*.svg")))
+    assert len(files) == 5 == len(list(results.folder.parent.rglob("*.svg")))
     for path in files:
         assert re.fullmatch(r"[\w-]+", path.stem)
         assert path.with_suffix(".tsv").exists()
         text = "".join(ElementTree.parse(path).getroot().itertext())
-        assert all(part in text for part in ("Simulated data", "µV", LABELS[0], "$\\bad{$"))
-        for variant in results.variants if "maps" not in path.stem else ():
+        assert "Simulated data" in text and "µV" in text
+        assert "spread" in path.stem or (LABELS[0] in text and "$\\bad{$" in text)
+        for variant in results.variants if path.stem.endswith(("waveforms", "measures")) else ():
             assert results.colour(variant).lower() in path.read_text("utf-8")
 
 
@@ -187,7 +188,8 @@ def test_names_stay_text_and_a_narrow_page_does_not_scroll_sideways(results, bro
     text = browser.run("document.body.innerText")
     assert text.startswith("Simulated data.")
     assert all(name in text for name in (CONDITION, FEATURE, SUBJECT, LABELS[0]))
-    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 2]
-    assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    browser.wait_for(".ranking svg")
+    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 3]
+    assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
     assert browser.run("document.documentElement.scrollWidth") <= 360
     assert browser.errors == []

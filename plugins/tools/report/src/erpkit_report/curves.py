@@ -202,7 +202,7 @@ def untested_measures(averages: Averages, skipped: set[str]) -> list[Measure]:
         rows = rows[rows[compared].ne("").all(axis="columns")]
         # An interval would take the repeated values of one subject for more subjects.
         rows = rows[~rows.duplicated([*results.keys, "waveform", "measure", "channel"], keep=False)]
-        rows = quantities(rows)
+        rows = quantities(_without_copies(rows, results, name))
         followers = _followers(rows, results.study.choices_in("features", name))
         rows = rows.assign(**followers).dropna(subset="value")
         channels = list(rows["channel"].unique())
@@ -223,6 +223,21 @@ def untested_measures(averages: Averages, skipped: set[str]) -> list[Measure]:
             turns[measure] += 1
             found.append(((measure not in first, turns[measure]), part))
     return [part for _, part in sorted(found, key=lambda item: item[0])]
+
+
+def _without_copies(rows: pd.DataFrame, results: erpkit.Results, name: str) -> pd.DataFrame:
+    """Keep the first level of each choice that only other features use."""
+    study = results.study
+    cell = [*results.keys, "waveform", "measure", "channel"]
+    for choice in study.choices:
+        if study.stage_of(choice) == "features" and choice not in study.choices_in(
+            "features", name
+        ):
+            others = [column for column in cell if column != choice]
+            # A feature that builds on another inherits its choices, so the values have the say.
+            if rows.duplicated(others).equals(rows.duplicated([*others, "value"])):
+                rows = rows[rows[choice] == study.compared[choice][0]]
+    return rows
 
 
 def _followers(rows: pd.DataFrame, choices: list[str]) -> dict[str, str]:

@@ -66,7 +66,7 @@
     const marks = (piece, shade, more) => [DESCRIBED, OTHER, HOLDS].map((colours) => line(
       shown.map((row, rank) => look(row) === colours ? piece(row, x(rank)) : "").join(""),
       colours[shade], more));
-    const thickness = (most) => ({ "stroke-width": step < 3 ? step : Math.min(step * 0.7, most) });
+    const thickness = (most) => ({ "stroke-width": step < 3 ? Math.max(step, 0.3) : Math.min(step * 0.7, most) });
     root.append(...marks((row, at) => low[row] === null ? "" : `M${at},${y(low[row])}V${y(high[row])}`,
       "pale", thickness(5)));
     if (curve.noEffect !== null) root.append(line(`M${left},${y(curve.noEffect)}H${right}`, "#777"));
@@ -220,7 +220,7 @@
       curve.choices.map((choice) => `${choice.name}: ${item(choice, row)}`).join(" · "),
       [place !== null && `at ${item(view.sites, place)}`, span && `${span.map(signed).join(" to ")} ms`]
         .filter(Boolean).join(", "),
-      result.filter(Boolean).join(", "),
+      result.filter(Boolean).join(", ").replace(/ ([=<]) /g, "\u00a0$1\u00a0"),
       item(curve.notes, row),
     ].filter(Boolean);
   }
