@@ -20,6 +20,7 @@ nav:
   - Home: index.md
   - Start:
       - Tutorial: tutorial.md
+      - Does my result survive?: multiverse.md
       - Coming from ERPLAB or MNE: migrating.md
       - Getting data in: data.md
   - Reference:

@@ -133,7 +133,7 @@ def tutorial(tmp_path_factory):
 
 
 def test_the_tutorial_ends_with_a_report_and_the_planted_mmn(tutorial):
-    assert "simulated oddball" in (tutorial / "results" / "report.html").read_text("utf-8")
+    assert "simulated oddball" in (tutorial / "results-multiverse/report.html").read_text("utf-8")
     tests = pd.read_csv(tutorial / "results/statistics/present.tsv", sep="\t", index_col=0)
     # The script's mean size, its pattern at Fz less that at the mastoids, and its wave's mean.
     planted = -3 * (0.99 + 0.5) * np.exp(-((np.arange(-3, 4) / 4) ** 2)).mean()
@@ -167,12 +167,13 @@ def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
     for subject in "01", "02", "04":
         raw = mne.io.read_raw_fif(tutorial / f"raw/sub-{subject}_raw.fif", verbose="error")
         write_bdf(raw, f"raw/sub-{subject}.bdf")
+    monkeypatch.setattr("erpkit_tools.varying.proposal.MOST_VARIANTS", 8)  # To save time.
     follow(page("README.md"))
     assert Path("demo/results/report.html").exists()
     results = erpkit.run("study.toml", report=False)
     assert not results.failures
-    assert len(results.features) == 9 and (results.features.value < 0).all()
-    assert results.statistics["reference_effect"][["df1", "df2"]].values.tolist() == [[2, 4]]
+    assert len(results.features) == 18 and (results.features.value < 0).all()
+    assert results.statistics["robust-joint"].n_variants.tolist() == [6]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from erpkit_tools.varying.facts import Facts
 from erpkit_tools.varying.tables import Place, Table, value_at
 
 HIGHPASS_EDGES = 0.1, 0.2, 0.05
-LOWPASS_EDGES = 30, 20, 40
+LOWPASS_EDGES: tuple[float, ...] = 30, 20, 40
 BASELINE_LENGTHS = 0.2, 0.1
 LIMITS = 100, 150, 200
 LIMIT_FACTORS = 0.75, 1.5, 2
@@ -135,7 +135,8 @@ def baseline(facts: Facts, table: Table) -> Choice:
         starts = [(own[0] + end) / 2]
     if not starts:
         raise NotOfferedError("The time before the event is too short for another baseline.")
-    spans = [list(own) if own else False, *([round(start, 4), end] for start in starts)]
+    spans: list[Any] = [list(own) if own else False]
+    spans += [[round(start, 4), end] for start in starts]
     labelled = {f"{1000 * (x[1] - x[0]):.0f} ms" if x else "none": x for x in spans}
     reason = "The baseline's noise enters every amplitude, so its length may change the result."
     return Choice(free_name("baseline", study), labelled, reason, ("epochs", "baseline"))
@@ -167,7 +168,7 @@ def reference(facts: Facts, table: Table) -> Choice:
     reason = (
         "A voltage is a site less its reference, so each reference measures a different quantity. "
         "Expect the effect's size in µV to change, and at some sites its sign: compare d, and "
-        f"remove a reference under which your hypothesis predicts no effect."
+        "remove a reference under which your hypothesis predicts no effect."
     )
     reason += f" Others are not offered. {refused}" if refused else ""
     place = "pipeline", "reference"

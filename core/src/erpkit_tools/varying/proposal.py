@@ -135,7 +135,8 @@ def _fitted(choices: list[Choice], study: erpkit.Study) -> list[Choice]:
         or combinations * math.prod(len(x.labels) for x in choices) > MOST_COMBINATIONS
     ):
         # Windows and sites cost next to nothing to compute, so they keep one alternative more.
-        longest = max(choices, key=lambda x: len(x.labels) - bool(x.feature and x.labels[2:]))
+        spare = [choice for choice in choices if choice.labels[2:]] or choices
+        longest = max(spare, key=lambda x: len(x.labels) - bool(x.feature))
         choices = [x.keeping(x.labels[:-1]) if x is longest else x for x in choices]
         choices = [choice for choice in choices if choice.labels[1:]]
     return choices

@@ -8,7 +8,7 @@ from erpkit_tools.varying.facts import Facts
 from erpkit_tools.varying.tables import Table, value_at
 
 NEIGHBOURING = 42
-"""Degrees. This reaches from Fz to F3, but not to Cz."""
+"""Degrees. This is about one step in the 10-20 system."""
 MOST_NEIGHBOURS = 4
 EQUALLY_FAR = 2
 """Degrees."""
