@@ -171,7 +171,8 @@ class Roster:
             own = rows if len(names) == 1 else rows[rows["feature"] == name]
             forms: list[tuple[dict[str, str], Any]]
             forms = feature_alternatives(study, name, self.labels_behind(own, name, levels))
-            forms = forms or [({}, study.statistics.get(name))]
+            if not forms:
+                forms.append(({}, study.statistics.get(name)))
             if forms := [(chosen, method) for chosen, method in forms if _combines(method)]:
                 labels = own_levels(own, "channel") if "channel" in own else self._channels[name]
                 yield from ((method, chosen, labels) for chosen, method in forms)

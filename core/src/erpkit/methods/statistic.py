@@ -140,7 +140,8 @@ class Statistic(Method):
             if roster:
                 said = " ".join(map(str, outcome.table.get("note", [])))
                 notes = [roster.note(part, levels, said)]
-                if _CHOICES in part.attrs and "units" not in said:
+                tells_units_apart = len(set(outcome.table.get("unit", []))) > 1
+                if _CHOICES in part.attrs and "units" not in said and not tells_units_apart:
                     notes.append(_mixed_units(part))
                 frames = _with_note(frames, " ".join(filter(None, notes)), self.p_columns)
             for key, frame in frames.items():

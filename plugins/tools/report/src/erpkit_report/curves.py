@@ -14,7 +14,20 @@ from erpkit_report.averages import Averages
 from erpkit_report.measures import MOST_CHANNELS, quantities, tested
 
 SCOPE = ("feature", "measure", "waveform", "channel", "session")
-EFFECTS = ("n", "mean", "ci_low", "ci_high", "d", "t", "p", "p_adjusted", "mu", "unit", "note")
+EFFECTS = (
+    "n",
+    "mean",
+    "sd",
+    "ci_low",
+    "ci_high",
+    "d",
+    "t",
+    "p",
+    "p_adjusted",
+    "mu",
+    "unit",
+    "note",
+)
 
 
 @dataclass(frozen=True)
@@ -264,7 +277,7 @@ def described_curve(results: erpkit.Results, measure: Measure) -> Curve:
     table = pd.DataFrame(values)
     n, mean, sd = table.count(axis=1), table.mean(axis=1), table.std(axis=1)
     half = intervals.t_interval(sd.to_numpy(), n.to_numpy())
-    effects = {"n": n, "mean": mean, "ci_low": mean - half, "ci_high": mean + half}
+    effects = {"n": n, "mean": mean, "sd": sd, "ci_low": mean - half, "ci_high": mean + half}
     effects |= {"d": (mean - noise.value) / sd, "mu": noise.value, "unit": cells["unit"]}
     return Curve(
         measure.scope,

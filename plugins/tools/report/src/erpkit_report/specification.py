@@ -84,6 +84,8 @@ def _data(curve: Curve, drawn: pd.DataFrame) -> pd.DataFrame:
     effects = curve.effects.drop(columns=[] if curve.has_verdict else ["t", "p", "p_adjusted"])
     if curve.has_verdict:
         effects = effects.assign(holds=curve.holds)
+    if effects["sd"].isna().all():
+        effects = effects.drop(columns="sd")
     if curve.standardized:
         effects = effects.assign(bar_low=drawn["low"], bar_high=drawn["high"])
     scope = pd.DataFrame(curve.scope, index=effects.index)
