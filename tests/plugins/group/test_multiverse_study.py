@@ -130,3 +130,19 @@ def test_the_saved_values_are_those_of_the_features(simulated):
     known = rows.pivot(index="span", columns="subject", values="value").loc[["late", "early"]]
     np.testing.assert_allclose(arrays["values_1"], known)
     assert list(arrays["subjects_1"]) == list(known.columns)
+
+
+def test_variants_in_different_units_give_each_row_its_own_and_no_caution(tmp_path):
+    people = [synthetic.averages(synthetic.recording(seed=seed)) for seed in range(6)]
+    scores = {"mean": {"use": "mean-amplitude"}, "area": {"use": "area"}}
+    results = synthetic.run(
+        tmp_path,
+        *people,
+        epochs={"window": None},
+        compare={"score": scores},
+        features={"size": {"use": choice("score"), "channels": ["Cz"], "window": [0.2, 0.3]}},
+        statistics={"all": {"use": "multiverse", "measure": ["mean_amplitude", "area"]}},
+    )
+    table = results.outcomes["all"].table
+    assert table["unit"].nunique() == 2
+    assert not table["note"].str.contains("different units").any()

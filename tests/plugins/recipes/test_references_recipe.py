@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import erpkit
-from erpkit.survey.draft import draft
 from erpkit_recipes.recipes import References
+from erpkit_tools.survey.draft import draft
 
 CAP = list(erpkit.montage_positions("biosemi64"))
 
