@@ -169,8 +169,8 @@ class Roster:
         study, names = self.results.study, _levels_of("feature", rows, levels)
         for name in names:
             own = rows if len(names) == 1 else rows[rows["feature"] == name]
-            forms: list[tuple[dict[str, str], Any]]
-            forms = feature_alternatives(study, name, self.labels_behind(own, name, levels))
+            forms: list[tuple[dict[str, str], Any]] = []
+            forms += feature_alternatives(study, name, self.labels_behind(own, name, levels))
             if not forms:
                 forms.append(({}, study.statistics.get(name)))
             if forms := [(chosen, method) for chosen, method in forms if _combines(method)]:

@@ -171,14 +171,19 @@ class Study(Settings):
         inside = [part for at, part in parts.items() if at[: len(place)] == place]
         return list(dict.fromkeys(name for part in inside for name in part.choices))
 
+    def places_of(self, stage: str) -> list[tuple[str, ...]]:
+        """List where a stage is set: under each of its labels in ``[compare]``, or else once."""
+        if labels := getattr(self.compare, stage):
+            return [("compare", stage, label) for label in labels]
+        return [("pipeline", stage)]
+
     def alternatives(self, *place: str) -> list[Any]:
         """List each value of a stage, as ``("reject")``, of ``("epochs")`` or of a feature.
 
         The primary variant's comes first. For a feature, write ``("features", NAME)``.
         """
         if place[0] in STAGES:
-            places = [("compare", place[0], label) for label in getattr(self.compare, place[0])]
-            return [x for at in places or [("pipeline", *place)] for x in self.alternatives(*at)]
+            return [x for at in self.places_of(place[0]) for x in self.alternatives(*at)]
         if self._multiverse and place in self._multiverse.parts:
             return list(self._multiverse.parts[place].values.values())
         return [multiverse.value_at(self, place)]
@@ -225,10 +230,7 @@ class Study(Settings):
     ) -> Iterator[tuple[tuple[str, ...], Method]]:
         if self.data.reader:
             yield ("reader",), self.data.reader
-        places: list[tuple[str, ...]] = []
-        for stage in STAGES:
-            labelled = [("compare", stage, label) for label in getattr(self.compare, stage)]
-            places += labelled or [("pipeline", stage)]
+        places = [place for stage in STAGES for place in self.places_of(stage)]
         places += [("features", name) for name in self.features]
         for place in places:
             earlier: list[Any] = []

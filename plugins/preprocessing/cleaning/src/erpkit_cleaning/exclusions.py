@@ -97,8 +97,7 @@ def _choices_before(ica: ICA, study: erpkit.Study) -> list[str]:
         return study.choices_in("channels")
     for stage in "preprocess", "transform":
         # A compared alternative may have its own exclude, but those of a choice share one.
-        labelled = [("compare", stage, label) for label in getattr(study.compare, stage)]
-        for place in labelled or [("pipeline", stage)]:
+        for place in study.places_of(stage):
             starts = [
                 chain[: index + 1]
                 for chain in study.alternatives(*place)
