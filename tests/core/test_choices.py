@@ -136,8 +136,9 @@ def test_each_variant_equals_the_study_written_out_alone(tmp_path, computed, pla
             pd.testing.assert_frame_equal(
                 comparable(rows), comparable(getattr(known, name)), check_exact=True
             )
-        ours = cached.evoked("01", "w", variant).data
-        np.testing.assert_array_equal(ours, known.evoked("01", "w").data)
+        for name in known.waveforms.query("n_trials > 0")["waveform"]:
+            ours = cached.evoked("01", name, variant).data
+            np.testing.assert_array_equal(ours, known.evoked("01", name).data)
 
 
 SPANS = {"span": {"early": [0.1, 0.2], "late": [0.2, 0.3]}}
