@@ -123,9 +123,9 @@ def test_each_variant_equals_the_study_written_out_alone(tmp_path, computed, pla
     cold = synthetic.run(tmp_path, **with_choices(places))
     assert not cold.failures
     assert set(computed[1].values()) == {1}
-    computed[1].clear()
+    computed[0].clear()
     cached = synthetic.run(tmp_path, **with_choices(places))
-    assert not computed[1]
+    assert set(computed[0]) == {"contrast", "summarize"}
     assert cached.features.equals(cold.features) and cached.notes == cold.notes
     assert cold.variants[0].labels == {n: own[0] for n, own in cold.study.compared.items()}
     for variant in cached.variants:

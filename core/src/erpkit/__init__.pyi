@@ -10,6 +10,7 @@ from .browsing import (
 )
 from .cli.run import run_command
 from .context import Context, Note, current, library_warnings, note, scope, warn
+from .data.blocks import Blocks
 from .data.channels import biosemi_names
 from .data.columns import CODE, IS_EVENT
 from .data.envelope import Envelope
@@ -46,6 +47,7 @@ from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Setting
 from .methods.reader import Reader, Recording
 from .methods.recipe import Outline, Recipe
 from .methods.roster import Roster
+from .methods.shortcuts import Fits, HighPasses, ReadsInBlocks
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic
 from .methods.waveform import Waveform
@@ -67,6 +69,7 @@ __all__ = [
     "BREAK",
     "CODE",
     "IS_EVENT",
+    "Blocks",
     "Citation",
     "Context",
     "Continuous",
@@ -78,8 +81,10 @@ __all__ = [
     "Feature",
     "Figure",
     "File",
+    "Fits",
     "Group",
     "Hertz",
+    "HighPasses",
     "Hindsight",
     "LinearReference",
     "Measured",
@@ -94,6 +99,7 @@ __all__ = [
     "Outline",
     "Preprocessor",
     "Reader",
+    "ReadsInBlocks",
     "Recipe",
     "Recording",
     "Recounts",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import functools
+import json
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -13,6 +15,7 @@ import pandas as pd
 
 # An array with fewer items goes into the JSON.
 _SMALL = 32
+_AS_THEY_ARE = {type(None), bool, int, float, str}
 _STORABLE: dict[str, type] = {}
 T = TypeVar("T")
 
@@ -32,6 +35,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
 
     Large arrays are appended to `arrays`, and `decode` takes them in the same order.
     """
+    if type(value) in _AS_THEY_ARE:
+        return value
 
     def each(items: Any) -> list[Any]:
         return [encode(item, arrays) for item in items]
@@ -47,7 +52,9 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             arrays.append(np.ascontiguousarray(value))
             return ["array", value.dtype.str, list(value.shape)]
         case mne.Info():
-            return ["info", encode(dict(value), arrays)]
+            packed = _packed_info(_Same(value))
+            arrays.extend(packed)
+            return ["info", len(packed)]
         case mne.Transform():
             return ["transform", *each([value["from"], value["to"], value["trans"]])]
         case dict():
@@ -78,10 +85,40 @@ def decode(value: Any, buffers: Iterator[np.ndarray]) -> Any:
     tag, *parts = value
     if tag == "array":
         return next(buffers).view(parts[0]).reshape(parts[1])
+    if tag == "info":
+        return _unpacked_info(*(next(buffers).tobytes() for _ in range(parts[0])))
     if tag == "items":
         items = (decode(item, buffers) for item in parts[2])
         return np.fromiter(items, parts[0], len(parts[2])).reshape(parts[1])
     return _MAKERS[tag](*[decode(part, buffers) for part in parts])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Same:
+    """Stands for one object, and equals no copy of it."""
+
+    value: Any
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.value is self.value
+
+
+@functools.lru_cache(maxsize=16)
+def _packed_info(info: _Same) -> list[np.ndarray]:
+    """Return the bytes of an Info, which many results share and none of them changes."""
+    arrays: list[np.ndarray] = []
+    text = json.dumps(encode(dict(info.value), arrays)).encode()
+    return [np.frombuffer(text, np.uint8), *(x.reshape(-1).view(np.uint8) for x in arrays)]
+
+
+@functools.lru_cache(maxsize=16)
+def _unpacked_info(text: bytes, *arrays: bytes) -> mne.Info:
+    buffers = (np.frombuffer(array, np.uint8).copy() for array in arrays)
+    # Info restores the types of its own entries, as it does for MNE's HDF5 files.
+    return mne.Info(decode(json.loads(text), buffers))
 
 
 def _table(length: int, *columns: tuple[Any, str, np.ndarray]) -> pd.DataFrame:
@@ -91,8 +128,6 @@ def _table(length: int, *columns: tuple[Any, str, np.ndarray]) -> pd.DataFrame:
 
 _MAKERS: dict[str, Callable[..., Any]] = {
     "scalar": lambda array: array[()],
-    # Info restores the types of its own entries, as it does for MNE's HDF5 files.
-    "info": lambda entries: mne.Info(entries),
     "transform": lambda *parts: mne.Transform(*parts),
     "dict": lambda *parts: dict(zip(parts[::2], parts[1::2], strict=True)),
     "list": lambda *items: list(items),

@@ -7,6 +7,7 @@ the XXH3 hash of all that. No fault of the cache is an error: the value is compu
 from __future__ import annotations
 
 import json
+import math
 import os
 import secrets
 import shutil
@@ -20,6 +21,7 @@ import numpy as np
 import xxhash
 
 from erpkit.cache.codec import UnsupportedError, decode, encode
+from erpkit.context import warn
 from erpkit.errors import StudyError
 
 GIGABYTES = 5
@@ -74,8 +76,8 @@ class Store:
             with suppress(OSError):
                 os.utime(self.folder / key)
 
-    def put(self, key: str, value: Any) -> None:
-        """Keep a value, if it can be kept exactly and there is room."""
+    def put(self, key: str, value: Any, most_bytes: float = math.inf) -> None:
+        """Keep a value, if it can be kept exactly, is small enough to pay, and there is room."""
         if self.folder is None or self.read_only:
             return
         path, arrays = self.folder / key, []  # type: ignore[var-annotated]
@@ -84,6 +86,8 @@ class Store:
             with suppress(UnsupportedError, OSError):
                 encoded = encode(value, arrays)
                 sizes = [array.nbytes for array in arrays]
+                if sum(sizes) > most_bytes:
+                    return
                 parts = [json.dumps([key, sizes, encoded]).encode() + b"\n"]
                 parts += [array.reshape(-1).view(np.uint8) for array in arrays]
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -91,9 +95,18 @@ class Store:
                     with draft.open("wb") as file:
                         file.writelines([*parts, _checksum(parts)])
                     draft.replace(path)
+                else:
+                    warn(f"The cache had no room for the trials. {self._advice}")
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+    @property
+    def _advice(self) -> str:
+        return (
+            "The results are whole, but a later run may repeat work. To keep more, free some disk "
+            f"space or set ERPKIT_CACHE_GB above {self.limit / 1e9:g}."
+        )
 
     def _make_room(self, shelf: Path, size: int) -> bool:
         """Remove only what this run has not used. Otherwise each subject would evict the next."""
@@ -111,7 +124,10 @@ class Store:
             entries = [entry for shelf in self.folder.glob("*") for entry in _entries(shelf)]
             _shrink([entry for entry in entries if entry[2].suffix == ".tmp"], -1)
             entries.sort(key=lambda e: (e[0] >= self.opened - 2, e[2].parent.name != TRIALS))
-            _shrink([entry for entry in entries if not entry[2].suffix], self.limit)
+            finished = [entry for entry in entries if not entry[2].suffix]
+            _shrink(finished, self.limit)
+            if sum(size for used, size, _ in finished if used >= self.opened - 2) > self.limit:
+                warn(f"The cache had no room for all of this run's work. {self._advice}")
 
 
 def _checksum(parts: list[Any]) -> bytes:

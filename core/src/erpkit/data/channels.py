@@ -213,21 +213,29 @@ def warn_of_strangers(info: mne.Info, feeding: Sequence[str], named: Any) -> Non
         )
 
 
+def _is_average_reference(projector: mne.Projection) -> bool:
+    kind = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+    return bool(projector["kind"] == kind or "Average EEG" in projector["desc"])
+
+
+def waiting_projectors(info: mne.Info) -> list[str]:
+    """Name the stored projectors that `settle_projectors` would apply."""
+    return [p["desc"] for p in info["projs"] if not p["active"] and not _is_average_reference(p)]
+
+
 def settle_projectors(inst: Any) -> None:
     """Apply stored projectors, but for the average reference, which is the pipeline's choice.
 
     Bad channels must be marked and NaN removed before, or a projector spreads them to the rest.
     """
     projectors, eeg = inst.info["projs"], set(eeg_names(inst.info))
-    average = mne.io.constants.FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
-    references = [p for p in projectors if p["kind"] == average or "Average EEG" in p["desc"]]
-    if not all(p["active"] for p in references):
+    if any(_is_average_reference(p) and not p["active"] for p in projectors):
         note(
             "The file's average-reference projector was dropped, since the study chooses the "
             'reference. For the same effect, set reference = "average" under [pipeline].'
         )
-    projectors[:] = [p for p in projectors if not any(p is other for other in references)]
-    if waiting := [p["desc"] for p in projectors if not p["active"]]:
+    projectors[:] = [p for p in projectors if not _is_average_reference(p)]
+    if waiting := waiting_projectors(inst.info):
         note(f"The file's projectors were applied: {listing(waiting)}.")
         inst.apply_proj()
     # MNE would apply one again on reading a saved average, which is wrong under a new reference.

@@ -12,7 +12,8 @@ from erpkit.data.names import eeg_names
 from erpkit.data.trials import Trials
 
 # Trials whose extremes are found at once: few enough to stay in the CPU's cache.
-_BLOCK = 16
+_BLOCK = 8
+_MOST_REFERENCES = 4
 
 
 @dataclass(frozen=True)
@@ -57,23 +58,44 @@ class Envelope:
     @functools.cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest values, each of shape (n_trials, n_times), in volts."""
-        stored, known, key = self._trials.stored, self._trials.extremes, self._columns.tobytes()
-        offsets = self._trials.offsets
+        known, key = self._trials.extremes, self._columns.tobytes() + self._weights.tobytes()
         if key not in known:
-            low, high = np.empty((2, len(stored), len(self.times)))
+            low, high = self._before_reference()
+            reference = self._reference()
+            known[key] = low - reference, high - reference
+        kept = self._trials.members[:, 0]
+        low, high = known[key]
+        return low[kept].astype(float, copy=False), high[kept].astype(float, copy=False)
+
+    def _before_reference(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the extremes of every stored trial, and forget those of other references."""
+        stored, offsets, known = self._trials.stored, self._trials.offsets, self._trials.extremes
+        key = self._columns.tobytes()
+        found = known.get(key)
+        known.clear()
+        if found is None:
+            found = low, high = tuple(np.empty((2, len(stored), len(self.times)), stored.dtype))
             for start in range(0, len(stored), _BLOCK):
                 rows = slice(start, start + _BLOCK)
-                block = stored[rows, self._columns]
+                block = stored[rows].take(self._columns, axis=1)
                 if offsets is not None:
-                    block -= offsets[rows, self._columns, None]
+                    block -= offsets[rows, self._columns, None].astype(stored.dtype)
                 block.min(axis=1, out=low[rows])
                 block.max(axis=1, out=high[rows])
-            known.clear()
-            known[key] = low, high
-        used = np.flatnonzero(self._weights)
-        span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
-        reference, kept = self._weights[span] @ stored[:, span], self._trials.members[:, 0]
-        if offsets is not None:
-            reference -= (offsets @ self._weights)[:, None]
-        low, high = known[key]
-        return (low - reference)[kept], (high - reference)[kept]
+        known[key] = found
+        return found
+
+    def _reference(self) -> np.ndarray:
+        """Return the signal that the reference takes from each stored trial."""
+        stored, offsets, sums = self._trials.stored, self._trials.offsets, self._trials.sums
+        key = self._weights.tobytes()
+        if key not in sums:
+            # Compared baselines share these. Each is as large as a channel, so only a few stay.
+            for old in [other for other in sums if isinstance(other, bytes)][:-_MOST_REFERENCES]:
+                del sums[old]
+            used = np.flatnonzero(self._weights)
+            span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+            sums[key] = self._weights[span].astype(stored.dtype) @ stored[:, span]
+        if offsets is None:
+            return sums[key]
+        return sums[key] - (offsets @ self._weights)[:, None].astype(stored.dtype)

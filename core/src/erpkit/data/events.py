@@ -267,14 +267,14 @@ def segments(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
 
 
 def _marks(raw: mne.io.BaseRaw) -> list[tuple[str, int, int]]:
+    """Return the label, start and stop sample of each artefact, gap and break."""
     marks, sfreq = raw.annotations, raw.info["sfreq"]
-    starts = (marks.onset - raw.first_time) * sfreq
-    stops = starts + np.nan_to_num(marks.duration) * sfreq
-    # EEGLAB puts a boundary halfway between two samples, and it belongs to the later one.
-    return [
-        (str(label), math.ceil(start - 0.25), math.ceil(stop - 0.25))
-        for label, start, stop, extras in zip(
-            marks.description, starts, stops, marks.extras, strict=True
-        )
-        if not extras.get(IS_EVENT)
-    ]
+    labels, found = marks.description.tolist(), []
+    kinds = {label for label in set(labels) if _is_mark(label)}
+    for index in [index for index, label in enumerate(labels) if label in kinds]:
+        if not marks.extras[index].get(IS_EVENT):
+            start = (marks.onset[index] - raw.first_time) * sfreq
+            stop = start + np.nan_to_num(marks.duration[index]) * sfreq
+            # EEGLAB puts a boundary halfway between two samples, and it belongs to the later one.
+            found.append((labels[index], math.ceil(start - 0.25), math.ceil(stop - 0.25)))
+    return found

@@ -20,6 +20,7 @@ _UNITS = {
 }
 BRAIN_TYPES = ("eeg", "mag", "grad", "dipole", "csd", "seeg", "ecog", "dbs")
 _EYE_SITES = re.compile(r"(io|so|lo)[12z]?")
+_TYPES: dict[tuple[int, int, int], str] = {}
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
@@ -85,16 +86,25 @@ def _words(name: str) -> list[str]:
     return [channel_key(word) for word in re.findall(r"[^\W_]+", name)] or [""]
 
 
+def channel_types(info: mne.Info) -> list[str]:
+    """Return what ``info.get_channel_types()`` does, asking MNE once for each kind of sensor."""
+    types = []
+    for index, channel in enumerate(info["chs"]):
+        key = channel["kind"], channel["coil_type"], channel["unit"]
+        if key not in _TYPES:
+            _TYPES[key] = mne.channel_type(info, index)
+        types.append(_TYPES[key])
+    return types
+
+
 def eeg_names(info: mne.Info) -> list[str]:
     """Name the EEG channels, bad ones included."""
-    return [
-        n for n, kind in zip(info.ch_names, info.get_channel_types(), strict=True) if kind == "eeg"
-    ]
+    return [n for n, kind in zip(info.ch_names, channel_types(info), strict=True) if kind == "eeg"]
 
 
 def good_channels(info: mne.Info) -> list[str]:
     """Name the channels that carry brain signal (EEG, MEG or sources) and are not bad."""
-    kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
+    kinds = zip(info.ch_names, channel_types(info), strict=True)
     return [name for name, kind in kinds if kind in BRAIN_TYPES and name not in info["bads"]]
 
 
@@ -115,7 +125,7 @@ def axial_gradiometers(info: mne.Info) -> set[str]:
 def channels_by_type(info: mne.Info, names: Iterable[str]) -> dict[str, list[str]]:
     """Sort channels by MNE's type. Axial gradiometers are its "mag", but "axial" beside those."""
     groups: dict[str, list[str]] = {}
-    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    types = dict(zip(info.ch_names, channel_types(info), strict=True))
     for name in names:
         groups.setdefault(types[name], []).append(name)
     mag = groups.get("mag", [])

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from erpkit.context import warn
+from erpkit.data.blocks import Blocks
 from erpkit.data.columns import HAS_NAN
 from erpkit.data.events import GAP
 from erpkit.data.names import channel_key, eeg_names
@@ -29,7 +30,7 @@ def screen(inst: Any, reference: str | None, averaged: bool, reader: Reader | No
     """
     data, types = signals_of(inst), inst.get_channel_types()
     gaps = np.zeros(data.shape[-1] if data.ndim == 2 else len(data), dtype=bool)
-    blank, flat, gappy = [], [], []
+    blank, gappy, is_flat = [], [], np.zeros(len(types), dtype=bool)
     for index, name in enumerate(inst.ch_names):
         signal = data[..., index, :]
         judged = types[index] != "misc" and name not in inst.info["bads"]
@@ -38,6 +39,7 @@ def screen(inst: Any, reference: str | None, averaged: bool, reader: Reader | No
             missing = ~np.isfinite(signal)
             if missing.all() or averaged:
                 blank.append(name)
+                is_flat[index] = True
                 signal[...] = 0
                 continue
             low, high = signal[~missing].min(), signal[~missing].max()
@@ -45,27 +47,40 @@ def screen(inst: Any, reference: str | None, averaged: bool, reader: Reader | No
             if judged and low < high:
                 gappy.append(name)
                 gaps |= missing if data.ndim == 2 else missing.any(axis=-1)
-        is_reference = channel_key(name) == channel_key(reference or "")
-        if judged and low == high and not is_reference:
-            flat.append(name)
-        elif is_reference and low != high:
-            warn(f"recorded_reference {name} holds a signal in the file, so it was left as it is.")
+        is_flat[index] = low == high
     if unmarked := [name for name in blank if name not in inst.info["bads"]]:
         warn(f"Marked bad, for holding NaN: {listing(unmarked)}.")
-    if flat:
-        warn(
-            f"Marked bad, for being flat: {listing(flat)}. If one was the reference during "
-            "recording, name it as recorded_reference under [channels]."
-        )
-    inst.info["bads"] = [*inst.info["bads"], *unmarked, *flat]
+    inst.info["bads"] = [*inst.info["bads"], *unmarked]
+    mark_flat(inst.info, is_flat, reference)
     if gappy:
         warn(
             f"{gaps.mean():.1%} of the data is left out, for NaN in {listing(gappy)}. To keep it, "
             "list those channels as bad."
         )
         _mark_gaps(inst, gaps)
-    _check_amplitude(inst, averaged, reader)
+    if isinstance(inst, mne.io.BaseRaw):
+        check_amplitude(Blocks.of(inst), reader)
+    else:
+        _check_size(inst.info, data[:: len(data) // 20 + 1], averaged, reader)
     return blank
+
+
+def mark_flat(info: mne.Info, is_flat: np.ndarray, reference: str | None) -> list[str]:
+    """Mark the channels under a mask bad, but for the recorded `reference`, and return them."""
+    flat = []
+    for name, kind, is_dead in zip(info.ch_names, info.get_channel_types(), is_flat, strict=True):
+        is_reference = channel_key(name) == channel_key(reference or "")
+        if is_reference and not is_dead:
+            warn(f"recorded_reference {name} holds a signal in the file, so it was left as it is.")
+        elif is_dead and not is_reference and kind != "misc" and name not in info["bads"]:
+            flat.append(name)
+    if flat:
+        warn(
+            f"Marked bad, for being flat: {listing(flat)}. If one was the reference during "
+            "recording, name it as recorded_reference under [channels]."
+        )
+    info["bads"] = [*info["bads"], *flat]
+    return flat
 
 
 def _mark_gaps(inst: Any, gaps: np.ndarray) -> None:
@@ -77,17 +92,18 @@ def _mark_gaps(inst: Any, gaps: np.ndarray) -> None:
     inst.annotations.append(inst.first_time + starts / sfreq, (stops - starts) / sfreq, GAP)
 
 
-def _check_amplitude(inst: Any, averaged: bool, reader: Reader | None) -> None:
-    good = [inst.ch_names.index(n) for n in eeg_names(inst.info) if n not in inst.info["bads"]]
-    data, second = signals_of(inst), max(round(inst.info["sfreq"]), 2)
-    if not good:
-        return
-    if data.ndim == 2:
-        starts = np.linspace(0, max(data.shape[1] - second, 0), 20).astype(int)
-        pieces = np.array([data[good, start : start + second] for start in starts])
-    else:
-        pieces = data[:: len(data) // 20 + 1][:, good]
-    spreads = pieces.std(axis=-1) * 1e6
+def check_amplitude(recording: Blocks, reader: Reader | None) -> None:
+    """Warn if twenty seconds from all over a recording suggest a wrong unit."""
+    info, length = recording.header.info, recording.header.n_times
+    second = min(max(round(info["sfreq"]), 2), length)
+    starts = np.linspace(0, length - second, 20).astype(int).tolist()
+    pieces = np.array([recording.read(start, start + second) for start in starts])
+    _check_size(info, pieces, False, reader)
+
+
+def _check_size(info: mne.Info, pieces: np.ndarray, averaged: bool, reader: Reader | None) -> None:
+    good = [info.ch_names.index(name) for name in eeg_names(info) if name not in info["bads"]]
+    spreads = pieces[:, good].std(axis=-1) * 1e6
     amplitude = float(np.median(spreads[spreads > 0])) if spreads.any() else 0
     # Wide enough for any real EEG, and narrow enough to catch a factor of a thousand.
     usual, lowest, highest = (1.5, 0.03, 150) if averaged else (15, 0.2, 1500)

@@ -167,23 +167,33 @@ def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> t
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Write a TSV file with ten significant digits, ``n/a`` for NaN, and no cell a formula."""
-
-    def cell(value: object) -> str:
-        if value is None or value is pd.NA or value != value:
-            return "n/a"
-        if isinstance(value, float):
-            return f"{value:.10g}"
-        text = str(value).replace("\r", "\n")  # The writer quotes only its own line ending.
-        formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-        return f"'{text}" if formula else text
-
-    import pandas as pd
-
+    columns = [_cells(column) for _, column in table.items()]
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(map(cell, table.columns))
-        writer.writerows(map(cell, row) for row in table.itertuples(index=False, name=None))
+        writer.writerow(map(_cell, table.columns))
+        writer.writerows(zip(*columns, strict=True))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Format a column. Labels repeat in thousands of rows, so each is formatted once."""
+    values = column.tolist()
+    texts = {text: _cell(text) for text in {value for value in values if type(value) is str}}
+    return [texts[value] if type(value) is str else _cell(value) for value in values]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}" if value == value else "n/a"
+    if isinstance(value, int):
+        return str(value)
+    import pandas as pd
+
+    if value is None or value is pd.NA or value != value:
+        return "n/a"
+    text = str(value).replace("\r", "\n")  # The writer quotes only its own line ending.
+    formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if formula else text
 
 
 def file_name(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import mne
 import numpy as np
@@ -18,8 +18,14 @@ from erpkit.errors import StudyError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
+Unit = Literal["recorded", "referenced", "csd"]
+"""What a matrix makes of the EEG."""
 # Trials that are combined at once: few enough to need little memory.
 _BLOCK = 64
+# Trials that are added at once: few enough to stay in the processor's cache.
+_FEW = 8
+# With fewer trials of an event, their sum is not worth holding.
+_MANY = 32
 
 
 def in_condition(epochs: mne.BaseEpochs, condition: str) -> np.ndarray:
@@ -62,6 +68,21 @@ def onsets_of(epochs: mne.BaseEpochs) -> np.ndarray:
     return epochs.events[:, 0] / float(np.ravel(epochs.info["sfreq"] if rate is None else rate)[0])
 
 
+def mark_referenced(info: mne.Info, electrodes: list[str], unit: Unit) -> None:
+    """Say in place that the `electrodes` have a new reference, or are a current source density."""
+    fiff = mne.io.constants.FIFF
+    if unit == "recorded":
+        return
+    with info._unlock():
+        is_csd = unit == "csd"
+        info["custom_ref_applied"] = (
+            fiff.FIFFV_MNE_CUSTOM_REF_CSD if is_csd else fiff.FIFFV_MNE_CUSTOM_REF_ON
+        )
+    for name in electrodes if is_csd else ():
+        channel = info["chs"][info.ch_names.index(name)]
+        channel.update(coil_type=fiff.FIFFV_COIL_EEG_CSD, unit=fiff.FIFF_UNIT_V_M2)
+
+
 def joined_info(infos: list[mne.Info]) -> mne.Info:
     """Return a copy of the first, with the channels that only the others have at its end."""
     channels: dict[str, Any] = {}
@@ -78,7 +99,8 @@ class Trials:
     """Trial i is ``matrix @ sum(weights[k] * (stored - offsets)[members[i, k]])``."""
 
     stored: np.ndarray
-    """Shape (n_stored, n_stored_channels, n_times). Variants share it, so it is read-only."""
+    """Shape (n_stored, n_stored_channels, n_times). It is shared and read-only, and may be
+    float32."""
     table: pd.DataFrame
     """A row for each stored trial."""
     info: mne.Info
@@ -93,6 +115,10 @@ class Trials:
     matrix: np.ndarray | None = None
     extremes: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     """What `Envelope` last found in `stored`, which the references of one subset share."""
+    sums: dict[Any, np.ndarray] = field(default_factory=dict)
+    """Sums over the trials or channels of `stored`, which all its variants share."""
+    infos: dict[Any, tuple[mne.Info, mne.Info]] = field(default_factory=dict)
+    """The channels before and after each `mixed`."""
 
     def __post_init__(self) -> None:
         self.stored.flags.writeable = False
@@ -152,12 +178,12 @@ class Trials:
 
     def less_baseline(self, window: tuple[float, float], rows: np.ndarray | None = None) -> Trials:
         """Subtract the mean over a window from each stored trial, or from those under a mask."""
-        offsets = self.stored[..., window_slice(self.times, window)].mean(axis=-1)
+        offsets = self.stored[..., window_slice(self.times, window)].mean(axis=-1, dtype=float)
         if rows is not None:
             offsets[~rows] = 0
         return replace(self, offsets=offsets, extremes={})
 
-    def mixed(self, matrix: np.ndarray, electrodes: list[str]) -> Trials:
+    def mixed(self, matrix: np.ndarray, electrodes: list[str], unit: Unit = "recorded") -> Trials:
         """Replace the EEG by `electrodes`, whose signals are `matrix` times those of all EEG."""
         names = self.info.ch_names
         rows = [names.index(name) for name in electrodes]
@@ -166,19 +192,26 @@ class Trials:
         whole[np.ix_(rows, columns)] = matrix
         kept = sorted(set(range(len(names))) - set(columns) | set(rows))
         whole = whole[kept] if self.matrix is None else whole[kept] @ self.matrix
-        return replace(self, info=mne.pick_info(self.info, kept), matrix=whole)
+        # Variants that have the same channels get the same object, which is then written once.
+        key = id(self.info), tuple(kept), unit
+        if key not in self.infos:
+            info = mne.pick_info(self.info, kept)
+            mark_referenced(info, electrodes, unit)
+            self.infos[key] = self.info, info
+        return replace(self, info=self.infos[key][1], matrix=whole)
 
     @functools.cached_property
     def data(self) -> np.ndarray:
         """The signals, of shape (n_trials, n_channels, n_times). They are read-only."""
         whole = np.array_equal(self.members, np.arange(len(self.stored))[:, None])
         plain = self.weights.tolist() == [1]
-        if whole and plain and self.matrix is None and self.offsets is None:
+        is_unchanged = whole and plain and self.matrix is None and self.offsets is None
+        if is_unchanged and self.stored.dtype == float:
             return self.stored
         data = np.empty((len(self), self.info["nchan"], len(self.times)))
         for start in range(0, len(self), _BLOCK):
             rows = self.members[start : start + _BLOCK]
-            block = self.stored[rows]
+            block = self.stored[rows].astype(float, copy=False)
             if self.offsets is not None:
                 block -= self.offsets[rows][..., None]
             block = block[:, 0] if plain else np.einsum("k,nkct->nct", self.weights, block)
@@ -190,21 +223,50 @@ class Trials:
         """Average first and apply the matrix after. Ready averages weigh by their counts."""
         shares = np.outer(self.counts / self.counts.sum(), self.weights)
         weights = np.bincount(self.members.ravel(), shares.ravel(), minlength=len(self.stored))
-        used, mean = np.flatnonzero(weights), np.zeros(self.stored.shape[1:])
-        few = len(used) < len(weights) / 3
-        # Reading the trials takes the time, so those and the channels without weight are skipped.
-        if self.matrix is not None and (needed := self.matrix.any(axis=0)).mean() < 0.6:
-            among = used if few else slice(None)
-            for channel in np.flatnonzero(needed):
-                mean[channel] = weights[among] @ self.stored[among, channel]
-        elif few:
-            for rows in np.array_split(used, len(used) // 8 + 1):
-                mean += np.tensordot(weights[rows], self.stored[rows], axes=1)
-        else:
-            mean = np.tensordot(weights, self.stored, axes=1)
+        mean = self._weighted_sum(weights)
         if self.offsets is not None:
             mean -= (weights @ self.offsets)[:, None]
         return mean if self.matrix is None else self.matrix @ mean
+
+    def _weighted_sum(self, weights: np.ndarray) -> np.ndarray:
+        """Add up the stored trials, reading as few of them as possible.
+
+        Variants mostly keep nearly all trials of an event. So each event's sum is made once, and a
+        variant takes from it the few that it lacks.
+        """
+        total, rest = np.zeros(self.stored.shape[1:]), weights.copy()
+        if "events" not in self.sums:
+            self.sums["events"] = self.table["event"].factorize()[0]
+        events = self.sums["events"]
+        for event in np.unique(events[weights != 0]):
+            rows = np.flatnonzero(events == event)
+            usual = np.sort(weights[rows])[len(rows) // 2]
+            if usual and len(rows) >= _MANY and np.mean(weights[rows] == usual) > 0.6:
+                if (event,) not in self.sums:
+                    self.sums[event,] = self._sum(rows, np.ones(len(rows)))
+                # Beside a huge artefact, the other trials would be lost in rounding.
+                if self._is_even(event, rows):
+                    total += usual * self.sums[event,]
+                    rest[rows] -= usual
+        rows = np.flatnonzero(rest)
+        return total + self._sum(rows, rest[rows])
+
+    def _is_even(self, event: int, rows: np.ndarray) -> bool:
+        """Tell whether an event's mean is, on every channel, about as small as a usual trial."""
+        if (event, "even") not in self.sums:
+            some = np.abs(self.stored[rows[:: len(rows) // 8]]).max(axis=-1)
+            mean = np.abs(self.sums[event,]).max(axis=-1) / len(rows)
+            self.sums[event, "even"] = np.all(mean <= 10 * np.median(some, axis=0))
+        return bool(self.sums[event, "even"])
+
+    def _sum(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        total, weights = np.zeros(self.stored.shape[1:]), weights.astype(self.stored.dtype)
+        for start in range(0, len(rows), _FEW):
+            block = self.stored[rows[start : start + _FEW]]
+            total += (weights[start : start + _FEW] @ block.reshape(len(block), -1)).reshape(
+                total.shape
+            )
+        return total
 
     def samples(self) -> np.ndarray:
         """Return each trial's sample. MNE refuses two on one sample, so a repeat takes the next."""

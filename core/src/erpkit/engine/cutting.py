@@ -133,7 +133,7 @@ def _from_continuous(
     warn_of_close_trials(events, used)
     _warn_of_short_segments(raw, zeros, lost)
     zeros = zeros[lost == ""]
-    data = np.empty((len(zeros), raw.info["nchan"], last - first + 1))
+    data = np.empty((len(zeros), raw.info["nchan"], last - first + 1), signals_of(raw).dtype)
     for trial, zero in zip(data, zeros, strict=True):
         trial[:] = signals_of(raw)[:, zero + first : zero + last + 1]
     return _Pieces(

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import functools
-import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -19,12 +17,11 @@ from erpkit.data.trials import Trials
 from erpkit.engine.averaging import Averages, Count, Gathered
 from erpkit.engine.cutting import Reading
 from erpkit.engine.record import as_arrays
-from erpkit.errors import DataError, listing
 from erpkit.methods.calling import Average
 from erpkit.methods.feature import Feature, Measurement
 from erpkit.methods.stages import Estimator, Selector
 from erpkit.methods.waveform import TrialSource, Waveform
-from erpkit.results.names import fif_comment
+from erpkit.results.average_writer import ToWrite, fif_bytes
 from erpkit.study.sections import Contrast
 
 storable(Measurement)
@@ -94,7 +91,6 @@ class _OnDemand(Sequence[Any]):
         return len(self._fetch())
 
 
-@storable
 @dataclass(frozen=True)
 class Summary:
     """What the tables say of a variant's waveforms, and the FIF file that holds them."""
@@ -105,43 +101,29 @@ class Summary:
     bad_channels: list[str]
     counts: list[Count]
     reading: Reading
-    file: np.ndarray
-    """The bytes, which are none if no waveform exists."""
+    file: bytes
+    """It is empty if no waveform exists."""
 
     @classmethod
     def of(cls, waveforms: Waveforms) -> Summary:
         """Count the waveforms' trials, and write those that exist."""
         averages, every = waveforms.averages, waveforms.by_name
-        existing = [waveform.evoked for waveform in every.values() if not waveform.missing]
+        # A channel that held only NaN, and that nothing has rebuilt, gets its NaN back.
+        dead = set(averages.reading.blank) & set(averages.info["bads"])
+        is_dead = np.array([[name in dead] for name in averages.info.ch_names])
+        existing = [
+            ToWrite(name, waveform._nave, np.where(is_dead, np.nan, waveform.data))
+            for name, waveform in every.items()
+            if not waveform.missing
+        ]
         return cls(
             n_trials={name: waveform.n_trials for name, waveform in every.items()},
             missing={name: waveform.missing for name, waveform in every.items()},
             bad_channels=list(averages.info["bads"]),
             counts=averages.counts,
             reading=averages.reading,
-            file=_as_fif(existing, averages.reading.blank),
+            file=fif_bytes(averages.info, averages.times, existing) if existing else b"",
         )
-
-
-def _as_fif(averages: list[mne.Evoked], blank: list[str]) -> np.ndarray:
-    """Return a file's bytes. A `blank` channel that is still bad gets its NaN back."""
-    if not averages:
-        return np.zeros(0, np.uint8)
-    for average in averages:
-        average.comment = fif_comment(average.comment)
-        average.data[np.isin(average.ch_names, list({*blank} & {*average.info["bads"]}))] = np.nan
-    with tempfile.TemporaryDirectory(prefix="erpkit-") as folder:
-        path = Path(folder) / "waveforms_ave.fif"
-        try:
-            mne.write_evokeds(path, averages, verbose="error")
-        except UnicodeEncodeError as error:
-            if odd := [name for name in averages[0].ch_names if not name.isascii()]:
-                raise DataError(
-                    f"A FIF file cannot hold the channel names {listing(odd)}. Give them names of "
-                    "plain Latin letters and digits, with rename under [channels]."
-                ) from error
-            raise
-        return np.fromfile(path, np.uint8)
 
 
 @storable

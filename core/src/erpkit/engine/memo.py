@@ -87,7 +87,7 @@ class Memo:
 
     def get(self, work: Work[T], variant: Variant) -> Result[T]:
         """Return a result, and add its notes to the subject's. `variant` only gives labels."""
-        outer, self._heard = self._heard, {}
+        outer, self._heard = self._heard, dict(self._heard)
         try:
             return self._get(work, variant)
         finally:
@@ -145,7 +145,7 @@ class Memo:
     def _argument(self, argument: Any, variant: Variant, trail: dict[str, Record]) -> Any:
         """Return what a step gets for one argument, and add that work's records to `trail`."""
         if isinstance(argument, Later):
-            return lambda: self._fetch(argument.work, variant)
+            return lambda: self._fetch(argument.work, variant, trail)
         if not isinstance(argument, Work | Taken):
             return argument
         work = argument if isinstance(argument, Work) else argument.work
@@ -158,11 +158,9 @@ class Memo:
             self._held.pop(self.key(work), None)
         return Handed(result.value, is_spare)
 
-    def _fetch(self, work: Work[T], variant: Variant) -> T:
-        """Get a result for the running step, which takes over its notes so as to repeat them."""
-        result, own = self.get(work, variant), current().notes
-        if own is not None:
-            own += [note for record in result.trail for note in record.notes if note not in own]
+    def _fetch(self, work: Work[T], variant: Variant, trail: dict[str, Record]) -> T:
+        result = self.get(work, variant)
+        trail |= {record.key: record for record in result.trail}
         return result.value
 
     def _say(self, notes: list[Note]) -> None:
@@ -179,7 +177,7 @@ class Memo:
                 self._store.put(_record_place(record.key), record)
                 self._stored_records.add(record.key)
         entry = _Entry(result.value, [record.key for record in result.trail])
-        self._store.put(self.key(work), entry)
+        self._store.put(self.key(work), entry, work.most_bytes)
 
     def _from_disk(self, work: Work[T]) -> Result[T] | None:
         entry = self._store.get(self.key(work)) if work.step.shelf else None

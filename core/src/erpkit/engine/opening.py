@@ -24,6 +24,7 @@ from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.base import blame
 from erpkit.methods.discovery import installed_methods
 from erpkit.methods.parameters import as_list
+from erpkit.methods.reader import Reader
 from erpkit.methods.stages import Reference
 from erpkit.study.memory import InMemory
 from erpkit.study.model import Study
@@ -198,12 +199,21 @@ class ChannelNames:
 def prepare(inst: Any, source: Source, channels: Channels, names: ChannelNames) -> list[str]:
     """Load an opened recording and ready it for the pipeline. Return its blank channels."""
     inst.load_data()
-    if absent := set_up(inst, channels, names.spellings, names.electrodes):
-        note(f"[channels] names what this recording lacks: {', '.join(absent)}.")
-    reader = None if isinstance(source.reader, InMemory) else source.reader
-    blank = screen(inst, channels.recorded_reference, is_averaged(inst), reader)
+    apply_channels(inst, channels, names)
+    blank = screen(inst, channels.recorded_reference, is_averaged(inst), reader_to_advise(source))
     settle_projectors(inst)
     return blank
+
+
+def apply_channels(inst: Any, channels: Channels, names: ChannelNames) -> None:
+    """Apply ``[channels]`` in place."""
+    if absent := set_up(inst, channels, names.spellings, names.electrodes):
+        note(f"[channels] names what this recording lacks: {', '.join(absent)}.")
+
+
+def reader_to_advise(source: Source) -> Reader | None:
+    """Return the reader whose parameters the user can set, which data in memory lacks."""
+    return None if isinstance(source.reader, InMemory) else source.reader
 
 
 def settle_marks(inst: Any, bad_spans: tuple[tuple[float, float], ...], labels: list[str]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from erpkit.cache.store import Store, size_limit
 from erpkit.context import library_warnings, scope, warn
-from erpkit.engine import steps
+from erpkit.engine.goals import plan_variants
 from erpkit.engine.memo import Memo
 from erpkit.engine.opening import Opened
 from erpkit.engine.preflight import preflight
@@ -91,13 +91,12 @@ def cached(subject: Subject, store: Store) -> Cached:
     try:
         with scope(subject=subject.name, session=subject.session, notes=[]), library_warnings():
             memo = Memo(store)
-            start = Start.of(subject, memo.inputs)
-            plans = [steps.plan(start, variant) for variant in start.variants]
-            averaged = [goals for goals in plans if memo.is_on_disk(goals.averages)]
+            plans = plan_variants(Start.of(subject, memo.inputs))
+            averaged = [plan for plan in plans if memo.is_on_disk(plan.goals.averages)]
             return Cached(
-                trials=sum(memo.is_on_disk(goals.trials) for goals in plans),
+                trials=sum(memo.is_on_disk(plan.goals.trials) for plan in plans),
                 averages=len(averaged),
-                measures=sum(all(map(memo.is_on_disk, g.features.values())) for g in averaged),
+                measures=sum(all(map(memo.is_on_disk, p.features.values())) for p in averaged),
             )
     except DataError as error:
         return Cached(problem=str(error))

@@ -70,7 +70,8 @@ def _joined(sets: list[Trials], onsets: np.ndarray) -> Trials:
     info["bads"] = [name for name in names if name not in set.intersection(*good)]
     if partly := [name for name in info["bads"] if name in set.union(*good)]:
         warn(f"Marked bad in all runs, for being bad or absent in some: {listing(partly)}.")
-    data = np.zeros((sum(map(len, sets)), len(names), len(times)))
+    precision = np.result_type(*(trials.stored for trials in sets))
+    data = np.zeros((sum(map(len, sets)), len(names), len(times)), precision)
     for trials, start in zip(sets, np.cumsum([0, *map(len, sets)]), strict=False):
         data[start : start + len(trials), [names.index(n) for n in trials.info.ch_names]] = (
             trials.data

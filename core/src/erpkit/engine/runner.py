@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from erpkit.cache.inputs import Inputs
@@ -155,8 +156,15 @@ def _gather(
 
 
 def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
-    rows = [r for out in outputs for r in sorted(getattr(out, name), key=lambda r: r["variant"])]
-    table = pd.DataFrame(rows, columns=[*keys, *_COLUMNS[name]])
+    """Join the subjects' rows, each in the order of the variants, and free them."""
+    columns: dict[str, list[Any]] = {column: [] for column in [*keys, *_COLUMNS[name]]}
+    for output in outputs:
+        own = getattr(output, name).columns
+        order = np.argsort(own.get("variant", []), kind="stable").tolist()
+        for column, cells in columns.items():
+            cells += [own[column][row] for row in order]
+        own.clear()
+    table = pd.DataFrame(columns) if columns["subject"] else pd.DataFrame(columns=list(columns))
     if name == "features":
         # A row with no value takes its unit from the rows that have one.
         units = table["unit"].mask(table["unit"] == "")

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from erpkit.cache.inputs import Inputs
 from erpkit.data.events import RANGE, code_of
 from erpkit.engine.conditions import named_events
 from erpkit.engine.opening import ChannelNames, Origin
+from erpkit.study.memory import InMemory
 from erpkit.study.sections import Channels
 from erpkit.study.subjects import Subject
 from erpkit.study.variants import Pipeline, Variant
+
+# Trials that take more room than this, beside the recordings, are quicker to cut again.
+_ROOM_PER_BYTE, _LEAST_ROOM = 3, 50e6
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Start:
     """The events that conditions name by a label, which may read like that of a mark."""
     rivals: list[Pipeline]
     """One pipeline for each compared pair of an electrode set and a reference."""
+    room_for_trials: float
+    """The bytes up to which one set of trials is worth keeping on disk."""
     _names: list[tuple[Channels, ChannelNames]]
 
     @classmethod
@@ -33,14 +40,28 @@ class Start:
         events = {event for own in study.alternatives("conditions") for event in named_events(own)}
         texts = [event for event in events if isinstance(event, str)]
         pipelines = [variant.pipeline for variant in variants]
+        origins = Origin.all_of(subject, inputs)
         return cls(
-            origins=Origin.all_of(subject, inputs),
+            origins=origins,
             variants=variants,
             labels=sorted(x for x in texts if code_of(x) is None and not RANGE.fullmatch(x)),
             rivals=list({(id(p.electrodes), id(p.reference)): p for p in pipelines}.values()),
+            room_for_trials=_room_for_trials(subject, variants, list(inputs.digests)),
             _names=[(own, ChannelNames.of(study, own)) for own in study.alternatives("channels")],
         )
 
     def names_under(self, channels: Channels) -> ChannelNames:
         """Return what the study says of channels, given one alternative of ``[channels]``."""
         return next(names for own, names in self._names if own == channels)
+
+
+def _room_for_trials(subject: Subject, variants: list[Variant], files: list[Path]) -> float:
+    """Share the room for a subject's trials among the ways in which they are cut."""
+    size = sum(file.stat().st_size for file in files)
+    size += sum(s.reader.size for s in subject.sources if isinstance(s.reader, InMemory))
+    ways = set()
+    for variant in variants:
+        study = variant.study
+        tables = id(study.channels), id(study.conditions), id(variant.pipeline.preprocess)
+        ways.add((*tables, study.epochs.window, study.epochs.shift))
+    return max(_ROOM_PER_BYTE * size, _LEAST_ROOM) / len(ways)

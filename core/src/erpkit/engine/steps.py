@@ -37,16 +37,20 @@ from erpkit.study.variants import Variant
 
 @dataclass(frozen=True)
 class Goals:
-    """The work whose results one variant writes."""
+    """The work behind a variant's waveforms."""
 
     trials: Work[Cut]
     averages: Work[Averages]
     summary: Work[Summary]
-    features: dict[str, Work[Measures]]
+    waveforms: Work[Waveforms]
+    signal: Later
 
 
-def plan(start: Start, variant: Variant) -> Goals:
-    """Describe one variant's work for one subject. Nothing runs yet."""
+def plan(start: Start, variant: Variant, quicker: Callable[[Work[Any]], Work[Any]]) -> Goals:
+    """Describe the work that leads to one variant's waveforms for one subject.
+
+    Nothing runs yet. `quicker`, from ``shortcuts.py``, may swap in work with the same result.
+    """
     study, pipeline, epochs = variant.study, variant.pipeline, variant.study.epochs
 
     recordings, cuts = [], []
@@ -56,10 +60,10 @@ def plan(start: Start, variant: Variant) -> Goals:
         )
         recording = events(Taken(recording), origin.source.bad_spans, start.labels)
         for method in pipeline.preprocess:
-            recording = preprocess(Taken(recording), method)
+            recording = quicker(preprocess(Taken(recording), method))
         recordings.append(recording)
-        cuts.append(cut(recording, number, study.conditions, epochs.window, epochs.shift))
-    whole = pool(*cuts)
+        cuts.append(quicker(cut(recording, number, study.conditions, epochs.window, epochs.shift)))
+    whole = pool(*cuts).kept_up_to(start.room_for_trials)
     corrected = baseline(whole, epochs.baseline)
 
     def after_reject(subset: str | list[str], referencing: Reference) -> Work[Clean]:
@@ -84,12 +88,18 @@ def plan(start: Start, variant: Variant) -> Goals:
     waveforms = contrast(
         averages, Later(trials), study.contrasts, pipeline.select, pipeline.estimator
     )
+    return Goals(whole, averages, summarize(waveforms), waveforms, signal)
 
-    features = {}
-    for label, measure in study.features.items():
-        needed = signal if wants_continuous(measure, pipeline.estimator) else None
-        features[label] = feature(waveforms, label, measure, study.waveforms_of(measure), needed)
-    return Goals(whole, averages, summarize(waveforms), features)
+
+def plan_features(goals: Goals, variant: Variant) -> dict[str, Work[Measures]]:
+    """Describe the measuring of those waveforms, by each feature's name."""
+    study, features = variant.study, {}
+    for label, method in study.features.items():
+        needed = goals.signal if wants_continuous(method, variant.pipeline.estimator) else None
+        features[label] = feature(
+            goals.waveforms, label, method, study.waveforms_of(method), needed
+        )
+    return features
 
 
 @step("preprocess")
@@ -257,7 +267,7 @@ def contrast(
     return Waveforms.of(averages, gathered, contrasts, selector, estimator)
 
 
-@step("contrasts", shelf="waveforms")
+@step("contrasts")
 def summarize(waveforms: Waveforms) -> Summary:
     """Count each waveform's trials, and write them all as the bytes of a FIF file."""
     return Summary.of(waveforms)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 from erpkit.cache.store import Store
 from erpkit.context import Context, Note, library_warnings, scope, warn
 from erpkit.engine import steps
+from erpkit.engine.goals import plan_variants
 from erpkit.engine.measuring import OfWaveform, Summary
 from erpkit.engine.memo import Memo
 from erpkit.engine.opening import Loaded, Opened
@@ -36,12 +38,24 @@ class Workplace:
 
 
 @dataclass
+class Rows:
+    """Rows that all have the same keys, held by column, which takes a fraction of the memory."""
+
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+
+    def append(self, row: dict[str, Any]) -> None:
+        """Add a row. Its texts repeat in thousands of others, and are held once."""
+        for key, cell in row.items():
+            self.columns.setdefault(key, []).append(sys.intern(cell) if type(cell) is str else cell)
+
+
+@dataclass
 class Output:
     """One subject's rows of the result tables, or their `failure`. Rows have a ``variant``."""
 
-    features: list[dict[str, Any]] = field(default_factory=list)
-    trials: list[dict[str, Any]] = field(default_factory=list)
-    waveforms: list[dict[str, Any]] = field(default_factory=list)
+    features: Rows = field(default_factory=Rows)
+    trials: Rows = field(default_factory=Rows)
+    waveforms: Rows = field(default_factory=Rows)
     single_trials: list[SingleTrials] = field(default_factory=list)
     saved: list[Saved] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -100,10 +114,10 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
     memo = Memo(recorder.workplace.store)
     recorder.output.inputs = memo.inputs.digests
     start = Start.of(subject, memo.inputs)
-    plans = [steps.plan(start, variant) for variant in start.variants]
-    for goals in plans:
-        memo.expect(goals.summary)
-        for work in goals.features.values():
+    plans = plan_variants(start)
+    for plan in plans:
+        memo.expect(plan.goals.summary)
+        for work in plan.features.values():
             memo.expect(work)
     for number, origin in enumerate(start.origins):
         if number in opened:
@@ -112,11 +126,12 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             memo.offer(steps.open_file(origin), loaded, header.notes, header.kept)
             del header, loaded  # The memo decides how long the signals stay in memory.
 
-    for variant, goals in zip(start.variants, plans, strict=True):
+    for plan in plans:
+        variant, goals = plan.variant, plan.goals
         summary = memo.get(goals.summary, variant)
         recorder.add_kept(variant, summary.trail)
         remarks = recorder.add_waveforms(variant, summary.value)
-        for label, work in goals.features.items():
+        for label, work in plan.features.items():
             measures = memo.get(work, variant)
             for measured in measures.value:
                 recorder.add_measures(variant, label, measured, summary.value, remarks)
@@ -137,16 +152,17 @@ class _Recorder:
         """Write the averages and count their trials. Return why statistics leave each one out."""
         subject, output, row = self.subject, self.output, self._row(variant)
         file = self.workplace.names.averages(subject.name, subject.session, variant)
-        if len(summary.file) and file not in self._written:
+        if summary.file and file not in self._written:
             self._written.add(file)
             (self.workplace.folder / file).parent.mkdir(parents=True, exist_ok=True)
-            (self.workplace.folder / file).write_bytes(summary.file.data)
+            (self.workplace.folder / file).write_bytes(summary.file)
         output.readings.update(summary.reading.labels)
         for recording in summary.reading.applied:
             applied = {"subject": subject.name, "session": subject.session, **asdict(recording)}
             if applied not in output.applied:
                 output.applied.append(applied)
-        output.trials += [row | vars(count) for count in summary.counts]
+        for count in summary.counts:
+            output.trials.append(row | vars(count))
         remarks = {}
         for name, missing in summary.missing.items():
             n_trials = summary.n_trials[name]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import inspect
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
@@ -26,12 +28,21 @@ class Work(Generic[T]):
 
     step: Step[T]
     arguments: tuple[Any, ...]
+    most_bytes: float = math.inf
 
-    @property
+    @functools.cached_property
     def needs(self) -> list[Work[Any]]:
         """The work among the arguments."""
         works = [x.work if isinstance(x, Later | Taken) else x for x in self.arguments]
         return [work for work in works if isinstance(work, Work)]
+
+    def is_of(self, step: Callable[..., Any]) -> bool:
+        """Tell whether this is a call of that step."""
+        return self.step.function is inspect.unwrap(step)
+
+    def kept_up_to(self, size: float) -> Work[T]:
+        """Return the same work, which is worth keeping on disk only up to this many bytes."""
+        return replace(self, most_bytes=size)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from erpkit.methods.stages import (
     Preprocessor,
     Reference,
     Selector,
-    retype,
+    output_of,
 )
 
 Window = tuple[float, float] | None
@@ -71,17 +71,13 @@ def referenced(
     matrix = reference.checked_matrix(trials.info, electrodes)
     feeds_others = np.where(np.equal.outer(electrodes, eeg), 0, matrix).any(axis=0)
     warn_of_strangers(trials.info, np.array(eeg)[feeds_others].tolist(), named)
-    result = trials.mixed(matrix, electrodes)
-    if not isinstance(reference, AsRecorded):
-        with result.info._unlock():
-            result.info["custom_ref_applied"] = mne.io.constants.FIFF.FIFFV_MNE_CUSTOM_REF_ON
-    if not retype(result.info, electrodes, reference) and np.abs(matrix).max() > _LARGEST_WEIGHT:
+    if output_of(reference) != "csd" and np.abs(matrix).max() > _LARGEST_WEIGHT:
         warn(
             f"The reference {reference.name} multiplies channels by up to "
             f"{np.abs(matrix).max():.3g}, so its values are hardly µV. If it is a Laplacian, its "
             'class must set output_type = "csd".'
         )
-    return result
+    return trials.mixed(matrix, electrodes, output_of(reference))
 
 
 def under_average(trials: Trials, electrodes: list[str]) -> Trials:

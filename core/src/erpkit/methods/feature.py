@@ -113,8 +113,11 @@ class Feature(Method):
         names = [n if n in info.ch_names else present.get(channel_key(n)) for n in self.channels]
         return [name for name in names if name is not None and name not in info["bads"]]
 
-    def signals(self, inst: mne.Evoked | mne.BaseEpochs) -> list[Signal]:
-        """Apply `channels`, `pool` and `window`. Bad and absent channels are left out."""
+    def signals(self, inst: mne.Evoked | mne.BaseEpochs | Waveform) -> list[Signal]:
+        """Apply `channels`, `pool` and `window`. Bad and absent channels are left out.
+
+        A waveform gives the same as its ``evoked``, in much less time.
+        """
         window = window_slice(inst.times, self.window)
         if not (names := self.usable_channels(inst.info)):
             return []
@@ -127,11 +130,11 @@ class Feature(Method):
                 raise StudyError("Different kinds of MEG sensor cannot be pooled. Name one kind.")
             pools = [names] if self.channels else list(by_type.values())
             groups = dict(zip(self.channel_labels(inst.info), pools, strict=True))
-        data = inst.data if isinstance(inst, mne.Evoked) else inst.get_data(copy=False)
+        data = inst.get_data(copy=False) if isinstance(inst, mne.BaseEpochs) else inst.data
         signals = []
         for label, members in groups.items():
             unit, scale = unit_of(inst.info, members[0])
-            mean = data[..., [inst.ch_names.index(name) for name in members], :].mean(axis=-2)
+            mean = data[..., [inst.info.ch_names.index(n) for n in members], :].mean(axis=-2)
             signals.append(Signal(label, mean * scale, inst.times, window, unit))
         return signals
 

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from erpkit.data.names import eeg_names, find_channels
+from erpkit.data.trials import Unit, mark_referenced
 from erpkit.errors import DataError
 from erpkit.methods.base import Method
 
@@ -70,7 +71,9 @@ class LinearReference(Reference):
         """Return `matrix` over the EEG of any `info`, checking its shape and its use of bads."""
         if not (names := eeg_names(info)):
             raise DataError("The data has no EEG channels to re-reference. Remove the reference.")
-        eeg = mne.pick_info(info, [info.ch_names.index(name) for name in names])
+        eeg = info.copy()
+        if len(names) < info["nchan"]:
+            mne.pick_info(eeg, [info.ch_names.index(name) for name in names], copy=False)
         matrix = np.asarray(self.matrix(eeg, list(electrodes)), dtype=float)
         if matrix.shape != (len(electrodes), len(names)) or not np.isfinite(matrix).all():
             shape = len(electrodes), len(names)
@@ -98,21 +101,15 @@ class LinearReference(Reference):
         out.drop_channels([name for name in names if name not in chosen])
         out.apply_function(lambda _: result, picks=chosen, channel_wise=False)
         out.set_eeg_reference([], ch_type="eeg", verbose="error")
-        retype(out.info, chosen, self)
+        mark_referenced(out.info, chosen, output_of(self))
         return out
 
 
-def retype(info: mne.Info, electrodes: list[str], reference: LinearReference) -> bool:
-    """Mark the `electrodes` as CSD in place, if the reference declares that they are."""
-    if getattr(type(reference), "output_type", None) != "csd":
-        return False
-    fiff = mne.io.constants.FIFF
-    with info._unlock():
-        info["custom_ref_applied"] = fiff.FIFFV_MNE_CUSTOM_REF_CSD
-    for name in electrodes:
-        channel = info["chs"][info.ch_names.index(name)]
-        channel.update(coil_type=fiff.FIFFV_COIL_EEG_CSD, unit=fiff.FIFF_UNIT_V_M2)
-    return True
+def output_of(reference: LinearReference) -> Unit:
+    """Tell what a reference's class declares that it makes of the EEG."""
+    if isinstance(reference, AsRecorded):
+        return "recorded"
+    return "csd" if getattr(type(reference), "output_type", None) == "csd" else "referenced"
 
 
 class Selector(Method):

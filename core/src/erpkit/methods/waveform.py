@@ -147,12 +147,19 @@ class Waveform:
         return self._average.missing
 
     @property
+    def data(self) -> np.ndarray:
+        """The samples of `evoked`, of shape (n_channels, n_times). They are read-only."""
+        if self._average.data is None:
+            raise NotMeasurable(self.missing)
+        view = self._average.data.view()
+        view.flags.writeable = False
+        return view
+
+    @property
     def evoked(self) -> mne.Evoked:
         """The average after ``select`` and ``estimator``, as a fresh object."""
-        if (data := self._average.data) is None:
-            raise NotMeasurable(self.missing)
         evoked = mne.EvokedArray(
-            data.copy(), self.info, self.times[0], self.name, self._nave, verbose="error"
+            self.data.copy(), self.info, self.times[0], self.name, self._nave, verbose="error"
         )
         return on_times(evoked, self.times)
 

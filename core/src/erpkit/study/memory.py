@@ -45,6 +45,15 @@ class InMemory(Reader):
         reader._held = _Held(content)
         return reader
 
+    @property
+    def size(self) -> int:
+        """About the bytes that it would take as a FIF file."""
+        content = self._held.content
+        if isinstance(content, list):
+            return 4 * sum(average.data.size for average in content)
+        count = len(content.events) if isinstance(content, mne.BaseEpochs) else 1
+        return int(4 * count * content.info["nchan"] * len(content.times))
+
     def files(self, path: Path) -> list[Path]:
         """Return no file."""
         return []
@@ -115,12 +124,18 @@ def _hash(content: Any) -> str:
 
 def _parts(inst: Any) -> list[Any]:
     if isinstance(inst, mne.Evoked):
-        return [inst.info, inst.times, inst.data, inst.comment, inst.nave]
+        return [dict(inst.info), inst.times, inst.data, inst.comment, inst.nave]
     # Loading drops the bad epochs of the object itself, so it is done to a copy.
     inst = inst if inst.preload else inst.copy().load_data()
     if isinstance(inst, mne.BaseEpochs):
         events = [inst.events, inst.event_id, onsets_of(inst), inst.metadata]
-        return [inst.info, inst.times, inst.get_data(copy=False), *events]
+        return [dict(inst.info), inst.times, inst.get_data(copy=False), *events]
     marks = inst.annotations
     events = [marks.onset, marks.duration, list(map(str, marks.description))]
-    return [inst.info, inst.first_samp, inst.get_data(), *events, list(map(dict, marks.extras))]
+    return [
+        dict(inst.info),
+        inst.first_samp,
+        inst.get_data(),
+        *events,
+        list(map(dict, marks.extras)),
+    ]

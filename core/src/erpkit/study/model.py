@@ -199,13 +199,14 @@ class Study(Settings):
         compared = self.compared
         rows = self._multiverse.rows if self._multiverse else itertools.product(*compared.values())
         stages, variants = [name for name in compared if name in STAGES], []
+        first_stages = {name: self.stage_of(name) for name in compared}
         for number, row in enumerate(rows):
             labels = dict(zip(compared, row, strict=True))
             study = self.chosen(labels)
             methods = {stage: getattr(study.compare, stage)[labels[stage]] for stage in stages}
             pipeline = study.pipeline.model_copy(update=methods)
             own = study.model_copy(update={"pipeline": pipeline})
-            variants.append(Variant(number, labels, pipeline, own))
+            variants.append(Variant(number, labels, pipeline, own, first_stages))
         return variants
 
     def in_working_order(self) -> list[Variant]:

@@ -86,10 +86,10 @@ def with_values(study: Any, values: Mapping[Place, Any]) -> Any:
     """Return a copy of a study or of its table, with some parts replaced."""
     if () in values:
         return values[()]
-    changes = {}
-    for key in dict.fromkeys(place[0] for place in values):
-        inner = {place[1:]: value for place, value in values.items() if place[0] == key}
-        changes[key] = with_values(value_at(study, (key,)), inner)
+    below: dict[str, dict[Place, Any]] = {}
+    for place, value in values.items():
+        below.setdefault(place[0], {})[place[1:]] = value
+    changes = {key: with_values(value_at(study, (key,)), inner) for key, inner in below.items()}
     if isinstance(study, BaseModel):
         return study.model_copy(update=changes)
     return {**(study or {}), **changes}

@@ -145,6 +145,7 @@ class Variant:
     """The label of each compared stage and choice."""
     pipeline: Pipeline
     _study: Study | None = field(default=None, compare=False, repr=False)
+    _stages: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def study(self) -> Study:
@@ -156,7 +157,7 @@ class Variant:
     def labels_up_to(self, stage: str) -> dict[str, str]:
         """Return the labels of the stages and choices that act no later than this stage."""
         earlier = ORDER[: ORDER.index(stage) + 1]
-        return {x: label for x, label in self.labels.items() if self.study.stage_of(x) in earlier}
+        return {x: label for x, label in self.labels.items() if self._stages.get(x, x) in earlier}
 
     @property
     def name(self) -> str:

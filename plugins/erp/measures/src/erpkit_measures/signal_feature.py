@@ -23,7 +23,9 @@ class SignalFeature(erpkit.Feature):
 
     def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
         """Give the measures for each channel or pool, or NaN with the reason."""
-        for signal in self.signals(waveform.evoked):
+        # A subclass's own `signals` may count on an MNE object.
+        is_plain = type(self).signals is erpkit.Feature.signals
+        for signal in self.signals(waveform if is_plain else waveform.evoked):
             yield from self.measure_signal(signal, waveform)
 
 

@@ -33,7 +33,7 @@ def _not_too_low(edge: float) -> float:
 Edge = Annotated[erpkit.Hertz, AfterValidator(_not_too_low)]
 
 
-class Filter(erpkit.Preprocessor, erpkit.Recounts):
+class Filter(erpkit.Preprocessor, erpkit.Recounts, erpkit.HighPasses):
     """Filter without phase shift: high-pass, low-pass or band-pass."""
 
     name = "filter"
@@ -91,26 +91,51 @@ class Filter(erpkit.Preprocessor, erpkit.Recounts):
     def apply_in_place(self, inst: Any) -> Any:
         """Filter loaded data where it lies."""
         sfreq, continuous = inst.info["sfreq"], isinstance(inst, mne.io.BaseRaw)
+        self._check_rate(sfreq)
+        if self.method == "fir":
+            taps = self._taps(sfreq)
+            smooth: Smoother = partial(fir.convolve, taps=taps, continuous=continuous)
+            span = len(taps) / sfreq
+        else:
+            smooth, span = self._iir(sfreq)
+        self._prepare(inst, span)
+        return smooth_in_place(inst, stretches_of(inst), smooth)
+
+    def reach(self) -> float | None:
+        """Return half the length of a FIR high-pass or band-pass, in seconds."""
+        if self.method != "fir" or self.low is None:
+            return None
+        return (self.length or fir.HAMMING_WIDTH / fir.transition(self.low, self.low)) / 2
+
+    def kernel(self, header: mne.io.BaseRaw) -> np.ndarray:
+        """Return the taps, for the engine to apply."""
+        sfreq = header.info["sfreq"]
+        self._check_rate(sfreq)
+        taps = self._taps(sfreq)
+        self._prepare(header, len(taps) / sfreq)
+        return taps
+
+    def _check_rate(self, sfreq: float) -> None:
         if self._edges[-1] >= sfreq / 2:
             raise erpkit.DataError(
                 f"The filter's edge at {self._edges[-1]:g} Hz is not below the Nyquist frequency, "
                 f"{sfreq / 2:g} Hz for data sampled at {sfreq:g} Hz. Lower it or leave it out, "
                 "or if resample comes first, filter before it."
             )
-        smooth, span = self._fir(sfreq, continuous) if self.method == "fir" else self._iir(sfreq)
-        stretches = stretches_of(inst)
-        _warn_if_short([(stop - start) / sfreq for start, stop in stretches], span, continuous)
 
-        smooth_in_place(inst, stretches, smooth)
+    def _prepare(self, inst: Any, span: float) -> None:
+        """Warn of stretches shorter than the filter's `span`, and record the band in ``info``."""
+        sfreq, continuous = inst.info["sfreq"], isinstance(inst, mne.io.BaseRaw)
+        durations = [(stop - start) / sfreq for start, stop in stretches_of(inst)]
+        _warn_if_short(durations, span, continuous)
         set_info(
             inst.info,
             highpass=max(inst.info["highpass"] or 0.0, self.low or 0.0),
             lowpass=min(inst.info["lowpass"] or sfreq / 2, self.high or np.inf),
         )
-        return inst
 
-    def _fir(self, sfreq: float, continuous: bool) -> tuple[Smoother, float]:
-        """Return the function that filters, and the filter's length in seconds."""
+    def _taps(self, sfreq: float) -> np.ndarray:
+        """Design the FIR filter."""
         if self.high and (room := sfreq / 2 - self.high) < fir.transition(self.high, np.inf):
             if room < NARROWEST and self.length is None:
                 raise erpkit.DataError(
@@ -131,7 +156,7 @@ class Filter(erpkit.Preprocessor, erpkit.Recounts):
                     f"A filter of {self.length:g} s keeps only {kept:.0%} of the amplitude at its "
                     f"{edge:g} Hz edge. A greater length keeps more."
                 )
-        return partial(fir.convolve, taps=taps, continuous=continuous), len(taps) / sfreq
+        return taps
 
     def _iir(self, sfreq: float) -> tuple[Smoother, float]:
         """Return the function that filters, and the seconds for which the filter rings."""
