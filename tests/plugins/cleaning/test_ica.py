@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import find_peaks, lfilter
 
 import erpkit
-from erpkit_cleaning import ICA, Filter, Interpolate
+from erpkit_cleaning import ICA, Filter, Interpolate, infomax, unmixing
 
 SFREQ = 100
 PLACES = erpkit.montage_positions("biosemi16")
@@ -227,3 +227,65 @@ def test_one_list_is_never_applied_to_two_decompositions(folder, tmp_path, rest,
 def test_a_list_is_refused_when_there_are_sessions():
     with erpkit.scope(session="pre", file="a.bdf"), pytest.raises(erpkit.StudyError, match="pre/a"):
         ICA(exclude=[1]).apply(simulated()[0])
+
+
+@pytest.mark.filterwarnings("ignore:Picard did not converge")
+@pytest.mark.parametrize(
+    ("seed", "scale", "steps", "halvings"),
+    [(0, 1, 300, 10), (1, 1, 300, 10), (2, 1, 5, 10), (3, 30, 60, 10), (4, 1, 40, 1)],
+)
+def test_the_solver_equals_python_picard_to_the_last_bit(monkeypatch, seed, scale, steps, halvings):
+    import picard
+
+    # With numexpr installed, python-picard would take another library's tanh.
+    monkeypatch.setattr(picard.densities, "ne", None)
+    rng = np.random.default_rng(seed)
+    # Nearly Gaussian sources make for a long search, and few halvings for failed line searches.
+    mixed = scale * rng.standard_normal((8, 8)) @ rng.standard_t(12, (8, 3001))
+    start = np.linalg.qr(rng.standard_normal((8, 8)))[0]
+    if halvings < infomax.HALVINGS:
+        along = infomax._Search.along
+
+        def impatient(search, direction, must_move=False):
+            # python-picard's ls_tries does not limit its search along the gradient.
+            monkeypatch.setattr(infomax, "HALVINGS", 10 if must_move else halvings)
+            return along(search, direction, must_move)
+
+        monkeypatch.setattr(infomax._Search, "along", impatient)
+    _, matrix, sources, last = picard.picard(
+        mixed, ortho=False, extended=False, whiten=False, w_init=start,
+        max_iter=steps, tol=1e-4, ls_tries=halvings, return_n_iter=True,
+    )  # fmt: skip
+    found = infomax.picard(mixed, start, steps, 1e-4)
+    assert np.array_equal(found.unmixing, matrix)
+    assert np.array_equal(found.sources, sources)
+    assert min(found.steps, steps - 1) == last
+
+
+def test_an_event_whose_label_starts_with_bad_stays_in_the_fit():
+    raw, _ = simulated()
+    plain = run(raw)[1]["filters"]
+    raw.annotations.append(10, 20, "bad_word", extras=[{erpkit.IS_EVENT: True}])
+    assert np.array_equal(run(raw)[1]["filters"], plain)
+    raw.annotations.append(10, 20, "bad_word")
+    assert not np.array_equal(run(raw)[1]["filters"], plain)
+
+
+def test_other_rules_reuse_the_cached_fit_and_give_what_a_cold_run_does(
+    folder, tmp_path, monkeypatch
+):
+    fits = []
+    monkeypatch.setattr(unmixing, "picard", lambda *x: fits.append(1) or infomax.picard(*x))
+    erpkit.run(study(folder, OVERRIDE + "[]"), tmp_path / "out", report=False)
+    fits.clear()
+    other = study(folder, OVERRIDE + '{ "2" = [5] }\nthreshold = 0.6\nheart = false')
+    cached = erpkit.run(other, tmp_path / "out", report=False)
+    assert not fits
+    cold = erpkit.run(other, tmp_path / "cold", cache=False, report=False)
+    assert len(fits) == 2
+    assert cached.notes == cold.notes
+    assert [saved.arrays["removed"].tolist() for saved in cached.saved("ica")] == [[0], [0, 5]]
+    for one, another in zip(cached.saved("ica"), cold.saved("ica"), strict=True):
+        np.testing.assert_equal(dict(one.arrays), dict(another.arrays))
+    erpkit.run(study(folder, OVERRIDE + "[]\ncomponents = 8"), tmp_path / "out", report=False)
+    assert len(fits) == 4

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from typing import TypedDict
 
 import mne
 import numpy as np
@@ -22,34 +23,48 @@ Found = dict[int, tuple[str, float]]
 """For each component to remove, what it follows or shows, and its score."""
 
 
+class Likeness(TypedDict):
+    """For each component, the signal that it follows best, that |r|, and whether it may count.
+
+    The lists are empty if there is no channel to follow.
+    """
+
+    follows: list[str]
+    scores: list[float]
+    plausible: list[bool]
+    stand_ins: list[str]
+    """The EEG channels that were used for want of an EOG."""
+
+
 @dataclass(frozen=True)
 class Components:
-    """A decomposition of the channels `rows`, in SI units, with the samples that it came from."""
+    """A decomposition of the channels `rows`, in SI units, with the data that it came from."""
 
     info: mne.Info
     rows: list[int]
     maps: np.ndarray
     filters: np.ndarray
     training: Training
-    chosen: np.ndarray
 
     @property
     def eeg(self) -> list[int]:
         """Where the EEG channels are among `rows`."""
         return [i for i, kind in enumerate(self.info.get_channel_types(self.rows)) if kind == "eeg"]
 
-    def follow(self, kind: str, band: tuple[float, float]) -> tuple[np.ndarray, dict]:
+    def follow(
+        self, kind: str, band: tuple[float, float], chosen: np.ndarray
+    ) -> tuple[np.ndarray, dict]:
         """Return the decomposed channels in a band, and the good channels of a type by name."""
         others = list(mne.pick_types(self.info, **{kind: True}))
-        data = self.training.band(self.rows + others, self.chosen, *band)
+        data = self.training.band(self.rows + others, chosen, *band)
         signals = zip(others, data[len(self.rows) :], strict=True)
         named = {self.info.ch_names[row]: x for row, x in signals if x.std() > 1e-12}
         return data[: len(self.rows)], named
 
 
-def eyes(components: Components, threshold: float) -> Found:
-    """Find the components that follow the eye channels, or else the blinks on the forehead."""
-    data, eog = components.follow("eog", EYE_BAND)
+def eye_likeness(components: Components, chosen: np.ndarray) -> Likeness:
+    """Compare the `chosen` samples with the eye channels, or else the blinks on the forehead."""
+    data, eog = components.follow("eog", EYE_BAND, chosen)
     sources, eeg = components.filters @ data, components.eeg
     names = [components.info.ch_names[components.rows[index]] for index in eeg]
     front = _front(components.info, names)
@@ -62,46 +77,64 @@ def eyes(components: Components, threshold: float) -> Found:
         plausible &= np.array([front.get(names[peak], 1.0) > 0.4 for peak in peaks])
     probes = list(eog.items())
     probes += [(f"{a} - {b}", eog[a] - eog[b]) for a, b in itertools.combinations(eog, 2)]
+    forehead: list[str] = []
     if not eog:
         forehead = [name for name in names if erpkit.channel_key(name) in _FOREHEAD]
         forehead = forehead or [
             n for n in sorted(front, key=front.__getitem__)[-2:] if front[n] > 0.6
         ]
         if not forehead:
-            erpkit.warn(
-                "ICA cannot look for eye components, as there is no good EOG or frontal EEG "
-                "channel. List the eye channels as [channels] eog, or name components as "
-                "exclude under [subjects.ID.ica]."
-            )
-            return {}
-        erpkit.note(f"With no good EOG channel, ICA looked for blinks on {', '.join(forehead)}.")
+            return _best_matches(sources, [])
         eog = {name: data[eeg[names.index(name)]] for name in forehead}
         # Frontal brain activity follows these channels too, but only blinks swing one way.
         plausible &= np.abs((sources**3).mean(axis=1)) > BLINK_SKEWNESS * sources.std(axis=1) ** 3
     if eeg:
         average = data[eeg].mean(axis=0)
         probes += [(name, signal - average) for name, signal in eog.items()]
-    matches = _best_matches(sources, probes)
-    found = {n: match for n, match in matches.items() if match[1] >= threshold and plausible[n]}
+    likeness = _best_matches(sources, probes)
+    likeness["plausible"], likeness["stand_ins"] = plausible.tolist(), forehead
+    return likeness
+
+
+def eyes(likeness: Likeness, threshold: float) -> Found:
+    """Find the components that are like the eyes, and warn if there is none."""
+    if not likeness["scores"]:
+        erpkit.warn(
+            "ICA cannot look for eye components, as there is no good EOG or frontal EEG "
+            "channel. List the eye channels as [channels] eog, or name components as "
+            "exclude under [subjects.ID.ica]."
+        )
+        return {}
+    if forehead := ", ".join(likeness["stand_ins"]):
+        erpkit.note(f"With no good EOG channel, ICA looked for blinks on {forehead}.")
+    found = _reaching(likeness, threshold)
     if not found:
-        best = max(matches, key=lambda n: matches[n][1])
-        why = "is below threshold" if plausible[best] else "does not look like eyes"
+        best = int(np.argmax(likeness["scores"]))
+        score, follows = likeness["scores"][best], likeness["follows"][best]
+        why = "is below threshold" if likeness["plausible"][best] else "does not look like eyes"
         erpkit.warn(
             f"ICA found no eye component, so any blinks remain. The closest is number {best} "
-            f"(|r| = {matches[best][1]:.2f} with {matches[best][0]}), which {why}. Look at the "
+            f"(|r| = {score:.2f} with {follows}), which {why}. Look at the "
             "maps in the report, and if one is of the eyes, name it as exclude under "
             "[subjects.ID.ica]."
         )
     return found
 
 
-def heart(components: Components, threshold: float) -> Found:
+def heart_likeness(components: Components, chosen: np.ndarray) -> Likeness | None:
+    """Compare the `chosen` samples with the ECG. Return None if none was recorded in its band."""
+    info = components.info
+    if not len(mne.pick_types(info, ecg=True)) or info["sfreq"] <= 2 * HEART_BAND[0]:
+        return None
+    data, ecg = components.follow("ecg", HEART_BAND, chosen)
+    return _best_matches(components.filters @ data, list(ecg.items()))
+
+
+def heart(likeness: Likeness | None, threshold: float) -> Found:
     """Find the components that follow an ECG channel."""
-    if not len(mne.pick_types(components.info, ecg=True)):
+    if likeness is None:
         return {}
-    data, ecg = components.follow("ecg", HEART_BAND)
-    matches = _best_matches(components.filters @ data, list(ecg.items())) if ecg else {}
-    found = {number: match for number, match in matches.items() if match[1] >= threshold}
+    found = _reaching(likeness, threshold)
     if not found:
         erpkit.note("ICA found no component that follows the ECG.")
     return found
@@ -132,12 +165,27 @@ def muscle(components: Components) -> Found:
     return {int(n): ("", float(slopes[n])) for n in np.flatnonzero(focal & (slopes > 0))}
 
 
-def _best_matches(sources: np.ndarray, probes: list[tuple[str, np.ndarray]]) -> Found:
+def _best_matches(sources: np.ndarray, probes: list[tuple[str, np.ndarray]]) -> Likeness:
     """Return, for every source, the probe with which it correlates most, and that |r|."""
+    if not probes:
+        return Likeness(follows=[], scores=[], plausible=[], stand_ins=[])
     signals = np.array([signal for _, signal in probes])
     norms = np.outer(np.linalg.norm(sources, axis=1), np.linalg.norm(signals, axis=1))
     r = np.abs(sources @ signals.T) / np.where(norms > 0, norms, np.inf)
-    return {n: (probes[row.argmax()][0], float(row.max())) for n, row in enumerate(r)}
+    return Likeness(
+        follows=[probes[best][0] for best in r.argmax(axis=1)],
+        scores=r.max(axis=1).tolist(),
+        plausible=[True] * len(r),
+        stand_ins=[],
+    )
+
+
+def _reaching(likeness: Likeness, threshold: float) -> Found:
+    return {
+        number: (likeness["follows"][number], score)
+        for number, score in enumerate(likeness["scores"])
+        if score >= threshold and likeness["plausible"][number]
+    }
 
 
 def _front(info: mne.Info, names: list[str]) -> dict[str, float]:

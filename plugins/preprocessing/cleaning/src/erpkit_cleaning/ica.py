@@ -23,6 +23,8 @@ FIT_SAMPLES = 60_000
 SAMPLES_PER_WEIGHT = 20
 FEWEST_COMPONENTS = 4
 EXCERPT = 4.0
+BLOCK = 1024
+"""Samples that are corrected at a time, few enough to stay in the processor's cache."""
 _REASONS = {"eye": "ocular", "heart": "cardiac", "muscle": "muscular", "exclude": "listed"}
 MOST_COMPONENTS = 10_000
 Numbers = Annotated[
@@ -30,7 +32,7 @@ Numbers = Annotated[
 ]
 
 
-class ICA(erpkit.Preprocessor, erpkit.Recounts):
+class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
     """Remove eye, heart and muscle artefacts by independent component analysis."""
 
     name = "ica"
@@ -69,12 +71,25 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
 
     def apply(self, inst: Any) -> Any:
         """Return a Raw or Epochs without the artefacts. Only good EEG and MEG channels change."""
-        if isinstance(inst, mne.Evoked):
-            raise erpkit.DataError("ICA needs continuous data or trials, and this is an average.")
+        return self.apply_in_place(loaded_copy(inst))
+
+    def apply_in_place(self, inst: Any) -> Any:
+        """Remove the artefacts from loaded data, without a copy."""
+        return self.apply_fitted(inst, self.fit(inst))
+
+    def for_fitting(self) -> ICA:
+        """Return the method without its rules for removal, which the fit does not read."""
+        rules = "eye", "heart", "muscle", "threshold", "exclude"
+        return self.model_copy(update={rule: ICA.model_fields[rule].default for rule in rules})
+
+    def apply_fitted(self, inst: Any, fitted: dict[str, Any]) -> Any:
+        """Choose among the fitted components, and subtract those in place."""
         listed, key = exclusions.numbers_here(self.exclude, self.name)
-        out = loaded_copy(inst)
-        fitted, data = self._fit(out)
-        count = len(fitted.filters)
+        _remark_on(fitted)
+        out = inst.load_data()
+        rows, training = _training(out)
+        components = Components(out.info, rows, fitted["maps"], fitted["filters"], training)
+        count = len(components.filters)
         if beyond := [number for number in listed if number >= count]:
             raise erpkit.DataError(
                 f"exclude names component {beyond[0]}, and there are only 0 to {count - 1}. "
@@ -82,14 +97,14 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
             )
         found = {
             "exclude": dict.fromkeys(listed, ("", math.nan)),
-            "muscle": artefacts.muscle(fitted) if self.muscle else {},
-            "heart": artefacts.heart(fitted, self.threshold) if self.heart else {},
-            "eye": artefacts.eyes(fitted, self.threshold) if self.eye else {},
+            "muscle": artefacts.muscle(components) if self.muscle else {},
+            "heart": artefacts.heart(fitted["heart"], self.threshold) if self.heart else {},
+            "eye": artefacts.eyes(fitted["eye"], self.threshold) if self.eye else {},
         }
         verdicts = {n: (reason, *hit) for reason, hits in found.items() for n, hit in hits.items()}
         verdicts = dict(sorted(verdicts.items()))
         removed = list(verdicts)
-        self._keep(fitted, data, verdicts, key)
+        self._keep(components, fitted, verdicts, key)
         what = ", ".join(f"{number} ({verdict[0]})" for number, verdict in verdicts.items())
         done = f"ICA removed {len(removed)} of {count} components{': ' if what else ''}{what}."
         if len(removed) > max(count / 4, 1):
@@ -101,15 +116,15 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
         else:
             erpkit.note(done)
         if removed:
-            _subtract(out, fitted.rows, fitted.maps[:, removed], fitted.filters[removed])
+            _subtract(out, rows, components.maps[:, removed], components.filters[removed])
         return out
 
-    def _fit(self, inst: Any) -> tuple[Components, np.ndarray]:
-        """Return the components, and the high-passed samples that they were fitted on."""
+    def fit(self, inst: Any) -> dict[str, Any]:
+        """Return the components, and all else that takes a filtered copy of the data to know."""
+        if isinstance(inst, mne.Evoked):
+            raise erpkit.DataError("ICA needs continuous data or trials, and this is an average.")
         info = inst.info
-        rows = list(mne.pick_types(info, meg=True, eeg=True, ref_meg=False))
-        _require_dimensions(len(rows), "good EEG and MEG channels")
-        training = Training.of(inst, rows + list(mne.pick_types(info, eog=True, ecg=True)))
+        rows, training = _training(inst if inst.preload else loaded_copy(inst))
         duration = training.size / info["sfreq"]
         # Sampling faster than this adds samples that say nothing new about EEG.
         informative = duration * min(info["sfreq"], 250)
@@ -128,58 +143,58 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
         scales = np.ones((len(rows), 1))
         for kind in set(types[spreads > 0]):
             scales[types == kind] = np.median(spreads[(types == kind) & (spreads > 0)])
-        variances, axes = unmixing.principal_axes(data / scales)
+        scaled = data / scales
+        variances, axes = unmixing.principal_axes(scaled)
         _require_dimensions(len(variances), "independent channels (the data's rank)")
         count = min(len(variances), self.components or min(most, supported))
-        erpkit.note(
-            f"ICA fitted {count} components to {len(rows)} channels of rank {len(variances)}, on "
-            f"{size:,} samples from {duration:.0f} s."
-        )
-        if duration < 60 or count > supported:
-            erpkit.warn(
-                f"{duration:.0f} s is little data for {count} components, so ICA may separate "
-                "artefacts poorly. Check the report, and fit fewer components or reject trials. "
-                "A new fit has new numbers, so read any for exclude again."
-            )
-        if len(variances) < 12:
-            erpkit.warn(
-                f"With only {len(variances)} independent channels, each ICA component holds brain "
-                "activity too. Consider rejecting trials instead."
-            )
         maps, filters, converged = unmixing.decompose(
-            data / scales, variances[:count], axes[:, :count], self.rng()
+            scaled, variances[:count], axes[:, :count], self.rng()
         )
-        if not converged:
-            erpkit.warn(
-                f"ICA did not converge in {unmixing.MOST_ITERATIONS} steps. Check the removed "
-                "components in the report, and mark noisy channels and spans or fit fewer. "
-                "A new fit has new numbers, so read any for exclude again."
-            )
         maps[spreads == 0], filters[:, spreads == 0] = 0, 0
-        return Components(info, rows, maps * scales, filters / scales.T, training, chosen), data
+        # In the order in which the cache returns them, so that both round alike.
+        maps, filters = (
+            np.ascontiguousarray(maps * scales),
+            np.ascontiguousarray(filters / scales.T),
+        )
+        # The very largest value is often a glitch, and no example of the artefact.
+        large = int(0.999 * size)
+        examples = chosen[[np.argpartition(np.abs(x), large)[large] for x in filters @ data]]
+        del data, scaled
+        components = Components(info, rows, maps, filters, training)
+        return {
+            "maps": maps,
+            "filters": filters,
+            "channel_variances": spreads**2,
+            "examples": examples,
+            "eye": artefacts.eye_likeness(components, chosen),
+            "heart": artefacts.heart_likeness(components, chosen),
+            "rank": len(variances),
+            "samples": size,
+            "duration": duration,
+            "supported": supported,
+            "converged": converged,
+        }
 
     def _keep(
         self,
-        fitted: Components,
-        data: np.ndarray,
+        components: Components,
+        fitted: dict[str, Any],
         verdicts: dict[int, tuple[str, str, float]],
         key: str,
     ) -> None:
         """Save the decomposition, and a few seconds around a large artefact."""
-        info, removed = fitted.info, list(verdicts)
-        names = np.array(info.ch_names)[fitted.rows]
-        types = np.array(info.get_channel_types(fitted.rows))
+        info, rows, removed = components.info, components.rows, list(verdicts)
+        maps, filters = components.maps, components.filters
+        names = np.array(info.ch_names)[rows]
+        types = np.array(info.get_channel_types(rows))
         shown = next(kind for kind in ("eeg", "mag", "grad") if kind in types)
         own = np.flatnonzero(types == shown)
         excerpt = {}
         if removed:
-            row = own[np.abs(fitted.maps[own, removed[0]]).argmax()]
-            # The very largest value is often a glitch, and no example of the artefact.
-            sizes = np.abs(fitted.filters[removed[0]] @ data)
-            sample = fitted.chosen[np.argsort(sizes)[int(0.999 * len(sizes))]]
-            block = fitted.training.around(int(sample), EXCERPT)[fitted.rows]
+            row = own[np.abs(maps[own, removed[0]]).argmax()]
+            block = components.training.around(int(fitted["examples"][removed[0]]), EXCERPT)[rows]
             block -= np.median(block, axis=1, keepdims=True)
-            after = block[row] - fitted.maps[row, removed] @ fitted.filters[removed] @ block
+            after = block[row] - maps[row, removed] @ filters[removed] @ block
             unit, factor = erpkit.unit_of(info, names[row])
             excerpt = {
                 "excerpt": factor * np.array([block[row], after - np.median(after)]),
@@ -190,10 +205,11 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
             channels=names,
             types=types,
             shown=shown,
-            positions=np.array([info["chs"][row]["loc"][:3] for row in fitted.rows]),
-            maps=fitted.maps,
-            filters=fitted.filters,
-            variance=(fitted.maps[own] ** 2).sum(axis=0) / (data[own].var(axis=1).sum() or np.inf),
+            positions=np.array([info["chs"][row]["loc"][:3] for row in rows]),
+            maps=maps,
+            filters=filters,
+            variance=(maps[own] ** 2).sum(axis=0)
+            / (fitted["channel_variances"][own].sum() or np.inf),
             removed=np.array(removed, dtype=int),
             reasons=np.array([verdict[0] for verdict in verdicts.values()], dtype=str),
             follows=np.array([verdict[1] for verdict in verdicts.values()], dtype=str),
@@ -263,6 +279,39 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts):
         return ", or ".join(rule for rule, used in rules.items() if used)
 
 
+def _training(inst: Any) -> tuple[list[int], Training]:
+    """Return the channels to decompose, and the data that ICA may learn from."""
+    rows = list(mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False))
+    _require_dimensions(len(rows), "good EEG and MEG channels")
+    return rows, Training.of(inst, rows + list(mne.pick_types(inst.info, eog=True, ecg=True)))
+
+
+def _remark_on(fitted: dict[str, Any]) -> None:
+    """Say what was fitted, and warn of a fit that may be poor."""
+    (count, channels), rank, duration = fitted["filters"].shape, fitted["rank"], fitted["duration"]
+    erpkit.note(
+        f"ICA fitted {count} components to {channels} channels of rank {rank}, on "
+        f"{fitted['samples']:,} samples from {duration:.0f} s."
+    )
+    if duration < 60 or count > fitted["supported"]:
+        erpkit.warn(
+            f"{duration:.0f} s is little data for {count} components, so ICA may separate "
+            "artefacts poorly. Check the report, and fit fewer components or reject trials. "
+            "A new fit has new numbers, so read any for exclude again."
+        )
+    if rank < 12:
+        erpkit.warn(
+            f"With only {rank} independent channels, each ICA component holds brain "
+            "activity too. Consider rejecting trials instead."
+        )
+    if not fitted["converged"]:
+        erpkit.warn(
+            f"ICA did not converge in {unmixing.MOST_ITERATIONS} steps. Check the removed "
+            "components in the report, and mark noisy channels and spans or fit fewer. "
+            "A new fit has new numbers, so read any for exclude again."
+        )
+
+
 def _require_dimensions(count: int, what: str) -> None:
     if count < FEWEST_COMPONENTS:
         raise erpkit.DataError(
@@ -277,7 +326,7 @@ def _subtract(inst: Any, rows: list[int], maps: np.ndarray, filters: np.ndarray)
     continuous = isinstance(inst, mne.io.BaseRaw)
     parts = [data[:, start:stop] for start, stop in erpkit.segments(inst)] if continuous else data
     for part in parts:
-        blocks = [slice(start, start + 2**15) for start in range(0, part.shape[1], 2**15)]
+        blocks = [slice(start, start + BLOCK) for start in range(0, part.shape[1], BLOCK)]
         with np.errstate(invalid="ignore"):
             sources = np.hstack([filters @ part[rows, block] for block in blocks])
         finite = np.isfinite(sources).all(axis=0)

@@ -37,8 +37,9 @@ class Training:
         marks = inst.annotations
         starts = (marks.onset - inst.first_time) * sfreq
         stops = starts + np.nan_to_num(marks.duration) * sfreq
-        for label, start, stop in zip(marks.description, starts, stops, strict=True):
-            if label.lower().startswith("bad"):
+        spans = zip(marks.description, marks.extras, starts, stops, strict=True)
+        for label, extras, start, stop in spans:
+            if label.lower().startswith("bad") and not extras.get(erpkit.IS_EVENT):
                 finite[max(round(start), 0) : max(round(stop), round(start) + 1, 0)] = False
         pieces = [
             data[None, :, first + start : first + stop]
@@ -75,7 +76,8 @@ class Training:
                 block = block.reshape(len(block), -1)
                 out[start : start + step, first:last] = block[:, chosen[first:last] - done]
             done += piece[:, 0].size
-        return out - out.mean(axis=1, keepdims=True)
+        out -= out.mean(axis=1, keepdims=True)
+        return out
 
     def seconds(self, rows: list[int], most: int = 200) -> np.ndarray:
         """Return evenly spread blocks of a second, or an epoch if shorter: (n, n_rows, n_times)."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
+
+from erpkit_cleaning.infomax import picard
 
 MOST_ITERATIONS = 300
 TOLERANCE = 1e-4
@@ -30,21 +30,14 @@ def decompose(
     Returns the maps (n_channels, n_components), the filters (n_components, n_channels), and whether
     it converged. Components have unit variance and a positive peak, and the largest comes first.
     """
-    from picard import picard
-
     whitener = (axes / np.sqrt(variances)).T
     start = np.linalg.qr(rng.standard_normal((len(variances),) * 2))[0]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Picard did not converge")
-        _, rotation, sources, last = picard(
-            whitener @ data, ortho=False, extended=False, whiten=False, w_init=start,
-            max_iter=MOST_ITERATIONS, tol=TOLERANCE, return_n_iter=True,
-        )  # fmt: skip
-    rotation = rotation / sources.std(axis=1, keepdims=True)
+    found = picard(whitener @ data, start, MOST_ITERATIONS, TOLERANCE)
+    rotation = found.unmixing / found.sources.std(axis=1, keepdims=True)
     maps = (axes * np.sqrt(variances)) @ np.linalg.inv(rotation)
     order, signs = np.argsort(-(maps**2).sum(axis=0)), _signs(maps)
     filters = signs[:, None] * rotation @ whitener
-    return (maps * signs)[:, order], filters[order], last < MOST_ITERATIONS - 1
+    return (maps * signs)[:, order], filters[order], found.steps < MOST_ITERATIONS - 1
 
 
 def _signs(columns: np.ndarray) -> np.ndarray:
