@@ -16,7 +16,8 @@ from erpkit import hookspecs
 # What a method inherits, receives or returns, apart from the classes that the hooks name.
 SHARED = (
     "Method", "LinearReference", "Citation", "Figure", "Recording", "Envelope", "Waveform",
-    "Signal", "Measurement", "Measured", "Outcome", "Results", "Outline",
+    "Signal", "Measurement", "Measured", "Outcome", "Results", "Outline", "ReadsInBlocks", "Blocks",
+    "HighPasses", "Fits",
 )  # fmt: skip
 
 

@@ -47,7 +47,7 @@ from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Setting
 from .methods.reader import Reader, Recording
 from .methods.recipe import Outline, Recipe
 from .methods.roster import Roster
-from .methods.shortcuts import Fits, HighPasses, ReadsInBlocks
+from .methods.shortcuts import Fits, HighPasses, ReadsInBlocks, has_shortcut
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
 from .methods.statistic import Outcome, Statistic
 from .methods.waveform import Waveform
@@ -140,6 +140,7 @@ __all__ = [
     "find_recordings",
     "fit_sphere",
     "good_channels",
+    "has_shortcut",
     "hookimpl",
     "hookspec",
     "in_condition",

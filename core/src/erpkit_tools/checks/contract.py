@@ -12,17 +12,23 @@ from pathlib import Path
 from typing import Literal
 
 import mne
-import numpy as np
 from pydantic import ValidationError
 
 import erpkit
-from erpkit_tools.checks.contents import Contents, contents, differences
+from erpkit_tools.checks.contents import Contents, contents
 from erpkit_tools.checks.in_study import both_answers
-from erpkit_tools.checks.probes import PROBES, Failed, Probe, Skipped, require
+from erpkit_tools.checks.probes import (
+    CONVERGENCE,
+    PROBES,
+    ROUNDING,
+    Failed,
+    Probe,
+    Skipped,
+    agree,
+    require,
+)
+from erpkit_tools.checks.shortcuts import check_shortcuts
 from erpkit_tools.checks.simulated import Change, named_channels
-
-# Sums in another order round differently, and iterative fits stop within their own tolerance.
-ROUNDING, CONVERGENCE = 1e-9, 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,6 @@ class Verdict:
     detail: str = ""
 
 
-def _agree(first: Contents, second: Contents, tolerance: float, message: str) -> None:
-    changed = differences(first, second, tolerance)
-    require(not changed, message.format(erpkit.listing(changed, 3)))
-
-
 def _runs(probe: Probe) -> None:
     _ = probe.runs
 
@@ -47,13 +48,13 @@ def _input_unchanged(probe: Probe) -> None:
     if probe.method.kind == "recipe":
         raise Skipped("a recipe is given no data")
     for form, (before, data, _) in probe.runs.items():
-        _agree(before, contents(data), 0, f"It changed the {form}: {{}}. Work on a copy.")
+        agree(before, contents(data), 0, f"It changed the {form}: {{}}. Work on a copy.")
         if probe.needs_continuous:
             fresh = probe.input(form)
             before = contents(probe.source)
             probe.call(fresh)
             message = "It changed the continuous recording: {}. Work on a copy."
-            _agree(before, contents(probe.source), 0, message)
+            agree(before, contents(probe.source), 0, message)
 
 
 def _shapes_and_units(probe: Probe) -> None:
@@ -63,7 +64,7 @@ def _shapes_and_units(probe: Probe) -> None:
 
 def _same_seed(probe: Probe) -> None:
     for form, (_, _, output) in probe.runs.items():
-        _agree(
+        agree(
             contents(output),
             contents(probe.call(probe.input(form))),
             ROUNDING,
@@ -82,7 +83,7 @@ def _result(probe: Probe, form: str, change: Change, bad: list[str] | None = Non
 
 def _channel_order(probe: Probe) -> None:
     for form, (_, _, output) in probe.runs.items():
-        _agree(
+        agree(
             _result(probe, form, "reordered"),
             probe.result(output),
             CONVERGENCE,
@@ -97,14 +98,14 @@ def _bad_channels(probe: Probe) -> None:
         "erpkit.good_channels does, and keep their mark unless you rebuild them."
     )
     for form, (_, _, output) in probe.runs.items():
-        _agree(_result(probe, form, "spoiled"), probe.result(output), CONVERGENCE, message)
+        agree(_result(probe, form, "spoiled"), probe.result(output), CONVERGENCE, message)
         if form != "study" and (bad := named_channels(probe.method, probe.raw.info)[:1]):
             clean, spoiled = _result(probe, form, "", bad), _result(probe, form, "spoiled", bad)
-            _agree(clean, spoiled, CONVERGENCE, message)
+            agree(clean, spoiled, CONVERGENCE, message)
 
 
 def _same_in_a_study(probe: Probe) -> None:
-    _agree(
+    agree(
         *both_answers(probe),
         CONVERGENCE,
         "A study and MNE's own epochs disagree on {}. Let the answer depend on the data and the "
@@ -142,32 +143,6 @@ def _worker(probe: Probe) -> None:
         ) from error
 
 
-def _shortcut(probe: Probe) -> None:
-    method = probe.method
-    if method.kind not in ("preprocessor", "selector"):
-        raise Skipped(f"no {method.kind} has a shortcut")
-    name = "apply_in_place" if method.kind == "preprocessor" else "select_by_envelope"
-    # A subclass that changes the usual way loses the shortcut of its parent.
-    owner = next(cls for cls in type(method).__mro__ if {name, probe.verb} & set(vars(cls)))
-    if name not in vars(owner) or owner in (erpkit.Preprocessor, erpkit.Selector):
-        raise Skipped(f"it has no {name} of its own")
-    message = f"{name} and {probe.verb} disagree on {{}}. Make them agree, or remove {name}."
-    if method.kind == "preprocessor":
-        for form, (_, _, output) in probe.runs.items():
-            quick = method.apply_in_place(probe.input(form))
-            _agree(contents(output), contents(quick), ROUNDING, message)
-        return
-    # Trials from far below to far above the usual size, so that any limit falls among them.
-    epochs = probe.input("epochs", "spoiled")
-    for sign in 1, -1:
-        gains = sign * np.geomspace(0.1, 30, len(epochs))[:, None, None]
-        scaled = epochs.copy().apply_function(lambda x, g=gains: x * g, "all", channel_wise=False)
-        envelope = erpkit.Envelope.from_mne(scaled)
-        if envelope is None or (quick := method.select_by_envelope(envelope)) is None:
-            raise Skipped(f"{name} leaves these parameters to select")
-        _agree(probe.result(method.select(scaled)), probe.result(quick), 0, message)
-
-
 CHECKS: dict[str, Callable[[Probe], None]] = {
     "runs": _runs,
     "input unchanged": _input_unchanged,
@@ -175,7 +150,7 @@ CHECKS: dict[str, Callable[[Probe], None]] = {
     "same seed": _same_seed,
     "channel order": _channel_order,
     "bad channels": _bad_channels,
-    "shortcut": _shortcut,
+    "shortcut": check_shortcuts,
     "same in a study": _same_in_a_study,
     "round trip": _round_trip,
     "worker": _worker,

@@ -18,9 +18,11 @@ import pandas as pd
 
 import erpkit
 from erpkit_tools.checks import simulated
-from erpkit_tools.checks.contents import CONTAINERS, Contents, contents, in_any_order
+from erpkit_tools.checks.contents import CONTAINERS, Contents, contents, differences, in_any_order
 from erpkit_tools.checks.simulated import Change
 
+# Sums in another order round differently, and iterative fits stop within their own tolerance.
+ROUNDING, CONVERGENCE = 1e-9, 1e-4
 SUPPLY = "If it needs other data or parameters, set example, example_data or example_study."
 
 
@@ -36,6 +38,12 @@ def require(condition: Any, fix: str) -> None:
     """Fail with `fix` unless the condition holds."""
     if not condition:
         raise Failed(fix)
+
+
+def agree(first: Contents, second: Contents, tolerance: float, message: str) -> None:
+    """Fail if any parts differ. Their names fill the braces in `message`."""
+    changed = differences(first, second, tolerance)
+    require(not changed, message.format(erpkit.listing(changed, 3)))
 
 
 class Probe:

@@ -55,6 +55,26 @@ def _recording(subject: int) -> mne.io.BaseRaw:
     return raw.set_annotations(mne.Annotations(onsets, 0, labels))
 
 
+def with_break(raw: mne.io.BaseRaw, seconds: float = 0) -> mne.io.BaseRaw:
+    """Return a copy that starts after sample 0, and whose offsets jump at a break near its middle.
+
+    The signal is repeated until it lasts at least `seconds`.
+    """
+    sfreq, marks = raw.info["sfreq"], raw.annotations
+    data = np.tile(raw.get_data(), int(seconds * sfreq / raw.n_times) + 1)
+    join = round(0.47 * data.shape[1])
+    offsets = data.std(axis=1) * np.random.default_rng(0).normal(0, 2, (2, len(data)))
+    offsets[:, np.array(raw.get_channel_types()) == "stim"] = 0
+    data[:, :join] += offsets[0, :, None]
+    data[:, join:] += offsets[1, :, None]
+    new = mne.io.RawArray(data, raw.info, first_samp=333)
+    onsets = np.append(marks.onset - raw.first_time, join / sfreq)
+    labels, durations = [*marks.description, erpkit.BREAK], np.append(marks.duration, 0)
+    extras = [{"row": row} for row in range(len(labels))]
+    new.annotations.append(new.first_time + onsets, durations, labels, extras=extras)
+    return new
+
+
 def cut(raw: mne.io.BaseRaw) -> mne.BaseEpochs:
     """Return the trials of a recording, with their baseline subtracted."""
     events, names = mne.events_from_annotations(raw)
