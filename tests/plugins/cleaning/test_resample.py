@@ -1,4 +1,5 @@
 import tracemalloc
+from fractions import Fraction
 
 import mne
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import erpkit
-from erpkit_cleaning import Resample
+from erpkit_cleaning import Resample, sinc
 
 NEUROMAG = 600.614990234375
 RATES = [(2048, 256), (512, 250), (1000, 256), (NEUROMAG, 250), (128, 500), (250, 333.3)]
@@ -164,3 +165,32 @@ def test_read_only_data_is_not_copied():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < raw._data.nbytes
+
+
+@pytest.mark.parametrize(("sfreq", "rate"), [*RATES, (250, 250)])
+def test_blocks_give_the_result_of_the_whole_recording(sfreq, rate):
+    values = np.random.default_rng(0).normal(size=(3, 40_001))
+    values[1] = np.repeat(np.arange(40_001 // 13) % 3, 13)
+    raw = recording(values, sfreq, ["eeg", "stim", "eog"], first_samp=77)
+    onsets, lengths = np.array([[900.3, 9000, 12_000, 39_000], [0, 0, 9500, 1001]]) / sfreq
+    labels = ["1", erpkit.BREAK, "BAD_ACQ_SKIP", "BAD_ACQ_SKIP"]
+    raw.annotations.append(raw.first_time + onsets, lengths, labels)
+    blocks, sizes, notes = erpkit.Blocks.of(raw), [], ([], [])
+
+    def read(start, stop):
+        sizes.append(stop - start)
+        return blocks.read(start, stop)
+
+    with erpkit.scope(notes=notes[0]):
+        whole = Resample(rate=rate).apply(raw)
+    with erpkit.scope(notes=notes[1]):
+        out = Resample(rate=rate).apply_in_blocks(erpkit.Blocks(blocks.header, read))
+    assert max(sizes) < 10_000
+    assert notes[0] == notes[1]
+    assert out.annotations == whole.annotations
+    assert out.first_samp == whole.first_samp
+    assert not mne.utils.object_diff(out.info, whole.info)
+    np.testing.assert_allclose(out.get_data(), whole.get_data(), rtol=0, atol=1e-12)
+    if sfreq != rate:
+        held, _ = sinc.hold(values[1], Fraction(0), Fraction(sfreq) / Fraction(rate), out.n_times)
+        np.testing.assert_array_equal(out.get_data()[1], held)

@@ -80,12 +80,26 @@ class Reader(Method):
         if path.is_file() and not path.stat().st_size:
             raise DataError("The file is empty. Copy it again from its source.")
         content = self.read(path)
-        if self.scale != 1:
-            for inst in content if isinstance(content, list) else [content]:
-                if hasattr(inst, "load_data"):
-                    inst.load_data()
-                types = inst.get_channel_types()
-                if picks := [index for index, kind in enumerate(types) if kind in VOLTAGE_TYPES]:
-                    # Before MNE 1.13, Epochs ignore `picks` with channel_wise=False.
-                    inst.apply_function(lambda signal: signal * self.scale, picks)
-        return content
+        if self.scale == 1:
+            return content
+        if isinstance(content, list):
+            return [_scaled(inst, self.scale) for inst in content]
+        return _scaled(content, self.scale)
+
+
+def _scaled(inst: Any, scale: float) -> Any:
+    """Multiply the electrodes' signals. A Raw that is on disk stays there."""
+    import mne
+    import numpy as np
+
+    from erpkit.data.scaled import ScaledRaw
+
+    is_electrode = np.isin(inst.get_channel_types(), list(VOLTAGE_TYPES))
+    if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
+        return ScaledRaw(inst, np.where(is_electrode, scale, 1.0))
+    if hasattr(inst, "load_data"):
+        inst.load_data()
+    if is_electrode.any():
+        # Before MNE 1.13, Epochs ignore `picks` with channel_wise=False.
+        inst.apply_function(lambda signal: signal * scale, np.flatnonzero(is_electrode))
+    return inst

@@ -15,6 +15,7 @@ import erpkit
 from erpkit_files.channel_types import declared_type, is_trigger_name, is_unstated
 from erpkit_files.edf_events import add_texts, trigger_codes
 from erpkit_files.edf_file import ANNOTATIONS, EdfFile, Signal
+from erpkit_files.edf_signal import multiply, quick_to_read
 from erpkit_files.markers import listed
 from erpkit_files.triggers import (
     Line,
@@ -141,11 +142,12 @@ class Edf(erpkit.Reader):
     def _to_volts(self, raw: mne.io.BaseRaw, units: dict[str, str]) -> None:
         """Scale the channels whose unit MNE takes for volts without knowing it."""
         if not self.unit and (unstated := [name for name in units if not volts(units[name])]):
-            assume_microvolts(raw.load_data().get_data(unstated), self.scale)
+            picks = map(raw.ch_names.index, unstated)
+            assume_microvolts((raw.get_data([pick])[0] for pick in picks), self.scale)
         for name, unit in units.items():
             factor = (volts(unit) or volts(self.unit or "uV") or 1) / _MNE_UNITS.get(unit, 1)
             if factor != 1:
-                raw.load_data().apply_function(lambda x, by=factor: x * by, [name])
+                multiply(raw, [name], factor)
 
 
 def _share_of_changes(edf: EdfFile, index: int) -> float:
@@ -225,5 +227,4 @@ def _open(
             ) from error
     if stim in kept and port is None:
         raw.set_channel_types({raw.ch_names[kept.index(stim)]: "misc"}, on_unit_change="ignore")
-    # MNE takes no account of pauses when it places text annotations.
-    return raw.set_annotations(None)
+    return quick_to_read(raw, edf)

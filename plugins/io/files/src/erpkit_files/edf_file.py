@@ -115,10 +115,15 @@ class EdfFile:
         first, last = start // size, math.ceil(stop / size)
         left, right = min(offsets), max(offsets) + size
         words = np.empty((len(channels), last - first, size), np.int32)
+        adjacent = offsets == list(range(left, right, size))
         for record, block in self._blocks(first, last, left, right):
-            rows = slice(record - first, record - first + len(block))
+            rows = words[:, record - first : record - first + len(block)]
+            if adjacent:
+                rows[:] = block.reshape(len(block), len(channels), size).swapaxes(0, 1)
+                continue
             for channel, offset in enumerate(offsets):
-                words[channel, rows] = block[:, offset - left : offset - left + size]
+                rows[channel] = block[:, offset - left : offset - left + size]
+        words >>= 8 * (4 - self.word_bytes)
         joined = words.reshape(len(channels), (last - first) * size)
         return joined[:, start - first * size : stop - first * size]
 
@@ -152,11 +157,11 @@ class EdfFile:
         """Read words `left` up to `right` of records `first` up to `last`.
 
         Yield a record's number with the words from there on, shape (n_records, right - left).
+        Each is the high end of a 32-bit integer, sign included, so it has yet to be shifted down.
         """
         width, header = self.word_bytes, 256 * (len(self.signals) + 1)
         record_bytes = width * sum(signal.samples for signal in self.signals)
         at_once = max(_SMALLEST_READ // record_bytes, 1)
-        # With the bytes before it, a word is the high end of a 32-bit integer, sign included.
         lead = 4 - width
         with self.path.open("rb") as file:
             for record in range(first, last, at_once):
@@ -166,7 +171,7 @@ class EdfFile:
                 if len(stored := file.read(length)) < length:
                     raise erpkit.DataError(f"The file became shorter while it was read. {COPY}")
                 wide = np.ndarray((count, right - left), "<i4", stored, 0, (record_bytes, width))
-                yield record, wide >> 8 * lead
+                yield record, wide
 
     @staticmethod
     def _check_format(fixed: bytes) -> None:

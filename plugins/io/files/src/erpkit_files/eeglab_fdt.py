@@ -26,7 +26,14 @@ class RawFdt(mne.io.BaseRaw):
         self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
     ) -> None:
         extras = self._raw_extras[fi]
-        stored = np.memmap(self.filenames[fi], "<f4", "r", shape=extras["shape"])
-        block = stored[start:stop, idx].T
-        data[:] = block if mult is None else mult @ block
+        channels = extras["shape"][1]
+        # Not a memory map, whose pages would count as memory in use once they had been touched.
+        size = max(2**18 // channels, 1)
+        for first in range(start, stop, size):
+            count = min(size, stop - first)
+            stored = np.fromfile(
+                self.filenames[fi], "<f4", count * channels, offset=4 * first * channels
+            )
+            block = stored.reshape(count, channels)[:, idx].T
+            data[:, first - start : first - start + count] = block if mult is None else mult @ block
         data *= extras["unit"] * (cals if mult is None else 1)

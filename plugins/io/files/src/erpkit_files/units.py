@@ -26,7 +26,7 @@ def volts(unit: str) -> float | None:
 
 def assume_microvolts(signals: Iterable[np.ndarray], scale: float = 1) -> None:
     """Note that signals of no stated unit are taken as µV, or refuse if they are too small."""
-    finite = [signal[np.isfinite(signal)] for signal in signals]
+    finite = (signal[np.isfinite(signal)] for signal in signals)
     spreads = [np.subtract(*np.percentile(x, [75, 25])) for x in finite if len(x)]
     spread = np.median([value for value in spreads if value > 0] or [1.0])
     if spread * scale < 0.2:

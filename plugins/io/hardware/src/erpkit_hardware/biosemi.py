@@ -15,6 +15,7 @@ from pydantic import Field
 import erpkit
 from erpkit_files.edf_events import Timeline
 from erpkit_files.edf_file import BdfFile, Signal
+from erpkit_files.edf_signal import quick_to_read
 from erpkit_files.markers import is_event
 from erpkit_files.wording import in_words, read_sentence
 
@@ -65,13 +66,13 @@ class Biosemi(erpkit.Reader):
             _add_texts(raw, bdf, with_events=self.events != "triggers")
         triggers = None
         if words is not None:
-            words = words[np.arange(raw.n_times) * len(words) // raw.n_times]
+            words = _at_each_sample(words, raw.n_times)
             _add_pauses(raw, words)
             triggers = words & TRIGGER_BITS
         if line is not None:
             signal = bdf.signals[line]
             values = _levels(signal, bdf.words(line).ravel())
-            triggers = values[np.arange(raw.n_times) * len(values) // raw.n_times]
+            triggers = _at_each_sample(values, raw.n_times)
         if triggers is not None and self.events != "annotations":
             _add_triggers(raw, triggers, self.mask)
         elif status is not None:
@@ -88,6 +89,11 @@ class Biosemi(erpkit.Reader):
         elif self.stim_channel or self.events == "triggers":
             source = f", with events from {self.stim_channel or 'the trigger channel'}"
         return read_sentence(f"BioSemi Data Format files{source}{masked}", self.scale)
+
+
+def _at_each_sample(values: np.ndarray, n_times: int) -> np.ndarray:
+    """Hold the values of a channel that may have a rate of its own."""
+    return values if len(values) == n_times else values[np.arange(n_times) * len(values) // n_times]
 
 
 def _status(bdf: BdfFile, advise: bool) -> tuple[str | None, np.ndarray | None, list[str]]:
@@ -154,9 +160,11 @@ def _codes(signal: Signal, words: np.ndarray) -> np.ndarray:
 
     BioSemi's own words are the codes themselves, whatever range the header gives.
     """
+    if not 0 < signal.gain < 0.01:
+        return words
     physical = signal.gain * words + signal.offset
     whole = np.rint(physical)
-    if 0 < signal.gain < 0.01 and np.abs(physical - whole).max() <= signal.gain:
+    if np.abs(physical - whole).max() <= signal.gain:
         same_steps = np.array_equal(np.diff(whole) != 0, np.diff(words) != 0)
         return whole.astype(np.int64) if same_steps else words
     return words
@@ -179,8 +187,7 @@ def _open(bdf: BdfFile, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
         raw = mne.io.read_raw_bdf(
             bdf.path, misc=misc, stim_channel=status, preload=preload, encoding="latin1"
         )
-    # MNE takes no account of pauses when it places text annotations.
-    return raw.set_annotations(None)
+    return quick_to_read(raw, bdf)
 
 
 def _misread(electrodes: list[Signal]) -> list[str]:

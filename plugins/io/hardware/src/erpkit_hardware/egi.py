@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 import erpkit
+from erpkit_files.edf_signal import multiply
 from erpkit_hardware.companions import COPY, first_bytes, gathered
 from erpkit_hardware.library import read_sentence, reading
 from erpkit_hardware.marks import Mark, annotate, event, is_artefact
@@ -85,7 +86,8 @@ def _read_simple(path: Path) -> mne.io.BaseRaw:
         raw = mne.io.read_raw_egi(path, exclude=[])
     # A step of the converter is range / 2**bits microvolts, which MNE takes for volts.
     if bits and span and raw.info["chs"][0]["cal"] > 1e-3 * span * 0.5**bits:
-        raw.load_data().apply_function(lambda data: data * 1e-6, "eeg", channel_wise=False)
+        eeg = mne.pick_types(raw.info, eeg=True, exclude=[])
+        multiply(raw, [raw.ch_names[index] for index in eeg], 1e-6)
     marks, breaks = [], []
     names = _event_channels(raw)
     # By position, since an event may be called "stim" or "resp", which MNE takes for a type.

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -16,32 +18,97 @@ HALF_WIDTH = 32
 BETA = 10.0
 PASSBAND = 0.8
 """The share of the new Nyquist frequency that downsampling leaves untouched."""
+# New samples in one matrix product. More would multiply more zeros, and fewer would run slower.
+_GROUP = 24
+# About so many old samples are read at a time.
+_BLOCK = 8192
 
 
-def interpolate(data: np.ndarray, first: Fraction, step: Fraction, out: np.ndarray) -> None:
+@dataclass(frozen=True)
+class Signal:
+    """A signal of shape (..., n_channels, n_times), which need not be in memory."""
+
+    read: Callable[[int, int], np.ndarray]
+    """Returns the samples from start up to stop."""
+    n_times: int
+
+    @classmethod
+    def of(cls, data: np.ndarray) -> Signal:
+        """Read from an array."""
+        return cls(lambda start, stop: data[..., start:stop], data.shape[-1])
+
+    def part(self, begin: int, end: int) -> Signal:
+        """Return the samples from `begin` up to `end` as a signal of their own."""
+        return Signal(lambda start, stop: self.read(begin + start, begin + stop), end - begin)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The `new` samples are the old ones from `start` up to `stop`, times `weights`."""
+
+    new: slice
+    start: int
+    stop: int
+    weights: np.ndarray
+
+
+def interpolate(signal: Signal, first: Fraction, step: Fraction, out: np.ndarray) -> None:
     """Fill ``out[..., k]`` with the signal at position ``first + k * step``.
 
-    Both arrays have shape (..., n_channels, n_times). A new sample is NaN if the kernel reaches
-    a missing one.
+    A new sample is NaN if the kernel reaches a missing one.
     """
-    # A whole number of the ratio's periods gives every block the same weights.
+    block: list[_Group] = []
+    for group in _groups(first, step, out.shape[-1]):
+        block.append(group)
+        # In upsampling, the new samples set the limit, since their weights take the memory.
+        longest = max(group.stop - block[0].start, group.new.stop - block[0].new.start)
+        if longest >= _BLOCK or group.new.stop == out.shape[-1]:
+            _fill(signal, block, out)
+            block = []
+
+
+def _groups(first: Fraction, step: Fraction, n_new: int) -> Iterator[_Group]:
+    """Divide the new samples into groups, in order."""
+    # After a whole number of the ratio's periods, the same weights come round again.
     period = step.denominator
-    size = period * max(48 // period, 1) if period <= 256 else 32
+    cycle = period * max(_GROUP // period, 1) if period <= 1024 else _GROUP
+    per_cycle = max(round(cycle / _GROUP), 1)
+    size = math.ceil(cycle / per_cycle)
     reach = math.ceil(HALF_WIDTH * max(float(step), 1))
-    weights_at = functools.lru_cache(maxsize=1)(_weights)
-    for done in range(0, out.shape[-1], size):
-        count = min(size, out.shape[-1] - done)
+    weights_at = functools.lru_cache(maxsize=per_cycle)(_weights)
+    done = 0
+    while done < n_new:
+        count = min(size, cycle - done % cycle, n_new - done)
         whole, phase = divmod(first + done * step, 1)
         weights = weights_at(float(phase) + reach, float(step), count, reach)
+        start = whole - reach
+        yield _Group(slice(done, done + count), start, start + len(weights), weights)
+        done += count
+
+
+def _fill(signal: Signal, groups: list[_Group], out: np.ndarray) -> None:
+    """Compute successive groups from one reading of the signal."""
+    start, stop = groups[0].start, max(group.stop for group in groups)
+    # Past its ends, the signal is continued by point reflection, so their mirror images are read.
+    before, after = max(-start, 0), max(stop - signal.n_times, 0)
+    low = max(min(start, signal.n_times - 1 - after), 0)
+    data = signal.read(low, min(max(stop, before + 1), signal.n_times))
+    origin = low - before
+    with np.errstate(invalid="ignore"):
         for trial in np.ndindex(data.shape[:-2]):
-            with np.errstate(invalid="ignore"):
-                piece = _extended(data[trial], whole - reach, whole - reach + len(weights))
-                block = piece @ weights
-            if not np.isfinite(block).all():
+            old, new = data[trial], out[trial]
+            if before or after:
+                old = np.pad(old, [(0, 0), (before, after)], "reflect", reflect_type="odd")
+            pieces = [old[:, group.start - origin : group.stop - origin] for group in groups]
+            for group, piece in zip(groups, pieces, strict=True):
+                np.matmul(piece, group.weights, out=new[:, group.new])
+            if np.isfinite(new[:, groups[0].new.start : groups[-1].new.stop]).all():
+                continue
+            for group, piece in zip(groups, pieces, strict=True):
                 missing = ~np.isfinite(piece)
-                block = np.where(missing, 0, piece) @ weights
-                block[missing @ np.abs(weights) > 0] = np.nan
-            out[trial][:, done : done + count] = block
+                values = np.where(missing, 0, piece) @ group.weights
+                values[missing @ np.abs(group.weights) > 0] = np.nan
+                new[:, group.new] = values
 
 
 def _weights(first: float, step: float, count: int, reach: int) -> np.ndarray:
@@ -51,7 +118,7 @@ def _weights(first: float, step: float, count: int, reach: int) -> np.ndarray:
     table = _kernel((1 + PASSBAND) / 2 if step > 1 else 1.0)
     weights = np.interp(lags / max(step, 1), *table, left=0, right=0)
     # With an exact sum of one, an offset passes with no ripple, whatever its size.
-    return (weights / weights.sum(axis=1, keepdims=True)).T
+    return np.ascontiguousarray((weights / weights.sum(axis=1, keepdims=True)).T)
 
 
 @functools.cache
@@ -59,17 +126,6 @@ def _kernel(cutoff: float) -> tuple[np.ndarray, np.ndarray]:
     """Tabulate the Kaiser-windowed sinc. `cutoff` is a share of the lower Nyquist frequency."""
     lags = np.linspace(-HALF_WIDTH, HALF_WIDTH, 2 * HALF_WIDTH * 1024 + 1)
     return lags, np.sinc(cutoff * lags) * np.kaiser(len(lags), BETA)
-
-
-def _extended(data: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Return ``data[:, start:stop]``, continued past the ends by point reflection."""
-    n_times = data.shape[1]
-    before, after = max(-start, 0), max(stop - n_times, 0)
-    if not before and not after:
-        return data[:, start:stop]
-    low, high = max(min(start, n_times - 1 - after), 0), max(stop, before + 1)
-    padded = np.pad(data[:, low:high], [(0, 0), (before, after)], "reflect", reflect_type="odd")
-    return padded[:, start - low + before : stop - low + before]
 
 
 def hold(values: np.ndarray, first: Fraction, step: Fraction, count: int) -> tuple[np.ndarray, int]:
@@ -86,4 +142,4 @@ def hold(values: np.ndarray, first: Fraction, step: Fraction, count: int) -> tup
 
 
 def _onsets(values: np.ndarray) -> np.ndarray:
-    return np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]) & (values != 0))
