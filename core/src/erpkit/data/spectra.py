@@ -91,7 +91,7 @@ def _block_size(length: int, margin: int) -> int:
     """Return the size, quick to transform, that covers a stretch with the least work."""
     sizes = [factor << power for factor in (1, 3, 5) for power in range(4, 28)]
     # Larger blocks leave the processor's cache, and take memory for little gain.
-    largest = max(2**16, 6 * margin)
+    largest = max(3 << 14, 6 * margin)
 
     def cost(size: int) -> float:
         return math.ceil(length / (size - 2 * margin)) * size * math.log(size)

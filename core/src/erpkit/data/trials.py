@@ -178,7 +178,8 @@ class Trials:
 
     def less_baseline(self, window: tuple[float, float], rows: np.ndarray | None = None) -> Trials:
         """Subtract the mean over a window from each stored trial, or from those under a mask."""
-        offsets = self.stored[..., window_slice(self.times, window)].mean(axis=-1, dtype=float)
+        part = self.stored[..., window_slice(self.times, window)]
+        offsets = np.einsum("nct->nc", part).astype(float) / part.shape[-1]  # Quicker than mean.
         if rows is not None:
             offsets[~rows] = 0
         return replace(self, offsets=offsets, extremes={})
