@@ -18,7 +18,7 @@ _Out = Annotated[
 _Quick = Annotated[bool, typer.Option("--quick", help="Run fewer scenarios and repeats.")]
 _Study = Annotated[Path | None, typer.Option(help="Take the noise from this study's recordings.")]
 _Repeats = Annotated[
-    int | None, typer.Option(min=2, max=10_000, help="The data sets in each scenario.")
+    int | None, typer.Option(min=1, max=10_000, help="The data sets in each scenario.")
 ]
 _Seed = Annotated[int, typer.Option(min=0, help="The seed of the data and of the methods.")]
 _Methods = Annotated[
@@ -53,6 +53,8 @@ def bench(
     """Score every installed method against a known truth."""
     # With Numba, MNE compiles for longer than a quick run takes.
     os.environ.setdefault("MNE_USE_NUMBA", "false")
+    if repeats == 1 and suite != "speed":
+        raise typer.BadParameter("An interval needs at least 2.", param_hint="--repeats")
     named = tuple(method or ()), tuple(add or ()), tuple(scenario or ())
     chosen = find_suite(suite, Options(quick, seed, repeats, study, *named, baseline))
 

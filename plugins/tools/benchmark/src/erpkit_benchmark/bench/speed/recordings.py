@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -75,9 +76,11 @@ def simulate(folder: Path, subjects: int, trials: int, seed: int) -> float:
 def repeat(source: Path, folder: Path, subjects: int) -> Path:
     """Fill a folder with this many subjects, taking the files of `source` in turn."""
     folder.mkdir()
-    files = sorted(source.glob("sub-*_raw.fif"))
+    files, links = sorted(source.glob("sub-*")), {folder / "rest.npz": source / "rest.npz"}
     for number in range(subjects):
-        file, link = files[number % len(files)], folder / f"sub-{number + 1:02}_raw.fif"
+        file = files[number % len(files)]
+        links[folder / re.sub(r"\d+", f"{number + 1:02}", file.name, count=1)] = file
+    for link, file in links.items():
         try:
             os.link(file, link)
         except OSError:

@@ -14,21 +14,30 @@ from erpkit_benchmark.bench.suite import Row
 
 METRICS = (
     Metric("largest difference", "From the peer's result. The note gives the unit."),
+    Metric("relative difference", "From the peer's averages, in root mean square, over theirs."),
     Metric("times as fast", "The peer's time over this one's, as the geometric mean of rounds."),
     Metric("time ratio", "This time over that of the run in the note."),
     Metric("memory ratio", "This peak memory over that of the run in the note."),
-    Metric("time", "By the clock, for the whole command, on one thread.", "s"),
+    Metric("disk ratio", "The size of the results and the cache, over that of the recordings."),
+    Metric("time", "By the clock, for the whole command, on one thread for each job.", "s"),
     Metric("processor time", "On one thread. A busy machine changes it less than time.", "s"),
     Metric("memory", "The process's peak resident memory, Python and libraries included.", "MB"),
     Metric("size", "One subject's recording in float64.", "MB"),
 )
 
 
-def agreement(scenario: str, method: str, gap: float, tolerance: float, note: str) -> Row:
-    """Return the largest difference from the peer. Times count for nothing unless it is small."""
+def agreement(
+    scenario: str,
+    method: str,
+    gap: float,
+    tolerance: float,
+    note: str,
+    metric: str = "largest difference",
+) -> Row:
+    """Return the difference from the peer. Times count for nothing unless it is small."""
     if not gap <= tolerance:
         raise erpkit.DataError(f"The result differs from the peer's by {gap:.2g} ({note}).")
-    return Row(scenario, method, "largest difference", gap, n=1, note=note)
+    return Row(scenario, method, metric, gap, n=1, note=note)
 
 
 def ratio_row(
