@@ -182,3 +182,11 @@ def test_a_code_that_reads_like_a_mark_is_an_event_but_bad_with_an_underscore_is
     found = read(Egi(), write(path, badg=[50], edge=[90], BAD_=range(200, 250)))
     assert (found.events, found.segments) == ([(50, "badg"), (90, "edge")], [(0, 400)])
     assert found.raw.annotations.duration[-1] == 0.5
+
+
+def test_a_folder_stays_on_disk_and_its_blocks_are_those_of_the_whole(tmp_path):
+    write_mff(tmp_path / "a.mff")
+    raw = Egi().load(tmp_path / "a.mff")
+    assert not raw.preload
+    blocks = [raw.get_data(None, start, start + 37) for start in range(0, raw.n_times, 37)]
+    np.testing.assert_array_equal(np.hstack(blocks), raw.get_data())

@@ -80,7 +80,8 @@ class RawRecords(mne.io.BaseRaw):
             words = layout.file.span(places, first, min(first + size, stop))
             out = data[:, first - start : first - start + size]
             values = out if mult is None else np.empty(words.shape)
-            np.multiply(words, layout.gain[idx, None], out=values)
+            values[:] = words
+            values *= layout.gain[idx, None]
             values += layout.offset[idx, None]
             values *= layout.unit[idx, None]
             for row in np.flatnonzero(layout.is_trigger[idx]):

@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -76,11 +76,14 @@ def _groups(first: Fraction, step: Fraction, n_new: int) -> Iterator[_Group]:
     size = math.ceil(cycle / per_cycle)
     reach = math.ceil(HALF_WIDTH * max(float(step), 1))
     weights_at = functools.lru_cache(maxsize=per_cycle)(_weights)
+    # In whole numbers, which are as exact as fractions and much quicker.
+    unit = math.lcm(first.denominator, period)
+    offset, stride = int(first * unit), int(step * unit)
     done = 0
     while done < n_new:
         count = min(size, cycle - done % cycle, n_new - done)
-        whole, phase = divmod(first + done * step, 1)
-        weights = weights_at(float(phase) + reach, float(step), count, reach)
+        whole, phase = divmod(offset + done * stride, unit)
+        weights = weights_at(phase / unit + reach, stride / unit, count, reach)
         start = whole - reach
         yield _Group(slice(done, done + count), start, start + len(weights), weights)
         done += count
@@ -94,21 +97,25 @@ def _fill(signal: Signal, groups: list[_Group], out: np.ndarray) -> None:
     low = max(min(start, signal.n_times - 1 - after), 0)
     data = signal.read(low, min(max(stop, before + 1), signal.n_times))
     origin = low - before
-    with np.errstate(invalid="ignore"):
-        for trial in np.ndindex(data.shape[:-2]):
-            old, new = data[trial], out[trial]
+    filled = slice(groups[0].new.start, groups[-1].new.stop)
+    for trial in np.ndindex(data.shape[:-2]):
+        old = data[trial]
+        with np.errstate(invalid="ignore"):
             if before or after:
                 old = np.pad(old, [(0, 0), (before, after)], "reflect", reflect_type="odd")
-            pieces = [old[:, group.start - origin : group.stop - origin] for group in groups]
-            for group, piece in zip(groups, pieces, strict=True):
-                np.matmul(piece, group.weights, out=new[:, group.new])
-            if np.isfinite(new[:, groups[0].new.start : groups[-1].new.stop]).all():
-                continue
-            for group, piece in zip(groups, pieces, strict=True):
-                missing = ~np.isfinite(piece)
-                values = np.where(missing, 0, piece) @ group.weights
-                values[missing @ np.abs(group.weights) > 0] = np.nan
-                new[:, group.new] = values
+            new = _weighted(old, origin, groups)
+        if not np.isfinite(new).all():
+            missing = ~np.isfinite(old)
+            new = _weighted(np.where(missing, 0, old), origin, groups)
+            reaches = [replace(group, weights=np.abs(group.weights)) for group in groups]
+            new[_weighted(missing, origin, reaches) > 0] = np.nan
+        out[trial][:, filled] = new
+
+
+def _weighted(old: np.ndarray, origin: int, groups: list[_Group]) -> np.ndarray:
+    """Return the groups' new samples, given the old ones from sample `origin` on."""
+    products = [x.weights.T @ old[:, x.start - origin : x.stop - origin].T for x in groups]
+    return np.concatenate(products).T
 
 
 def _weights(first: float, step: float, count: int, reach: int) -> np.ndarray:
