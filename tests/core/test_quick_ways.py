@@ -158,6 +158,14 @@ def test_single_precision_is_used_only_where_it_keeps_1e_5_uv(monkeypatch, spike
     assert np.abs(ours - known).std() < 1e-11
 
 
+def test_meg_is_never_held_in_single_precision(monkeypatch):
+    monkeypatch.setattr(spectra, "SINGLE_FROM", 0)
+    raw = long_recording()
+    raw.set_channel_types({raw.ch_names[0]: "mag"}, on_unit_change="ignore")
+    taps = Filter(low=0.1, high=30).kernel(raw.copy())
+    assert spectra.Spectra.of(erpkit.Blocks.of(raw), 1700).convolved(taps).dtype == np.float64
+
+
 def test_a_study_in_single_precision_keeps_its_trials_and_values(tmp_path, monkeypatch):
     monkeypatch.setattr(spectra, "SINGLE_FROM", 0)
     pipeline = {

@@ -10,6 +10,7 @@ import numpy as np
 
 from erpkit.data.names import eeg_names
 from erpkit.data.trials import Trials
+from erpkit.data.windows import window_slice
 
 # Trials whose extremes are found at once: few enough to stay in the CPU's cache.
 _BLOCK = 8
@@ -58,14 +59,23 @@ class Envelope:
     @functools.cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest values, each of shape (n_trials, n_times), in volts."""
+        kept = self._trials.members[:, 0]
+        low, high = self._of_all_stored()
+        return low[kept].astype(float, copy=False), high[kept].astype(float, copy=False)
+
+    def largest(self, window: tuple[float, float] | None = None) -> np.ndarray:
+        """Return each trial's largest absolute value in a window, in volts."""
+        low, high = (bound[:, window_slice(self.times, window)] for bound in self._of_all_stored())
+        largest = np.maximum(-low.min(axis=1), high.max(axis=1))
+        return largest[self._trials.members[:, 0]].astype(float)
+
+    def _of_all_stored(self) -> tuple[np.ndarray, np.ndarray]:
         known, key = self._trials.extremes, self._columns.tobytes() + self._weights.tobytes()
         if key not in known:
             low, high = self._before_reference()
             reference = self._reference()
             known[key] = low - reference, high - reference
-        kept = self._trials.members[:, 0]
-        low, high = known[key]
-        return low[kept].astype(float, copy=False), high[kept].astype(float, copy=False)
+        return known[key]
 
     def _before_reference(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the extremes of every stored trial, and forget those of other references."""

@@ -20,7 +20,8 @@ from erpkit.data.names import VOLTAGE_TYPES
 SINGLE_FROM = 5_000_000
 """A recording of this many values is held in single precision, where its signals allow that."""
 LARGEST_SINGLE = 5e-3
-"""In volts, beside a block's offset and drift. Single precision rounds this by about 1e-4 µV."""
+"""In volts, beside a block's offset and drift. Single precision rounds a sample by up to 3e-7 of
+the largest filtered value near it: 3e-5 µV beside 100 µV."""
 # Channels that are transformed at once: few enough to stay in the processor's cache.
 _ROWS = 8
 
@@ -54,14 +55,16 @@ class Spectra:
     def of(cls, recording: Blocks, margin: int) -> Spectra:
         """Transform a recording that it `suits`."""
         header, blocks = recording.header, []
-        is_large = header.info["nchan"] * header.n_times >= SINGLE_FROM
         is_voltage = np.isin(header.get_channel_types(), VOLTAGE_TYPES)
+        # A MEG sensor can jump by a million times its signal.
+        has_meg = bool({"mag", "grad", "ref_meg"} & set(header.get_channel_types()))
+        may_be_single = header.info["nchan"] * header.n_times >= SINGLE_FROM and not has_meg
         for stretch in segments(header):
             size = _block_size(stretch[1] - stretch[0], margin)
             for start in range(*stretch, size - 2 * margin):
                 stop = min(start + size - 2 * margin, stretch[1])
                 data = _extended(recording, stretch, start - margin, stop + margin)
-                spectrum = _transformed(data, size, is_voltage if is_large else None)
+                spectrum = _transformed(data, size, is_voltage if may_be_single else None)
                 blocks.append(_Block(start, stop, size, spectrum))
         return cls(header, margin, blocks)
 

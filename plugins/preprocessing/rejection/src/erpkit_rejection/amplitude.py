@@ -88,9 +88,7 @@ class Amplitude(erpkit.Selector):
         ):
             return None
         factor = next(iter(self._judged(envelope.info).values()))[1]
-        window = erpkit.window_slice(envelope.times, self.window)
-        low, high = (bound[:, window] for bound in envelope.bounds)
-        return np.maximum(-low.min(axis=1), high.max(axis=1)) <= self.limit / factor
+        return envelope.largest(self.window) <= self.limit / factor
 
     def _given(self, unit: str) -> list[str]:
         """Name the parameters that are set for channels with this unit."""
