@@ -289,3 +289,11 @@ def test_other_rules_reuse_the_cached_fit_and_give_what_a_cold_run_does(
         np.testing.assert_equal(dict(one.arrays), dict(another.arrays))
     erpkit.run(study(folder, OVERRIDE + "[]\ncomponents = 8"), tmp_path / "out", report=False)
     assert len(fits) == 4
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e3])
+def test_the_quick_bound_lies_just_below_the_literal_loss(scale):
+    sources = scale * np.random.default_rng(0).laplace(size=(8, 60_001))
+    literal = (np.logaddexp(sources, -sources) - np.log(2)).mean(axis=1).sum() - 8 * np.log(3)
+    shortfall = literal - infomax._least_loss(3 * np.eye(8), sources)
+    assert 0 < shortfall < 2e-4 * max(scale, 1)

@@ -20,6 +20,8 @@ HALVINGS = 10
 SMALLEST_EIGENVALUE = 0.01
 _FACTORS = 100
 """So many numbers from 1 to 2 can be multiplied without overflow, and share one logarithm."""
+_MARGIN = 1e-5
+"""About a hundred times the rounding of single precision."""
 
 
 @dataclass(frozen=True)
@@ -91,11 +93,12 @@ class _Search:
         """Halve a step until it lowers the loss, and take it. Return it, and whether one did."""
         for halvings in range(HALVINGS):
             move = direction / 2**halvings
-            with np.errstate(over="ignore", invalid="ignore"):
+            with np.errstate(over="ignore", under="ignore", invalid="ignore"):
                 transform = np.eye(len(move)) + move
                 sources = np.dot(transform, self.sources, out=self._spare)
                 unmixing = np.dot(transform, self.unmixing)
-                loss = _loss(unmixing, sources, self._scores)
+                may_be_taken = must_move or not _least_loss(unmixing, sources) > self._loss
+                loss = _loss(unmixing, sources, self._scores) if may_be_taken else np.inf
             if is_better := bool(np.isfinite(loss) and loss < self._loss):
                 break
         if is_better or must_move:
@@ -119,6 +122,24 @@ def _loss(unmixing: np.ndarray, sources: np.ndarray, scores: np.ndarray) -> floa
         row += 1
         total -= np.log(padded.reshape(_FACTORS, -1).prod(axis=0)).sum()
     return total / size - np.linalg.slogdet(unmixing)[1]
+
+
+def _least_loss(unmixing: np.ndarray, sources: np.ndarray) -> float:
+    """Return a lower bound of `_loss`, in a tenth of its time. Up to half the steps end here.
+
+    It is log cosh y = |y| + log(1 + exp(-2 |y|)) - log 2 in single precision, less a wide margin.
+    """
+    total, (count, size) = 0.0, sources.shape
+    padded = np.ones(size + -size % _FACTORS, np.float32)
+    row = padded[:size]
+    for source in sources:
+        row[:] = source
+        total += float(np.abs(row, out=row).sum())
+        row *= -2
+        np.exp(row, out=row)
+        row += 1
+        total += float(np.log(padded.reshape(_FACTORS, -1).prod(axis=0)).sum())
+    return (1 - _MARGIN) * total / size - count * np.log(2) - np.linalg.slogdet(unmixing)[1]
 
 
 def _direction(gradient: np.ndarray, h: np.ndarray, history: deque[_Step]) -> np.ndarray:
