@@ -156,7 +156,8 @@ def test_a_choice_of_filter_after_ica_fits_once(tmp_path, monkeypatch):
     from erpkit_cleaning import ICA
 
     calls = []
-    monkeypatch.setattr(ICA, "apply", lambda _, inst: calls.append(1) or inst.copy())
+    monkeypatch.setattr(ICA, "fit", lambda _, inst: calls.append(1) or {})
+    monkeypatch.setattr(ICA, "apply_fitted", lambda _, inst, fitted: inst)
     steps = ["ica", {"use": "filter", "high": choice("high")}]
     compare = {"reference": ["average", "rest"], "high": [10, 20, 30]}
     results = synthetic.run(tmp_path, recording(), pipeline={"preprocess": steps}, compare=compare)

@@ -126,3 +126,17 @@ def test_the_notes_of_work_fetched_later_are_repeated_from_disk(tmp_path):
     for _ in "computed", "cached":
         assert run([fetches(Later(start(3)))], Store(tmp_path))[1] == [erpkit.Note("started")]
     assert CALLS == {"start": 1}
+
+
+@pytest.mark.parametrize("forgoes", [False, True])
+def test_a_step_that_forgoes_later_work_frees_what_only_that_needed(forgoes):
+    @step("preprocess")
+    def look(value, fetch):
+        if forgoes:
+            fetch.forgo()
+        gc.collect()
+        return "start" in ALIVE
+
+    first = start(1)
+    values, _, _ = run([look(total(first), Later(add(Taken(first), 1, "more")))])
+    assert values == [not forgoes]

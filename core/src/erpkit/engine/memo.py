@@ -12,7 +12,7 @@ from erpkit.cache.store import Store
 from erpkit.context import Note, current, entered
 from erpkit.engine.keys import Keys
 from erpkit.engine.record import Kept, Record
-from erpkit.engine.work import Handed, Later, Taken, Work
+from erpkit.engine.work import Fetch, Handed, Later, Taken, Work
 from erpkit.study.variants import Variant
 
 T = TypeVar("T")
@@ -115,7 +115,7 @@ class Memo:
 
     def _computed(self, work: Work[T], variant: Variant) -> Result[T]:
         trail: dict[str, Record] = {}
-        arguments = [self._argument(argument, variant, trail) for argument in work.arguments]
+        arguments = [self._argument(work, one, variant, trail) for one in work.arguments]
         # A method may look at what was kept before it, such as for the subject's other recordings.
         earlier = [
             (kept.method, kept.place(), kept.arrays)
@@ -142,10 +142,15 @@ class Memo:
         self._to_disk(work, result)
         return result
 
-    def _argument(self, argument: Any, variant: Variant, trail: dict[str, Record]) -> Any:
+    def _argument(
+        self, caller: Work[Any], argument: Any, variant: Variant, trail: dict[str, Record]
+    ) -> Any:
         """Return what a step gets for one argument, and add that work's records to `trail`."""
         if isinstance(argument, Later):
-            return lambda: self._fetch(argument.work, variant, trail)
+            return Fetch(
+                get=lambda: self._fetch(argument.work, variant, trail),
+                forgo=lambda: self._forgo(caller, argument.work),
+            )
         if not isinstance(argument, Work | Taken):
             return argument
         work = argument if isinstance(argument, Work) else argument.work
@@ -162,6 +167,13 @@ class Memo:
         result = self.get(work, variant)
         trail |= {record.key: record for record in result.trail}
         return result.value
+
+    def _forgo(self, caller: Work[Any], work: Work[Any]) -> None:
+        claims = self._claims.get(self.key(caller), [])
+        for claim in [x for x in claims if isinstance(x, Later)]:
+            if self.key(claim.work) == self.key(work):
+                claims.remove(claim)
+                self.release(work)
 
     def _say(self, notes: list[Note]) -> None:
         said = self._context.notes

@@ -22,7 +22,7 @@ from erpkit.data.spectra import Spectra
 from erpkit.data.trials import is_averaged, needs_trials
 from erpkit.engine import opening, steps
 from erpkit.engine.opening import ChannelNames, Loaded, at
-from erpkit.engine.work import Handed, Later, Taken, Work, step
+from erpkit.engine.work import Fetch, Handed, Later, Taken, Work, step
 from erpkit.errors import DataError
 from erpkit.methods.base import blame
 from erpkit.methods.shortcuts import Fits, HighPasses, ReadsInBlocks, has_shortcut
@@ -61,9 +61,12 @@ def _reading(events: Work[Loaded]) -> list[Any]:
 
 
 @step("preprocess")
-def either(quick: Loaded | None, plain: Callable[[], Loaded]) -> Loaded:
+def either(quick: Loaded | None, plain: Fetch[Loaded]) -> Loaded:
     """Take the quick way's result, if it had one."""
-    return plain() if quick is None else quick
+    if quick is None:
+        return plain()
+    plain.forgo()
+    return quick
 
 
 @step("preprocess", shelf="fits")
@@ -133,7 +136,7 @@ def _spectra(recording: Blocks, margin: float) -> Spectra | None:
 
 
 @step("preprocess")
-def high_pass(shared: Transformed | None, method: Any, plain: Callable[[], Loaded]) -> Loaded:
+def high_pass(shared: Transformed | None, method: Any, plain: Fetch[Loaded]) -> Loaded:
     """Filter a recording from its spectra. The signals may be float32, so only ``cut`` gets it."""
     if shared is None:
         return plain()
@@ -142,6 +145,7 @@ def high_pass(shared: Transformed | None, method: Any, plain: Callable[[], Loade
         taps = np.asarray(method.kernel(header), dtype=float)
     if not shared.spectra.takes(taps):
         return plain()
+    plain.forgo()
     filtered = with_signals(header, header.info, shared.spectra.convolved(taps))
     return Loaded(filtered, shared.source, shared.blank)
 

@@ -47,9 +47,21 @@ class Work(Generic[T]):
 
 @dataclass(frozen=True)
 class Later:
-    """Work that a step may not need. The step gets a function that fetches the result."""
+    """Work that a step may not need. The step gets a `Fetch`."""
 
     work: Work[Any]
+
+
+@dataclass(frozen=True)
+class Fetch(Generic[T]):
+    """Call it for the result of `Later` work. After `forgo`, no memory is held for that call."""
+
+    get: Callable[[], T]
+    forgo: Callable[[], None]
+
+    def __call__(self) -> T:
+        """Return the result, which is computed now if need be."""
+        return self.get()
 
 
 @dataclass(frozen=True)

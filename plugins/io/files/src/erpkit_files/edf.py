@@ -15,7 +15,6 @@ import erpkit
 from erpkit_files.channel_types import declared_type, is_trigger_name, is_unstated
 from erpkit_files.edf_events import add_texts, trigger_codes
 from erpkit_files.edf_file import ANNOTATIONS, EdfFile, Signal
-from erpkit_files.edf_signal import multiply, quick_to_read
 from erpkit_files.markers import listed
 from erpkit_files.triggers import (
     Line,
@@ -25,7 +24,7 @@ from erpkit_files.triggers import (
     report_unread,
     retire_lines,
 )
-from erpkit_files.units import Unit, assume_microvolts, volts
+from erpkit_files.units import Unit, assume_microvolts, multiply, volts
 from erpkit_files.wording import read_sentence
 
 _PLAIN_TRIGGER = re.compile(
@@ -227,4 +226,6 @@ def _open(
             ) from error
     if stim in kept and port is None:
         raw.set_channel_types({raw.ch_names[kept.index(stim)]: "misc"}, on_unit_change="ignore")
+    from erpkit_files.edf_signal import quick_to_read
+
     return quick_to_read(raw, edf)

@@ -48,15 +48,6 @@ def quick_to_read(raw: mne.io.BaseRaw, file: EdfFile) -> mne.io.BaseRaw:
     return RawRecords(raw, layout)
 
 
-def multiply(raw: mne.io.BaseRaw, names: list[str], factor: float) -> None:
-    """Scale channels in place. A Raw on disk stays there, so its reader must apply `cals`."""
-    picks = [raw.ch_names.index(name) for name in names]
-    if raw.preload:
-        raw.apply_function(lambda signal: signal * factor, picks)
-    else:
-        raw._cals[picks] *= factor
-
-
 class RawRecords(mne.io.BaseRaw):
     """Channels of one rate in the records of an EDF or BDF file."""
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
+import mne
 import numpy as np
 
 import erpkit
@@ -35,3 +36,12 @@ def assume_microvolts(signals: Iterable[np.ndarray], scale: float = 1) -> None:
             'little for µV. Set the reader\'s unit, such as "V" or "mV".'
         )
     erpkit.note("The file states no unit, so µV was assumed. The reader's unit changes that.")
+
+
+def multiply(raw: mne.io.BaseRaw, names: list[str], factor: float) -> None:
+    """Scale channels in place. A Raw on disk stays there, so its reader must apply `cals`."""
+    picks = [raw.ch_names.index(name) for name in names]
+    if raw.preload:
+        raw.apply_function(lambda signal: signal * factor, picks)
+    else:
+        raw._cals[picks] *= factor

@@ -15,7 +15,6 @@ from pydantic import Field
 import erpkit
 from erpkit_files.edf_events import Timeline
 from erpkit_files.edf_file import BdfFile, Signal
-from erpkit_files.edf_signal import quick_to_read
 from erpkit_files.markers import is_event
 from erpkit_files.wording import in_words, read_sentence
 
@@ -187,6 +186,8 @@ def _open(bdf: BdfFile, status: str | None, misc: list[str]) -> mne.io.BaseRaw:
         raw = mne.io.read_raw_bdf(
             bdf.path, misc=misc, stim_channel=status, preload=preload, encoding="latin1"
         )
+    from erpkit_files.edf_signal import quick_to_read
+
     return quick_to_read(raw, bdf)
 
 

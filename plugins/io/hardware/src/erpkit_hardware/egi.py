@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_files.edf_signal import multiply
+from erpkit_files.units import multiply
 from erpkit_hardware.companions import COPY, first_bytes, gathered
 from erpkit_hardware.library import read_sentence, reading
 from erpkit_hardware.marks import Mark, annotate, event, is_artefact

@@ -1,6 +1,9 @@
 """Read a sampled signal at evenly spaced new times, by band-limited interpolation.
 
 Positions count old samples, and are exact fractions, so that no error builds up along a recording.
+
+A change in the last digit can lead ICA to other components, which users name by number. So the
+sizes of the matrix products here, and the order of their factors, must stay as they are.
 """
 
 from __future__ import annotations
@@ -18,8 +21,6 @@ HALF_WIDTH = 32
 BETA = 10.0
 PASSBAND = 0.8
 """The share of the new Nyquist frequency that downsampling leaves untouched."""
-# New samples in one matrix product. More would multiply more zeros, and fewer would run slower.
-_GROUP = 24
 # About so many old samples are read at a time.
 _BLOCK = 8192
 
@@ -71,22 +72,18 @@ def _groups(first: Fraction, step: Fraction, n_new: int) -> Iterator[_Group]:
     """Divide the new samples into groups, in order."""
     # After a whole number of the ratio's periods, the same weights come round again.
     period = step.denominator
-    cycle = period * max(_GROUP // period, 1) if period <= 1024 else _GROUP
-    per_cycle = max(round(cycle / _GROUP), 1)
-    size = math.ceil(cycle / per_cycle)
+    size = period * max(48 // period, 1) if period <= 256 else 32
     reach = math.ceil(HALF_WIDTH * max(float(step), 1))
-    weights_at = functools.lru_cache(maxsize=per_cycle)(_weights)
+    weights_at = functools.lru_cache(maxsize=1)(_weights)
     # In whole numbers, which are as exact as fractions and much quicker.
     unit = math.lcm(first.denominator, period)
     offset, stride = int(first * unit), int(step * unit)
-    done = 0
-    while done < n_new:
-        count = min(size, cycle - done % cycle, n_new - done)
+    for done in range(0, n_new, size):
+        count = min(size, n_new - done)
         whole, phase = divmod(offset + done * stride, unit)
         weights = weights_at(phase / unit + reach, stride / unit, count, reach)
         start = whole - reach
         yield _Group(slice(done, done + count), start, start + len(weights), weights)
-        done += count
 
 
 def _fill(signal: Signal, groups: list[_Group], out: np.ndarray) -> None:
@@ -114,8 +111,7 @@ def _fill(signal: Signal, groups: list[_Group], out: np.ndarray) -> None:
 
 def _weighted(old: np.ndarray, origin: int, groups: list[_Group]) -> np.ndarray:
     """Return the groups' new samples, given the old ones from sample `origin` on."""
-    products = [x.weights.T @ old[:, x.start - origin : x.stop - origin].T for x in groups]
-    return np.concatenate(products).T
+    return np.hstack([old[:, x.start - origin : x.stop - origin] @ x.weights for x in groups])
 
 
 def _weights(first: float, step: float, count: int, reach: int) -> np.ndarray:
@@ -125,7 +121,7 @@ def _weights(first: float, step: float, count: int, reach: int) -> np.ndarray:
     table = _kernel((1 + PASSBAND) / 2 if step > 1 else 1.0)
     weights = np.interp(lags / max(step, 1), *table, left=0, right=0)
     # With an exact sum of one, an offset passes with no ripple, whatever its size.
-    return np.ascontiguousarray((weights / weights.sum(axis=1, keepdims=True)).T)
+    return (weights / weights.sum(axis=1, keepdims=True)).T
 
 
 @functools.cache
