@@ -136,5 +136,5 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "date": datetime.date.fromisoformat,
     "datetime": datetime.datetime.fromisoformat,
     "object": lambda name, *fields: _STORABLE[name](*fields),
-    "na": lambda: pd.NA,
+    "na": lambda *_: pd.NA,
 }

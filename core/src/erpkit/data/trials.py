@@ -257,7 +257,7 @@ class Trials:
         if (event, "even") not in self.sums:
             some = np.abs(self.stored[rows[:: len(rows) // 8]]).max(axis=-1)
             mean = np.abs(self.sums[event,]).max(axis=-1) / len(rows)
-            self.sums[event, "even"] = np.all(mean <= 10 * np.median(some, axis=0))
+            self.sums[event, "even"] = np.asarray(np.all(mean <= 10 * np.median(some, axis=0)))
         return bool(self.sums[event, "even"])
 
     def _sum(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
