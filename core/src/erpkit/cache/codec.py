@@ -126,6 +126,10 @@ def _table(length: int, *columns: tuple[Any, str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(cells, range(length)).set_axis([name for name, *_ in columns], axis=1)
 
 
+def _missing() -> Any:
+    return pd.NA
+
+
 _MAKERS: dict[str, Callable[..., Any]] = {
     "scalar": lambda array: array[()],
     "transform": lambda *parts: mne.Transform(*parts),
@@ -136,5 +140,5 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "date": datetime.date.fromisoformat,
     "datetime": datetime.datetime.fromisoformat,
     "object": lambda name, *fields: _STORABLE[name](*fields),
-    "na": lambda *_: pd.NA,
+    "na": _missing,
 }
