@@ -6,7 +6,7 @@ import dataclasses
 import datetime
 import functools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import mne
@@ -126,11 +126,7 @@ def _table(length: int, *columns: tuple[Any, str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(cells, range(length)).set_axis([name for name, *_ in columns], axis=1)
 
 
-def _missing() -> Any:
-    return pd.NA
-
-
-_MAKERS: dict[str, Callable[..., Any]] = {
+_MAKERS: dict[str, Any] = {
     "scalar": lambda array: array[()],
     "transform": lambda *parts: mne.Transform(*parts),
     "dict": lambda *parts: dict(zip(parts[::2], parts[1::2], strict=True)),
@@ -140,5 +136,5 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "date": datetime.date.fromisoformat,
     "datetime": datetime.datetime.fromisoformat,
     "object": lambda name, *fields: _STORABLE[name](*fields),
-    "na": _missing,
+    "na": lambda: pd.NA,
 }
