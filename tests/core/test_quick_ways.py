@@ -145,13 +145,18 @@ def test_filters_that_share_a_transform_equal_the_plain_filter(
     assert quick.evoked("01", "a", quick.variants[0]).info["highpass"] == pytest.approx(0.1)
 
 
+def filtered_from_spectra(raw, taps):
+    shared = spectra.Spectra.of(erpkit.Blocks.of(raw), 1700)
+    return shared.pieces(taps, np.array([0]), raw.n_times)[0]
+
+
 @pytest.mark.parametrize(("spike", "dtype"), [(0, np.float32), (1.0, np.float64)])
 def test_single_precision_is_used_only_where_it_keeps_1e_5_uv(monkeypatch, spike, dtype):
     monkeypatch.setattr(spectra, "SINGLE_FROM", 0)
     raw = long_recording()
     raw[0, 5000] = raw[0, 5000][0] + spike
     taps = Filter(low=0.1, high=30).kernel(raw.copy())
-    ours = spectra.Spectra.of(erpkit.Blocks.of(raw), 1700).convolved(taps)
+    ours = filtered_from_spectra(raw, taps)
     assert ours.dtype == dtype
     known = raw.filter(0.1, 30, verbose="error").get_data()
     assert np.abs(ours - known).max() < (1e-10 if dtype == np.float32 else 1e-14)
@@ -163,7 +168,7 @@ def test_meg_is_never_held_in_single_precision(monkeypatch):
     raw = long_recording()
     raw.set_channel_types({raw.ch_names[0]: "mag"}, on_unit_change="ignore")
     taps = Filter(low=0.1, high=30).kernel(raw.copy())
-    assert spectra.Spectra.of(erpkit.Blocks.of(raw), 1700).convolved(taps).dtype == np.float64
+    assert filtered_from_spectra(raw, taps).dtype == np.float64
 
 
 def test_a_study_in_single_precision_keeps_its_trials_and_values(tmp_path, monkeypatch):

@@ -114,6 +114,8 @@ def main() -> None:
     for problem in discover().problems:
         typer.echo(f"Warning: {problem}", err=True)
     gc.freeze()
+    # A run makes many small objects and few cycles, so it is searched seldom.
+    gc.set_threshold(50_000)
     gc.enable()
     atexit.register(gc.freeze)
     build_app()(prog_name="erpkit")

@@ -27,15 +27,10 @@ class Blocks:
 
 def without_signals(raw: mne.io.BaseRaw, info: mne.Info) -> mne.io.BaseRaw:
     """Return a Raw with these channels and the times and annotations of `raw`, in no memory."""
-    return with_signals(raw, info, np.broadcast_to(np.nan, (info["nchan"], raw.n_times)))
-
-
-def with_signals(raw: mne.io.BaseRaw, info: mne.Info, data: np.ndarray) -> mne.io.BaseRaw:
-    """Return a Raw over `data`, as it is, with the times and the very annotations of `raw`."""
-    nothing = np.broadcast_to(np.nan, data.shape)
+    nothing = np.broadcast_to(np.nan, (info["nchan"], raw.n_times))
     new = mne.io.RawArray(nothing, info, raw.first_samp, verbose="error")
-    # MNE's own ways would convert float32, and round the onsets to microseconds.
-    new._data, new._annotations = data, raw.annotations
+    # MNE's own way would round the onsets to microseconds.
+    new._annotations = raw.annotations
     return new
 
 

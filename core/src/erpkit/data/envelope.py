@@ -65,9 +65,13 @@ class Envelope:
 
     def largest(self, window: tuple[float, float] | None = None) -> np.ndarray:
         """Return each trial's largest absolute value in a window, in volts."""
-        low, high = (bound[:, window_slice(self.times, window)] for bound in self._of_all_stored())
-        largest = np.maximum(-low.min(axis=1), high.max(axis=1))
-        return largest[self._trials.members[:, 0]].astype(float)
+        known = self._trials.extremes
+        key = self._columns.tobytes() + self._weights.tobytes() + repr(window).encode()
+        if key not in known:
+            low, high = (x[:, window_slice(self.times, window)] for x in self._of_all_stored())
+            known[key] = low.min(axis=1), high.max(axis=1)
+        lowest, highest = known[key]
+        return np.maximum(-lowest, highest)[self._trials.members[:, 0]].astype(float)
 
     def _of_all_stored(self) -> tuple[np.ndarray, np.ndarray]:
         known, key = self._trials.extremes, self._columns.tobytes() + self._weights.tobytes()
@@ -85,11 +89,15 @@ class Envelope:
         known.clear()
         if found is None:
             found = low, high = tuple(np.empty((2, len(stored), len(self.times)), stored.dtype))
+            own = np.unique(self._columns)
+            # A slice is read in place, whereas a list of channels is copied first.
+            columns = slice(own[0], own[-1] + 1) if np.ptp(own) == len(own) - 1 else own
+            baselines = None if offsets is None else offsets[:, own, None].astype(stored.dtype)
             for start in range(0, len(stored), _BLOCK):
                 rows = slice(start, start + _BLOCK)
-                block = stored[rows].take(self._columns, axis=1)
-                if offsets is not None:
-                    block -= offsets[rows, self._columns, None].astype(stored.dtype)
+                block = stored[rows, columns]
+                if baselines is not None:
+                    block = block - baselines[rows]
                 block.min(axis=1, out=low[rows])
                 block.max(axis=1, out=high[rows])
         known[key] = found

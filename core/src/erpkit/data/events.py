@@ -140,17 +140,26 @@ class Events:
 
     def match(self, wanted: Iterable[int | str]) -> np.ndarray:
         """Return a mask of the events that any of these codes, ranges or labels means."""
-        types = [str(row.get("trial_type") or "") for row in self.columns]
-        readings = [list(zip(names, self.values, strict=True)) for names in (self.labels, types)]
-        if self.second_codes:
-            readings.append(list(zip(self.labels, map(str, self.second_codes), strict=True)))
         mask = np.zeros(len(self.labels), dtype=bool)
         for event in wanted:
-            for pairs in readings:
-                if chosen := _meant(event, set(pairs)):
-                    mask |= [pair in chosen for pair in pairs]
+            for kinds in self._kinds:
+                if chosen := _meant(event, set(kinds)):
+                    mask[[index for kind in chosen for index in kinds[kind]]] = True
                     break
         return mask
+
+    @functools.cached_property
+    def _kinds(self) -> list[dict[tuple[str, str], list[int]]]:
+        """For each way to read the events, in order of trust, those of each label and value."""
+        types = [str(row.get("trial_type") or "") for row in self.columns]
+        readings = [(self.labels, self.values), (types, self.values)]
+        if self.second_codes:
+            readings.append((self.labels, [str(code) for code in self.second_codes]))
+        found: list[dict[tuple[str, str], list[int]]] = [{} for _ in readings]
+        for kinds, (names, values) in zip(found, readings, strict=True):
+            for index, kind in enumerate(zip(names, values, strict=True)):
+                kinds.setdefault(kind, []).append(index)
+        return found
 
 
 def _users_cells(cells: Mapping[Any, Any]) -> dict[Any, Any]:

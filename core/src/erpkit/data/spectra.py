@@ -73,21 +73,31 @@ class Spectra:
         fits = len(taps) % 2 == 1 and len(taps) // 2 <= self.margin
         return fits and abs(taps.sum()) < 1e-12 and np.allclose(taps, taps[::-1], 0, 1e-15)
 
-    def convolved(self, taps: np.ndarray) -> np.ndarray:
-        """Return the signals filtered without delay by a kernel that it `takes`. Gaps are zero."""
+    def pieces(self, taps: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+        """Filter without delay by a kernel that it `takes`, and return pieces of the result.
+
+        They have `length` samples from each of `starts`: shape (n_pieces, n_channels, length).
+        """
         is_single = all(block.spectrum.dtype == np.complex64 for block in self.blocks)
-        shape = self.header.info["nchan"], self.header.n_times
-        filtered = np.zeros(shape, np.float32 if is_single else np.float64)
-        gains: dict[int, np.ndarray] = {}
+        precision, n_channels = np.float32 if is_single else np.float64, self.header.info["nchan"]
+        pieces = np.zeros((len(starts), n_channels, length), precision)
+        gain, filtered = np.zeros(0), np.zeros((n_channels, 0))
         for block in self.blocks:
-            if block.size not in gains:
+            touching = np.flatnonzero((starts < block.stop) & (starts + length > block.start))
+            if not len(touching):
+                continue
+            if filtered.shape[1] != block.size:
                 centred = np.roll(np.pad(taps, (0, block.size - len(taps))), -(len(taps) // 2))
-                gains[block.size] = np.fft.rfft(centred).real.astype(filtered.dtype)
-            valid = slice(self.margin, self.margin + block.stop - block.start)
-            for rows in _groups(shape[0]):
-                signals = np.fft.irfft(block.spectrum[rows] * gains[block.size], block.size)
-                filtered[rows, block.start : block.stop] = signals[:, valid]
-        return filtered
+                gain = np.fft.rfft(centred).real.astype(precision)
+                filtered = np.empty((n_channels, block.size), precision)
+            for rows in _groups(n_channels):
+                np.fft.irfft(block.spectrum[rows] * gain, block.size, out=filtered[rows])
+            origin = block.start - self.margin
+            for number, start in zip(touching.tolist(), starts[touching].tolist(), strict=True):
+                first, stop = max(start, block.start), min(start + length, block.stop)
+                part = filtered[:, first - origin : stop - origin]
+                pieces[number, :, first - start : stop - start] = part
+        return pieces
 
 
 def _block_size(length: int, margin: int) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from dataclasses import dataclass, replace
@@ -86,7 +87,7 @@ def cut(
     if abs(moved / sfreq - shift) > 1e-6:
         note(f"shift was rounded to whole samples: {moved / sfreq * 1000:.4g} ms.")
     if isinstance(inst, mne.io.BaseRaw):
-        pieces = _from_continuous(inst, events, used, window, moved)
+        pieces = _from_continuous(recording, events, used, window, moved)
     else:
         pieces = _from_epochs(inst, events, used, window, moved)
 
@@ -118,7 +119,7 @@ class _Pieces:
 
 
 def _from_continuous(
-    raw: mne.io.BaseRaw,
+    recording: Loaded,
     events: Events,
     used: np.ndarray,
     window: tuple[float, float] | None,
@@ -126,25 +127,30 @@ def _from_continuous(
 ) -> _Pieces:
     if window is None:
         raise StudyError("A continuous recording needs [epochs] window = [start, end].")
-    sfreq = raw.info["sfreq"]
+    raw, sfreq = recording.inst, recording.inst.info["sfreq"]
     first, last = snap(window, sfreq)
     zeros = np.rint(events.times[used] * sfreq).astype(int) + shift
     lost = _losses(raw, zeros + first, zeros + last)
     warn_of_close_trials(events, used)
     _warn_of_short_segments(raw, zeros, lost)
     zeros = zeros[lost == ""]
-    data = np.empty((len(zeros), raw.info["nchan"], last - first + 1), signals_of(raw).dtype)
-    for trial, zero in zip(data, zeros, strict=True):
-        trial[:] = signals_of(raw)[:, zero + first : zero + last + 1]
+    pieces = recording.pieces or functools.partial(_copied, signals_of(raw))
     return _Pieces(
         kind="continuous",
-        data=data,
+        data=pieces(zeros + first, last - first + 1),
         times=np.arange(first, last + 1) / sfreq,
         lost=lost,
         onsets=(raw.first_samp + zeros) / sfreq,
         start=float(raw.first_samp / sfreq),
         end=float((raw.last_samp + 1) / sfreq),
     )
+
+
+def _copied(signals: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    data = np.empty((len(starts), len(signals), length), signals.dtype)
+    for trial, start in zip(data, starts, strict=True):
+        trial[:] = signals[:, start : start + length]
+    return data
 
 
 def _from_epochs(

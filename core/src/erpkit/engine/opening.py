@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -70,6 +70,8 @@ class Loaded:
     inst: Any
     source: Source
     blank: list[str] = field(default_factory=list)
+    pieces: Callable[[np.ndarray, int], np.ndarray] | None = None
+    """If `inst` is only a header: what makes the signal from some starts on, for some samples."""
 
     def copy(self) -> Loaded:
         """Return one that may be changed."""

@@ -6,6 +6,7 @@ shows only once that is open, so each holds the plain work too, and fetches it i
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ import mne
 import numpy as np
 
 from erpkit.context import Note, current, scope
-from erpkit.data.blocks import Blocks, Watched, own_annotations, with_signals, without_signals
+from erpkit.data.blocks import Blocks, Watched, own_annotations, without_signals
 from erpkit.data.channels import settle_projectors, waiting_projectors
 from erpkit.data.screening import check_amplitude, mark_flat, signals_of
 from erpkit.data.spectra import Spectra
@@ -137,7 +138,7 @@ def _spectra(recording: Blocks, margin: float) -> Spectra | None:
 
 @step("preprocess")
 def high_pass(shared: Transformed | None, method: Any, plain: Fetch[Loaded]) -> Loaded:
-    """Filter a recording from its spectra. The signals may be float32, so only ``cut`` gets it."""
+    """Filter a recording from its spectra. Only ``cut`` gets it, and only the trials are made."""
     if shared is None:
         return plain()
     header = without_signals(shared.spectra.header, shared.spectra.header.info)
@@ -146,8 +147,8 @@ def high_pass(shared: Transformed | None, method: Any, plain: Fetch[Loaded]) -> 
     if not shared.spectra.takes(taps):
         return plain()
     plain.forgo()
-    filtered = with_signals(header, header.info, shared.spectra.convolved(taps))
-    return Loaded(filtered, shared.source, shared.blank)
+    pieces = functools.partial(shared.spectra.pieces, taps)
+    return Loaded(header, shared.source, shared.blank, pieces)
 
 
 def _checked(inst: Any) -> Any:
