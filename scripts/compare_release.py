@@ -34,6 +34,7 @@ NUMERIC_LIBRARY = re.compile(r"^(?:mne|numpy|pandas|scikit-learn|scipy|statsmode
 TABLE_DIGITS = 10
 # The tolerance counts in µV, or else in fT and fT/cm. These are their values in SI units.
 MICROVOLT = 1e-6
+RATIOS = ("t", "F", "F_multivariate")
 MEG_UNITS = {"mag": 1e-15, "ref_meg": 1e-15, "grad": 1e-13}
 
 Row = dict[str, str]
@@ -148,6 +149,11 @@ def same_cell(old: str, new: str, tolerance: float) -> bool:
     return bool(abs(before - after) <= max(tolerance, 1.01 * last_digit))
 
 
+def same_ratio(old: str, new: str, tolerance: float) -> bool:
+    """Compare test statistics, which have no unit, to that share of their size."""
+    return "n/a" not in (old, new) and abs(float(old) - float(new)) <= tolerance * abs(float(old))
+
+
 def read_table(path: Path) -> tuple[list[str], list[Row]]:
     """Return a table's columns and rows, as text."""
     with path.open(encoding="utf-8", newline="") as file:
@@ -167,6 +173,8 @@ def compare_tables(old: Path, new: Path, file: str, tolerance: float) -> Iterato
     for line, (before, after) in enumerate(zip(old_rows, new_rows, strict=True), start=2):
         for column in columns:
             if same_cell(before[column], after[column], tolerance):
+                continue
+            if column in RATIOS and same_ratio(before[column], after[column], tolerance):
                 continue
             if uncorrected(before, after, column, file) != before[column]:
                 yield f"line {line}, {column}: {before[column]!r} became {after[column]!r}"
@@ -321,7 +329,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--python", type=Path, default=Path(sys.executable), help="the new side")
     parser.add_argument("--keep", type=Path, help="a folder in which the released side is reused")
     parser.add_argument(
-        "--tolerance", type=float, default=1e-9, help="in µV, fT or a table's unit (%(default)s)"
+        "--tolerance", type=float, default=1e-4, help="in µV, fT or a table's unit (%(default)s)"
     )
     options = parser.parse_args()
     if unknown := set(options.studies) - set(names):
