@@ -16,7 +16,7 @@ from members import ROOT
 
 import erpkit
 from erpkit.methods.discovery import KINDS
-from erpkit.study import sections, variants
+from erpkit.study import event_section, sections, variants
 
 DOCS = ROOT / "docs"
 BUNDLED = ROOT / "core/src/erpkit/bundled.toml"
@@ -24,6 +24,7 @@ PYPROJECT = ROOT / "pyproject.toml"
 TABLES: dict[str, type[erpkit.Settings]] = {
     "data": sections.Data,
     "channels": sections.Channels,
+    "log": event_section.Log,
     "conditions": sections.Condition,
     "epochs": sections.Epochs,
     "pipeline": variants.Pipeline,

@@ -15,6 +15,7 @@ from .data.channels import biosemi_names
 from .data.columns import CODE, IS_EVENT
 from .data.envelope import Envelope
 from .data.events import BREAK, code_of, natural_key, segments
+from .data.lateral import channel_pairs
 from .data.names import (
     BRAIN_TYPES,
     axial_gradiometers,
@@ -27,7 +28,7 @@ from .data.names import (
     unit_of,
 )
 from .data.positions import fit_sphere, montage_positions, positions
-from .data.tables import file_name, read_table, write_table
+from .data.tables import file_name, parse_table, read_table, write_table
 from .data.trials import in_condition
 from .data.triggers import annotate_triggers
 from .data.windows import window_slice
@@ -39,9 +40,10 @@ from .methods.continuous import Continuous, continuous
 from .methods.correction import adjust_p
 from .methods.describe import parameters
 from .methods.discovery import bundled, collect, find_method, installed, installed_methods
-from .methods.feature import Feature, Measured, Measurement, Signal
+from .methods.feature import Feature, Measured, Measurement, Signal, as_measured_by, transform_of
 from .methods.followers import with_followers_merged
 from .methods.hindsight import Hindsight, Recounts
+from .methods.log_format import LogFormat, read_log
 from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
@@ -87,6 +89,7 @@ __all__ = [
     "HighPasses",
     "Hindsight",
     "LinearReference",
+    "LogFormat",
     "Measured",
     "Measurement",
     "Method",
@@ -123,10 +126,12 @@ __all__ = [
     "Writer",
     "adjust_p",
     "annotate_triggers",
+    "as_measured_by",
     "axial_gradiometers",
     "biosemi_names",
     "bundled",
     "channel_key",
+    "channel_pairs",
     "channels_by_type",
     "check_method",
     "code_of",
@@ -159,8 +164,10 @@ __all__ = [
     "note",
     "open_recording",
     "parameters",
+    "parse_table",
     "plain",
     "positions",
+    "read_log",
     "read_table",
     "read_text",
     "readable_files",
@@ -170,6 +177,7 @@ __all__ = [
     "segments",
     "study_recordings",
     "suggest",
+    "transform_of",
     "unit_of",
     "warn",
     "window_slice",

@@ -20,6 +20,11 @@ def erpkit_readers() -> list[type[erpkit.Reader]]:
 
 
 @hookspec
+def erpkit_log_formats() -> list[type[erpkit.LogFormat]]:
+    """Return formats of stimulus programs' logs, for those that are not plain tables."""
+
+
+@hookspec
 def erpkit_preprocessors() -> list[type[erpkit.Preprocessor]]:
     """Return preprocessors, for the ``preprocess`` and ``transform`` stages."""
 

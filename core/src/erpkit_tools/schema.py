@@ -56,6 +56,10 @@ def study_schema() -> Schema:
         if base is erpkit.Feature:
             forms.append({"type": "string", "description": "The name of another feature."})
         definitions[keys[base]] = {"anyOf": forms or [_NOTHING]}
+    steps = {"anyOf": [_list(references[erpkit.Preprocessor]), references[erpkit.Preprocessor]]}
+    about = {"description": "Preprocessors for the average that this feature alone measures."}
+    for cls in methods[erpkit.Feature]:
+        definitions[keys[cls]]["properties"].setdefault("transform", steps | about)
     # A subject's table changes some parameters of a method, so none is required.
     changes = {
         cls: {key: part for key, part in definitions[keys[cls]].items() if key != "required"}
@@ -94,7 +98,7 @@ def _subject(
         "type": "object",
         "properties": {
             **{name: {"anyOf": tables} for name, tables in named.items()},
-            **{place: {"type": "object"} for place in ("reader", *STAGES, "features")},
+            **{place: {"type": "object"} for place in ("reader", "events", *STAGES, "features")},
             "channels": channels,
             "conditions": conditions,
             "bad_spans": {

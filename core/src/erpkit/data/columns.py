@@ -9,12 +9,14 @@ CODE = "erpkit:code"
 """The annotation extra or metadata column that holds an event's code, whatever else is there."""
 IS_EVENT = "erpkit:is_event"
 """The annotation extra that, if true, makes a label such as "bad" or "boundary" an event."""
+LOST = "erpkit:lost"
+"""The annotation extra or metadata column that says why an event cannot be a trial."""
 N_AVERAGED = "n_averaged"
 HAS_NAN = "has_nan"
 MEMBER = "condition:"
 """The start of each column that tells which trials belong to a condition."""
 SET_ASIDE = "erpkit:user:"
-"""The start of a user's column in opened epochs, if its name is `N_AVERAGED` or `HAS_NAN`."""
+"""The start of a user's column whose name means something else to MNE or to erpkit."""
 
 _OURS = {"event", "onset", "task", "run", "recording", "lost", N_AVERAGED, HAS_NAN}
 

@@ -15,7 +15,7 @@ import mne
 import numpy as np
 
 from erpkit.context import warn
-from erpkit.data.columns import CODE, HAS_NAN, IS_EVENT, N_AVERAGED, SET_ASIDE
+from erpkit.data.columns import CODE, HAS_NAN, IS_EVENT, LOST, N_AVERAGED, SET_ASIDE
 
 BREAK = "EDGE boundary"
 """The annotation that marks the first sample after a break in a recording."""
@@ -57,6 +57,10 @@ class Events:
     """For ready averages, the trials in each."""
     has_nan: np.ndarray | None = None
     """For ready epochs with gaps, which of them have one."""
+    places: list[int] = field(default_factory=list)
+    """Each event's index among the annotations or the epochs."""
+    lost: dict[int, str] = field(default_factory=dict)
+    """For the events that cannot be trials, by index, the reason."""
 
     @classmethod
     def of(cls, inst: Any, named: Collection[int | str] = ()) -> Events:
@@ -76,6 +80,8 @@ class Events:
             columns=[_users_cells(extras[i]) for i in keep],
             codes=[extras[i].get(CODE, extras[i].get("value")) for i in keep],
             breaks=np.sort(breaks) / inst.info["sfreq"],
+            places=keep,
+            lost={n: extras[i][LOST] for n, i in enumerate(keep) if extras[i].get(LOST)},
         )
 
     @classmethod
@@ -103,6 +109,8 @@ class Events:
             second_codes=second_codes,
             n_averaged=None if n_averaged is None else np.array(n_averaged),
             has_nan=None if has_nan is None else np.array(has_nan),
+            places=list(range(len(labels))),
+            lost={n: reason for n, reason in enumerate(table.get(LOST, [])) if reason},
         )
 
     @functools.cached_property
@@ -166,7 +174,7 @@ def _users_cells(cells: Mapping[Any, Any]) -> dict[Any, Any]:
     return {
         name.removeprefix(SET_ASIDE) if isinstance(name, str) else name: cell
         for name, cell in cells.items()
-        if name not in (CODE, IS_EVENT)
+        if name not in (CODE, IS_EVENT, LOST)
     }
 
 

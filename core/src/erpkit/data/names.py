@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import mne
 
@@ -38,10 +38,18 @@ def find_channels(present: Sequence[str], wanted: Iterable[str]) -> list[str]:
     keys = {channel_key(name): name for name in present}
     found = []
     for name in wanted:
-        if name not in present and channel_key(name) not in keys:
+        if (own := name if name in present else channel_named(name, keys)) is None:
             raise DataError(missing_channel(name, present))
-        found.append(name if name in present else keys[channel_key(name)])
+        found.append(own)
     return found
+
+
+def channel_named(name: str, by_key: Mapping[str, str]) -> str | None:
+    """Look a name up by its key. A lateral pair's name, as in PO7/PO8, gives its first channel."""
+    members = [channel_key(member) for member in name.split("/")]
+    if channel_key(name) not in by_key and len(members) == 2 and set(members) <= by_key.keys():
+        return by_key[members[0]]
+    return by_key.get(channel_key(name))
 
 
 def missing_channel(name: str, present: Iterable[str]) -> str:

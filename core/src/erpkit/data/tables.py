@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import statistics
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -45,14 +46,25 @@ def table_lines(path: Path | str) -> list[str]:
     return ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
 
 
-def parse_table(lines: list[str], header: Sequence[str], path: Path) -> pd.DataFrame:
-    """Do the work of `read_table` on the lines of the file at `path`."""
+def parse_table(
+    lines: list[str],
+    header: Sequence[str],
+    path: Path,
+    *,
+    keep_names: bool = False,
+    keep_commas: bool = False,
+) -> pd.DataFrame:
+    """Do the work of `read_table` on the lines of the file at `path`.
+
+    With no `header`, the first whole row is taken for it. With `keep_names`, columns keep their
+    spelling, and may differ in case alone. With `keep_commas`, so do cells such as ``1,2``.
+    """
     import pandas as pd
 
     spelled = {_key(name): name for name in header}
-    start, separator = _find_header(lines, spelled, path)
+    start, separator = _find_header(lines, spelled, path) if header else _first_whole(lines, path)
     cells, position = _row_at(lines, start, separator, None, path)
-    names = [spelled.get(_key(cell), cell.strip()) for cell in cells]
+    names = [x.strip() if keep_names else spelled.get(_key(x), x.strip()) for x in cells]
     while names and not names[-1]:
         names.pop()
     rows = []
@@ -67,12 +79,11 @@ def parse_table(lines: list[str], header: Sequence[str], path: Path) -> pd.DataF
         if any(cells):
             cells = ["" if cell.casefold() in MISSING else cell for cell in cells]
             rows.append((cells + [""] * len(names))[: len(names)])
-    if twice := [
-        n for i, n in enumerate(names) if n and n.casefold() in map(str.casefold, names[:i])
-    ]:
+    keys = names if keep_names else [name.casefold() for name in names]
+    if twice := [name for i, name in enumerate(names) if name and keys[i] in keys[:i]]:
         raise DataError(f"{path} has two columns named {twice[0]!r}. Rename one of them.")
     columns = {name: [row[i] for row in rows] for i, name in enumerate(names) if name}
-    return pd.DataFrame(columns | _numeric(columns, path), dtype=str)
+    return pd.DataFrame(columns if keep_commas else columns | _numeric(columns, path), dtype=str)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -163,6 +174,22 @@ def _find_header(lines: list[str], names: dict[str, str], path: Path | str) -> t
     # A title may be one of the names, so a row of one cell counts only if there is no other.
     _, number, _, mark = min(found)
     return number, mark
+
+
+def _first_whole(lines: list[str], path: Path) -> tuple[int, str]:
+    """Return the first line that is as wide as most, and the separator that makes them widest."""
+    numbers = [number for number, line in enumerate(lines[:200]) if line.strip(" \t;,|")]
+    if not numbers:
+        raise DataError(f"{path} is empty.")
+    # Tabs and semicolons come first, since decimal commas may stand between them.
+    for mark in "\t;,|":
+        rows = {number: split_line(lines[number], mark) for number in numbers}
+        width = statistics.mode(len(cells) for cells in reversed(rows.values()))
+        filled = {n: sum(bool(cell.strip()) for cell in cells) for n, cells in rows.items()}
+        if width > 1 and max(filled.values()) > 1:
+            least = max(max(filled.values()) * 0.75, 2)
+            return next(number for number in numbers if filled[number] >= least), mark
+    return numbers[0], "\t"
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

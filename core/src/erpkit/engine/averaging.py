@@ -18,7 +18,7 @@ from erpkit.engine.cutting import Reading
 from erpkit.methods.calling import Average
 from erpkit.study.sections import Contrast
 
-_BEFORE_CLEANING = ("edge", "break", "bad_span", "nan", "mean_of")
+_BEFORE_CLEANING = ("edge", "break", "bad_span", "nan", "log", "mean_of")
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ class Averages:
     ready_made: bool
     """Whether the recordings held averages, and so no trials."""
     counts: list[Count]
+    share_lost: float
+    """Of all the conditions' trials, those that did not reach ``select``."""
     reading: Reading
 
     @classmethod
@@ -73,6 +75,7 @@ class Averages:
         counts = [
             _count(name, clean, averages[name], selector, estimator) for name in clean.cut.found
         ]
+        found = np.unique(np.concatenate([events[:, 0] for events in clean.cut.found.values()]))
         return cls(
             by_name=averages,
             info=trials.info,
@@ -80,6 +83,7 @@ class Averages:
             baseline=clean.cut.baseline,
             ready_made=trials.averaged,
             counts=counts,
+            share_lost=float(np.mean(clean.lost[found] != "")) if len(found) else 0.0,
             reading=clean.cut.reading,
         )
 

@@ -2,30 +2,45 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from erpkit.context import current, note, warn
 from erpkit.data.columns import public_names
 from erpkit.data.events import SLACK, Events
+from erpkit.engine.wanted import are_wanted
 from erpkit.errors import StudyError
-from erpkit.study.sections import Condition
+from erpkit.study.sections import Condition, FollowedBy, PrecededBy, Range
 
 NONE = -1
 # No study presents stimuli faster, so closer events are one trigger that was read twice.
 CLOSEST_TRIALS = 0.01
-_SEVERAL_NUMBERS = re.compile(r"\[?\s*\d+(\.0*)?(\s+\d+(\.0*)?)+\s*\]?|\[\s*\d+\s*\]")
 
 
 def named_events(conditions: Mapping[str, Condition]) -> set[int | str]:
     """Return every event that the conditions mention."""
-    followers = [c.followed_by.events for c in conditions.values() if c.followed_by]
-    own = [[*c.events, *(c.sequence or [])] for c in conditions.values()]
-    return {event for events in own + followers for event in events}
+    named: set[int | str] = set()
+    for condition in conditions.values():
+        named.update(condition.events, condition.sequence or [])
+        named.update(*(rule.events for rule in condition.timed_rules.values()))
+        named.update(name for name in condition.neighbours if name not in conditions)
+    return named
+
+
+def ignored_rules(conditions: Mapping[str, Condition]) -> list[str]:
+    """Return a warning for each neighbour that is named as a condition with rules of its own."""
+    warnings = []
+    for name, condition in conditions.items():
+        for other in [x for x in condition.neighbours if x in conditions and x != name]:
+            own = conditions[other]
+            if own.neighbours or own.timed_rules or own.where or own.skip_first:
+                warnings.append(
+                    f"conditions.{name}: as a neighbour, {other} means any of the events "
+                    f"{own.events}, whatever its own rules. If that is meant, name those events."
+                )
+    return list(dict.fromkeys(warnings))
 
 
 def find_trials(events: Events, conditions: Mapping[str, Condition]) -> dict[str, np.ndarray]:
@@ -34,18 +49,24 @@ def find_trials(events: Events, conditions: Mapping[str, Condition]) -> dict[str
     A row starts with the trial's own event, and `NONE` stands for an earlier one that is lacking.
     """
     matched = {name: events.match(condition.events) for name, condition in conditions.items()}
+    for condition in conditions.values():
+        matched |= {x: events.match([x]) for x in condition.neighbours if x not in conditions}
     found = {}
     for name, condition in conditions.items():
         own = np.flatnonzero(matched[name])
         keep = np.arange(len(own)) >= condition.skip_first
         if condition.neighbours:
-            keep &= _neighbours_fit(events, condition, own, matched[name], matched)
-        if condition.followed_by:
-            keep &= _followed(events, condition, own)
-        for column, levels in condition.where.items():
-            texts = column_of(events, column)
-            _check_not_hidden(events, column, levels)
-            keep &= np.array([_is_level(texts[index], levels) for index in own], dtype=bool)
+            keep &= _neighbours_fit(events, condition, own, name, matched)
+        for key, rule in condition.timed_rules.items():
+            keep &= _is_near(events, key, rule, own) != key.startswith("not_")
+        for column, wanted in condition.where.items():
+            every = column_of(events, column)
+            _check_not_hidden(events, column, wanted)
+            # With no row in the log, a trial may be this condition's, and counts among its losses.
+            unknown = [every[i] is None and events.lost.get(i) == "log" for i in own.tolist()]
+            keep &= are_wanted(column, [every[index] for index in own], wanted) | np.array(
+                unknown, dtype=bool
+            )
         uses_order = condition.neighbours or condition.skip_first or condition.mean_of > 1
         if uses_order and np.isnan(events.times).any():
             warn(f"The rules of {name} see only the epochs in the file, not those dropped before.")
@@ -60,7 +81,7 @@ def _neighbours_fit(
     events: Events,
     condition: Condition,
     own: np.ndarray,
-    is_own: np.ndarray,
+    name: str,
     matched: Mapping[str, np.ndarray],
 ) -> np.ndarray:
     def any_of(names: list[str]) -> np.ndarray:
@@ -69,7 +90,7 @@ def _neighbours_fit(
     counted = (
         events.match(condition.sequence)
         if condition.sequence
-        else is_own | any_of(condition.neighbours)
+        else matched[name] | any_of(condition.neighbours)
     )
     sequence = np.flatnonzero(counted)
     padded = np.concatenate([[NONE], sequence, [NONE]])
@@ -84,15 +105,24 @@ def _neighbours_fit(
     ):
         if names:
             keep &= (any_of(names)[neighbour] & (neighbour != NONE)) == wanted
+            if not condition.sequence and len(own) and any_of(names)[sequence].all():
+                warn(
+                    f"In the rules of {name}, no event but {', '.join(names)} counts as a "
+                    "neighbour, so they cannot tell trials apart. List all that count as sequence."
+                )
     return keep
 
 
-def _followed(events: Events, condition: Condition, own: np.ndarray) -> np.ndarray:
-    assert condition.followed_by is not None
+def _is_near(
+    events: Events, key: str, rule: FollowedBy | PrecededBy, own: np.ndarray
+) -> np.ndarray:
+    """Tell for each of the events `own` whether one that the rule names lies in its interval."""
     if np.isnan(events.times).any():
-        raise StudyError("followed_by needs a continuous recording. Remove it.")
-    is_answer = events.match(condition.followed_by.events)
-    answers, (start, end) = events.times[is_answer], condition.followed_by.within
+        raise StudyError(f"{key} needs a continuous recording. Remove it.")
+    is_answer = events.match(rule.events)
+    answers, (start, end) = events.times[is_answer], rule.within
+    if isinstance(rule, PrecededBy):
+        start, end = -end, -start
     first = np.searchsorted(answers, events.times[own] + start - SLACK, "left")
     stop = np.searchsorted(answers, events.times[own] + end + SLACK, "right")
     # Nothing tells how long a break lasted, so the answer must lie in the trial's own stretch.
@@ -157,35 +187,16 @@ def _is_task_or_run(name: Any) -> bool:
     return str(name).casefold() in ("task", "run")
 
 
-def _check_not_hidden(events: Events, column: str, levels: list[str]) -> None:
+def _check_not_hidden(events: Events, column: str, wanted: list[str] | Range) -> None:
     """Warn if ``where`` names the recording's task or run, and may mean the events' own column."""
     if _is_task_or_run(column):
-        ours = [_is_level(cell, levels) for cell in column_of(events, column)]
-        theirs = [_is_level(cell, levels) for cell in column_of(events, f"event_{column}")]
-        if any(theirs) and theirs != ours:
+        ours = are_wanted(column, column_of(events, column), wanted)
+        theirs = are_wanted(column, column_of(events, f"event_{column}"), wanted)
+        if theirs.any() and (theirs != ours).any():
             warn(
                 f"In where, {column} means the recording's {column}. For the events' own column "
                 f"of that name, write event_{column}."
             )
-
-
-def _is_level(cell: Any, levels: list[str]) -> bool:
-    """Tell whether a cell holds one of the levels. It may hold several, as ERPLAB's bins do."""
-    if isinstance(cell, list | tuple | np.ndarray):
-        return any(_is_level(item, levels) for item in np.ravel(cell))
-    if cell is None or cell is pd.NA or cell != cell or cell == "":
-        return "n/a" in levels
-    text = str(cell).strip().casefold()
-    if any(level.casefold() == text or _same_number(cell, level) for level in levels):
-        return True
-    return bool(_SEVERAL_NUMBERS.fullmatch(text)) and _is_level(text.strip("[]").split(), levels)
-
-
-def _same_number(cell: Any, level: str) -> bool:
-    try:
-        return float(cell) == float(level)
-    except (TypeError, ValueError):
-        return False
 
 
 def pair_up(of: np.ndarray, minus: np.ndarray, count: int, recording: np.ndarray) -> np.ndarray:

@@ -130,7 +130,7 @@ def _from_continuous(
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
     first, last = snap(window, sfreq)
     zeros = np.rint(events.times[used] * sfreq).astype(int) + shift
-    lost = _losses(raw, zeros + first, zeros + last)
+    lost = _with_marked(_losses(raw, zeros + first, zeros + last), events, used)
     warn_of_close_trials(events, used)
     _warn_of_short_segments(raw, zeros, lost)
     zeros = zeros[lost == ""]
@@ -163,7 +163,7 @@ def _from_epochs(
     sfreq = epochs.info["sfreq"]
     times, onsets = epochs.times - shift / sfreq, onsets_of(epochs) + shift / sfreq
     crop = window_slice(times, window)
-    lost = np.full(len(used), "", dtype=object)
+    lost = _with_marked(np.full(len(used), "", dtype=object), events, used)
     if events.has_nan is not None:
         lost[events.has_nan[used]] = "nan"
     return _Pieces(
@@ -228,6 +228,12 @@ def _losses(raw: mne.io.BaseRaw, first: np.ndarray, last: np.ndarray) -> np.ndar
             )
     lost[(first < 0) | (last >= raw.n_times)] = "edge"
     return lost
+
+
+def _with_marked(lost: np.ndarray, events: Events, used: np.ndarray) -> np.ndarray:
+    """Add the reasons that ``[events]`` gave."""
+    marked = np.array([events.lost.get(index, "") for index in used.tolist()], dtype=object)
+    return np.where(lost == "", marked, lost)
 
 
 def _warn_of_short_segments(raw: mne.io.BaseRaw, zeros: np.ndarray, lost: np.ndarray) -> None:

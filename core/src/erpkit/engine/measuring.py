@@ -18,7 +18,7 @@ from erpkit.engine.averaging import Averages, Count, Gathered
 from erpkit.engine.cutting import Reading
 from erpkit.engine.record import as_arrays
 from erpkit.methods.calling import Average
-from erpkit.methods.feature import Feature, Measurement
+from erpkit.methods.feature import Feature, Measurement, as_measured_by
 from erpkit.methods.stages import Estimator, Selector
 from erpkit.methods.waveform import TrialSource, Waveform
 from erpkit.results.average_writer import ToWrite, fif_bytes
@@ -61,7 +61,10 @@ class Waveforms:
             if name not in contrasts:
                 by_name[name] = waveform(name, functools.partial(trials_of, name), _known=average)
         for name, contrast in contrasts.items():
-            if contrast.paired:
+            if contrast.is_lateral:
+                left, right = (by_name[part] for part in contrast.parts)
+                by_name |= {x.name: x for x in Waveform.lateral(name, left, right, contrast.pairs)}
+            elif contrast.paired:
                 of, minus = contrast.parts
                 first = waveform(of, functools.partial(trials_of, name, 0))
                 second = waveform(minus, functools.partial(trials_of, name, 1))
@@ -100,6 +103,7 @@ class Summary:
     """For each waveform, why there is none, or ``""``."""
     bad_channels: list[str]
     counts: list[Count]
+    share_lost: float
     reading: Reading
     file: bytes
     """It is empty if no waveform exists."""
@@ -110,9 +114,14 @@ class Summary:
         averages, every = waveforms.averages, waveforms.by_name
         # A channel that held only NaN, and that nothing has rebuilt, gets its NaN back.
         dead = set(averages.reading.blank) & set(averages.info["bads"])
-        is_dead = np.array([[name in dead] for name in averages.info.ch_names])
+
+        def stored(waveform: Waveform) -> np.ndarray:
+            # A file has one list of bad channels, so a lateral wave is NaN where it has no pair.
+            absent = set(waveform.info["bads"]) if waveform.pairs else dead
+            return np.where([[x in absent] for x in averages.info.ch_names], np.nan, waveform.data)
+
         existing = [
-            ToWrite(name, waveform._nave, np.where(is_dead, np.nan, waveform.data))
+            ToWrite(name, waveform._nave, stored(waveform))
             for name, waveform in every.items()
             if not waveform.missing
         ]
@@ -121,6 +130,7 @@ class Summary:
             missing={name: waveform.missing for name, waveform in every.items()},
             bad_channels=list(averages.info["bads"]),
             counts=averages.counts,
+            share_lost=averages.share_lost,
             reading=averages.reading,
             file=fif_bytes(averages.info, averages.times, existing) if existing else b"",
         )
@@ -146,7 +156,7 @@ def measure_all(feature: Feature, waveforms: list[Waveform]) -> Measures:
     measures = []
     for waveform in waveforms:
         with scope(waveform=waveform.name):
-            found = feature.evaluate(waveform)
+            found = feature.evaluate(as_measured_by(feature, waveform))
         measures.append(
             OfWaveform(
                 waveform=waveform.name,

@@ -19,6 +19,8 @@ from erpkit.data.events import Events, claim_named
 from erpkit.data.screening import screen
 from erpkit.data.trials import is_averaged, on_times
 from erpkit.data.triggers import annotate_triggers
+from erpkit.engine.event_changes import change_events
+from erpkit.engine.logs import Rows
 from erpkit.engine.record import Kept
 from erpkit.errors import DataError, StudyError, listing
 from erpkit.methods.base import blame
@@ -26,6 +28,7 @@ from erpkit.methods.discovery import installed_methods
 from erpkit.methods.parameters import as_list
 from erpkit.methods.reader import Reader
 from erpkit.methods.stages import Reference
+from erpkit.study.event_section import EventSection
 from erpkit.study.memory import InMemory
 from erpkit.study.model import Study
 from erpkit.study.sections import Channels
@@ -218,7 +221,23 @@ def reader_to_advise(source: Source) -> Reader | None:
     return None if isinstance(source.reader, InMemory) else source.reader
 
 
-def settle_marks(inst: Any, bad_spans: tuple[tuple[float, float], ...], labels: list[str]) -> None:
+@dataclass(frozen=True)
+class Marks:
+    """What a study says of the annotations of the subject's recording of this `number`."""
+
+    number: int
+    bad_spans: tuple[tuple[float, float], ...]
+    labels: list[str]
+    """The events that the study names by a label, which may read like that of a mark."""
+    section: EventSection
+
+    def settle(self, inst: Any, rows: dict[int, Rows] | None) -> None:
+        """Apply all that in place. `rows` has the log's rows for each recording."""
+        change_events(inst, self.section, self.labels, None if rows is None else rows[self.number])
+        _settle_marks(inst, self.bad_spans, self.labels)
+
+
+def _settle_marks(inst: Any, bad_spans: tuple[tuple[float, float], ...], labels: list[str]) -> None:
     """Make the annotations that `labels` name events, and add the `bad_spans`, in place."""
     if not isinstance(inst, mne.io.BaseRaw):
         if bad_spans:

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
+import copy
 from contextlib import suppress
 from typing import Any
 
 import mne
-import numpy as np
 
 from erpkit.cache.inputs import Inputs, status_of
 from erpkit.cache.store import Store
 from erpkit.context import Note, library_warnings, scope
-from erpkit.data.channels import set_up
-from erpkit.data.events import Events, natural_key
-from erpkit.data.names import channel_key, eeg_names, missing_channel
-from erpkit.engine.conditions import column_of, find_trials, named_events
+from erpkit.data.blocks import own_annotations, without_signals
+from erpkit.data.names import channel_key
+from erpkit.engine.conditions import ignored_rules, named_events
+from erpkit.engine.event_changes import change_events
 from erpkit.engine.keys import key_of
+from erpkit.engine.logs import Markers, Rows, match_log
 from erpkit.engine.opening import (
     ChannelNames,
     Header,
@@ -28,99 +27,13 @@ from erpkit.engine.opening import (
     open_source,
 )
 from erpkit.engine.record import Kept
-from erpkit.errors import DataError, StudyError, listing, suggest
-from erpkit.methods.stages import AsRecorded, Preprocessor, Reference
+from erpkit.engine.start import logs_of, named_labels
+from erpkit.engine.survey import Survey
+from erpkit.errors import DataError, StudyError, suggest
+from erpkit.methods.stages import AsRecorded, Reference
 from erpkit.study.model import Study
 from erpkit.study.multiverse import naming
 from erpkit.study.subjects import Source, Subject
-
-
-class Survey:
-    """What the headers seen so far hold, and which of the study's names none of them has."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.events: Counter[str] = Counter()
-        self.columns = {"task", "run"}
-        self.channels: dict[str, str] = {}
-        self.unfound = set(study.conditions)
-        self.unmatched = dict.fromkeys(named_events(study.conditions))
-        self.lacking: set[str] | None = None
-        self.has_eeg = False
-        self.hints: dict[str, None] = {}
-        """What readers and rules said that may explain why a condition has no trials."""
-        added = [
-            n for _, m in study.methods() if isinstance(m, Preprocessor) for n in m.new_channels()
-        ]
-        self.usable = {channel_key(name): name for name in added}
-
-    def add(self, inst: Any, study: Study) -> None:
-        """Take in an opened recording."""
-        events = Events.of(inst, self.unmatched)
-        stub = mne.EpochsArray(np.zeros((1, inst.info["nchan"], 1)), inst.info, proj=False)
-        names = ChannelNames.of(study, study.channels)
-        absent = set(set_up(stub, study.channels, names.spellings, names.electrodes))
-        self.lacking = absent if self.lacking is None else self.lacking & absent
-        self.channels |= {channel_key(name): name for name in [*inst.ch_names, *stub.ch_names]}
-        recorded_as = {channel_key(name): name for name in inst.ch_names}
-        self.usable |= {channel_key(n): recorded_as.get(channel_key(n), n) for n in stub.ch_names}
-        self.has_eeg |= bool(eeg_names(stub.info))
-        self.events += events.described()
-        self.columns |= {str(name) for row in events.columns for name in row}
-        self.unmatched = {
-            event: None for event in self.unmatched if not events.match([event]).any()
-        }
-        remarks: list[Note] = []
-        with scope(notes=remarks):
-            found = find_trials(events, study.conditions)
-        self.hints |= {remark.text: None for remark in remarks if remark.warning}
-        self.unfound -= {name for name, rows in found.items() if len(rows)}
-        for condition in study.conditions.values():
-            self.columns |= {c for c in condition.where if any(column_of(events, c))}
-
-    def hear(self, source: Source, remarks: list[Note]) -> None:
-        """Take in those of a reader's remarks that offer one of its parameters."""
-        parameters = set(type(source.reader).model_fields) if source.reader else set()
-        for remark in remarks:
-            if parameters & set(re.findall(r"\w+(?= =)|\w+_\w+", remark.text)):
-                self.hints[remark.text] = None
-
-    def is_settled(self) -> bool:
-        """Tell whether every name has been seen."""
-        return self.lacking is not None and not self.problem() and not self.unmatched
-
-    def problem(self) -> str:
-        """Return the first name that no recording so far has, as a message, or ``""``."""
-        for name in sorted((self.lacking or set()) & set(self.study.channels.named)):
-            return f"channels: no recording has {name!r}. {suggest(name, self.channels.values())}"
-        for place, method in () if self.has_eeg else self.study.methods():
-            if isinstance(method, Reference) and not isinstance(method, AsRecorded):
-                return (
-                    f"{'.'.join(place)}: the data has no EEG channels to re-reference. Remove "
-                    f"the reference {method.name}."
-                )
-        for key, name in named_channels(self.study):
-            if channel_key(name) not in self.usable:
-                return f"{key}: {missing_channel(name, self.usable.values())}"
-        counts = [
-            f"{label}: {self.events[label]}" for label in sorted(self.events, key=natural_key)
-        ]
-        existing = f"The events and their counts are: {listing(counts, 60) or 'none'}."
-        existing = " ".join([existing, *list(self.hints)[:3]])
-        for name, condition in self.study.conditions.items():
-            for column in set(condition.where) - self.columns:
-                hint = suggest(column, self.columns)
-                return f"conditions.{name}: events have no column {column!r}. {hint}"
-            if name in self.unfound and all(event in self.unmatched for event in condition.events):
-                labels = [label.partition(" (value")[0] for label in self.events]
-                hint = suggest(str(condition.events[0]), labels)
-                if hint.startswith("Did") and isinstance(condition.events[0], str):
-                    existing = f"{hint} {existing}"
-                absent = f"no subject has the events {condition.events}"
-                return f"conditions.{name}: {absent}. {existing}"
-            if name in self.unfound:
-                return f"conditions.{name}: no event of any subject passes its rules. {existing}"
-        return ""
 
 
 class _WhileUnchanged(Opened):
@@ -157,7 +70,10 @@ def preflight(subjects: list[Subject], study: Study, store: Store) -> tuple[Open
     everyone = [
         (s.name, s.session, s.study is study or s.study.alternatives("channels")) for s in subjects
     ]
-    key = key_of("checks", inputs, everyone, named_channels(study), added, _measured_zeros(study))
+    # Whether a name such as PO7/PO8 is right depends on the waveforms that it is used for.
+    measuring = list(study.methods()) if study.lateral_waveforms else []
+    names = named_channels(study), added, study.alternatives("contrasts"), measuring
+    key = key_of("checks", inputs, everyone, *names, _measured_zeros(study))
 
     def content(numbers: list[int]) -> list[str]:
         found = []
@@ -179,10 +95,11 @@ def _reading_key(subject: Subject, inputs: Inputs) -> str:
     """Hash a subject's recordings, with all the settings that are checked against them."""
     study = subject.study
     settings = [
-        (own.channels, ChannelNames.of(study, own.channels), own.conditions)
+        (own.channels, ChannelNames.of(study, own.channels), own.events, own.conditions)
         for own in map(study.chosen, _distinct_readings(study))
     ]
-    return key_of("reading", inputs, Origin.all_of(subject, inputs), settings)
+    logs = [logs_of(subject, own.log) for own in study.alternatives("events") if own.log]
+    return key_of("reading", inputs, Origin.all_of(subject, inputs), settings, logs)
 
 
 def _distinct_readings(study: Study) -> list[dict[str, str]]:
@@ -202,6 +119,29 @@ def _open_header(source: Source) -> Header:
     return Header(inst, notes, [Kept.of(*entry) for entry in kept])
 
 
+def _with_events(subject: Subject, study: Study, opened: dict[int, Any]) -> dict[int, Any]:
+    """Return a subject's opened recordings as one variant's ``[events]`` makes them."""
+    if not study.events.named:
+        return opened
+    labels, log = named_labels(subject.study), study.events.log
+    rows: dict[int, Rows] = {}
+    for file, numbers in logs_of(subject, log).items() if log else ():
+        assert log is not None
+        if not set(numbers) <= set(opened):
+            raise DataError("A recording cannot be opened.")
+        found = match_log(log, file, [Markers.of(opened[number], labels) for number in numbers])
+        rows |= dict(zip(numbers, found, strict=True))
+    changed = {}
+    for number, inst in opened.items():
+        if isinstance(inst, mne.io.BaseRaw):
+            changed[number] = without_signals(inst, inst.info)
+            own_annotations(changed[number])
+        else:
+            changed[number] = copy.copy(inst)
+        change_events(changed[number], study.events, labels, rows.get(number))
+    return changed
+
+
 def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], list[int]]:
     """Return the first subject's recordings, warnings, and the numbers of the subjects opened."""
     readings = _distinct_readings(study)
@@ -216,20 +156,27 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             continue
         numbers.append(index)
         own = [Survey(subject.study.chosen(labels)) for labels in readings]
-        for number, source in enumerate(subject.sources):
-            place = {"subject": subject.name, "session": subject.session}
-            try:
-                with scope(**place, notes=[], kept=[]), library_warnings(), at(source):
-                    header = _open_header(source)
-                    if index == 0:
-                        opened[number] = header
-                    for survey, alone in zip(surveys, own, strict=True):
-                        survey.hear(source, header.notes)
-                        survey.add(header.inst, alone.study)
+        headers = {}
+        # The subject's own run meets any error in the data again, and reports it.
+        place = {"subject": subject.name, "session": subject.session}
+        with scope(**place, notes=[], kept=[]), library_warnings():
+            for number, source in enumerate(subject.sources):
+                with suppress(DataError), at(source):
+                    headers[number] = _open_header(source)
+            for survey, alone in zip(surveys, own, strict=True):
+                insts = {}
+                with suppress(DataError):
+                    insts = _with_events(
+                        subject, alone.study, {n: x.inst for n, x in headers.items()}
+                    )
+                for number, inst in insts.items():
+                    with suppress(DataError), at(subject.sources[number]):
+                        survey.hear(subject.sources[number], headers[number].notes)
+                        survey.add(inst, alone.study)
                         if subject.study is not study:
-                            alone.add(header.inst, alone.study)
-            except DataError:
-                continue  # The subject's own run meets this again, and reports it.
+                            alone.add(inst, alone.study)
+        if index == 0:
+            opened.update(headers)
         for survey, alone in zip(surveys, own, strict=True):
             remarks += _check_overrides(subject.name, alone, survey.study)
     if surveys[0].lacking is None:
@@ -240,6 +187,7 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             is_theirs = names and problem.startswith(("channels", "conditions"))
             raise StudyError(problem + (naming(dict.fromkeys(names), labels) if is_theirs else ""))
         remarks += [f"No recording has the event {e!r}." for e in sorted(survey.unmatched, key=str)]
+        remarks += ignored_rules(survey.study.conditions)
     return opened, list(dict.fromkeys([*remarks, *_measured_zeros(study)])), numbers
 
 
@@ -251,7 +199,8 @@ def _check_overrides(subject: str, own: Survey, study: Study) -> list[str]:
     return [
         f"subjects.{subject}.conditions: the subject has no event {event!r}."
         for event in own.unmatched
-        if own.lacking is not None and event not in named_events(study.conditions)
+        if own.lacking is not None
+        and event not in named_events(study.conditions) | study.events.named
     ]
 
 

@@ -191,6 +191,7 @@ def _named_files(subjects: list[Subject], participants: Path | None) -> list[Pat
     """List the files that settings name, such as a montage or a forward model."""
     named: list[Any] = [participants]
     for study in {id(subject.study): subject.study for subject in subjects}.values():
-        named += [study.file, *(channels.montage for channels in study.alternatives("channels"))]
+        named += [study.file, study.data.settings]
+        named += [*(channels.montage for channels in study.alternatives("channels"))]
         named += nested([method for _, method in study.methods()])
     return [path for path in named if isinstance(path, Path) and path.is_file()]

@@ -22,7 +22,8 @@ from erpkit.data.screening import check_amplitude, mark_flat, signals_of
 from erpkit.data.spectra import Spectra
 from erpkit.data.trials import is_averaged, needs_trials
 from erpkit.engine import opening, steps
-from erpkit.engine.opening import ChannelNames, Loaded, at
+from erpkit.engine.logs import Rows
+from erpkit.engine.opening import ChannelNames, Loaded, Marks, at
 from erpkit.engine.work import Fetch, Handed, Later, Taken, Work, step
 from erpkit.errors import DataError
 from erpkit.methods.base import blame
@@ -161,8 +162,8 @@ def _in_blocks(
     opened: Loaded,
     channels: Channels,
     names: ChannelNames,
-    bad_spans: tuple[tuple[float, float], ...],
-    labels: list[str],
+    marks: Marks,
+    rows: dict[int, Rows] | None,
     *,
     use: Callable[[Blocks], T | None],
     info_of: Callable[[T], mne.Info],
@@ -188,7 +189,7 @@ def _in_blocks(
             settle_projectors(stub)
             header = without_signals(raw, stub.info)
             own_annotations(header)
-            opening.settle_marks(header, bad_spans, labels)
+            marks.settle(header, rows)
             result = use(Blocks(header, watched.read))
         if result is None:
             return None

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,9 @@ from erpkit.engine.averaging import Averages, Gathered
 from erpkit.engine.cleaning import Clean, electrodes_of
 from erpkit.engine.continuous import continuous_recordings, wants_continuous
 from erpkit.engine.cutting import Cut
+from erpkit.engine.logs import Markers, Rows, match_log
 from erpkit.engine.measuring import Measures, Summary, Waveforms, measure_all
-from erpkit.engine.opening import ChannelNames, Loaded, Origin, at
+from erpkit.engine.opening import ChannelNames, Loaded, Marks, Origin, at
 from erpkit.engine.start import Start
 from erpkit.engine.work import Handed, Later, Taken, Work, step
 from erpkit.methods import calling
@@ -31,6 +33,7 @@ from erpkit.methods.calling import Selection
 from erpkit.methods.continuous import Continuous
 from erpkit.methods.feature import Feature
 from erpkit.methods.stages import Estimator, Preprocessor, Reference, Selector
+from erpkit.study.event_section import Log
 from erpkit.study.sections import Channels, Condition, Contrast
 from erpkit.study.variants import Variant
 
@@ -53,12 +56,19 @@ def plan(start: Start, variant: Variant, quicker: Callable[[Work[Any]], Work[Any
     """
     study, pipeline, epochs = variant.study, variant.pipeline, variant.study.epochs
 
+    logged: dict[int, Work[dict[int, Rows]]] = {}
+    for file, numbers in start.logs(study.events.log).items():
+        found = [markers(open_file(start.origins[number]), start.labels) for number in numbers]
+        rows = log_rows(study.events.log, file, start.log_formats, numbers, *found)
+        logged |= dict.fromkeys(numbers, rows)
+
     recordings, cuts = [], []
     for number, origin in enumerate(start.origins):
         recording = read(
             Taken(open_file(origin)), study.channels, start.names_under(study.channels)
         )
-        recording = events(Taken(recording), origin.source.bad_spans, start.labels)
+        marks = Marks(number, origin.source.bad_spans, start.labels, study.events)
+        recording = events(Taken(recording), marks, logged.get(number))
         for method in pipeline.preprocess:
             recording = quicker(preprocess(Taken(recording), method))
         recordings.append(recording)
@@ -110,6 +120,22 @@ def open_file(origin: Origin) -> Loaded:
 
 
 @step("preprocess")
+def markers(opened: Loaded, labels: list[str]) -> Markers:
+    """Take a recording's events as they were recorded."""
+    with at(opened.source):
+        return Markers.of(opened.inst, labels)
+
+
+@step("preprocess")
+def log_rows(
+    log: Log, file: Path, _formats: list[Any], numbers: list[int], *recordings: Markers
+) -> dict[int, Rows]:
+    """Match a log to the recordings of these numbers. The formats' code is part of the key."""
+    with blame("events.log"):
+        return dict(zip(numbers, match_log(log, file, recordings), strict=True))
+
+
+@step("preprocess")
 def read(opened: Handed[Loaded], channels: Channels, names: ChannelNames) -> Loaded:
     """Load the signals, apply ``[channels]``, and mark what is dead or missing."""
     recording = opened.value if opened.is_spare else opened.value.copy()
@@ -119,13 +145,11 @@ def read(opened: Handed[Loaded], channels: Channels, names: ChannelNames) -> Loa
 
 
 @step("preprocess")
-def events(
-    loaded: Handed[Loaded], bad_spans: tuple[tuple[float, float], ...], labels: list[str]
-) -> Loaded:
-    """Settle which annotations are events and which are marks, and add the subject's bad spans."""
+def events(loaded: Handed[Loaded], marks: Marks, rows: dict[int, Rows] | None) -> Loaded:
+    """Tell events from marks, add the subject's bad spans, and apply ``[events]``."""
     recording = loaded.value if loaded.is_spare else loaded.value.copy()
     with at(recording.source):
-        opening.settle_marks(recording.inst, bad_spans, labels)
+        marks.settle(recording.inst, rows)
     return recording
 
 

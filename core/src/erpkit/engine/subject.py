@@ -163,10 +163,11 @@ class _Recorder:
                 output.applied.append(applied)
         for count in summary.counts:
             output.trials.append(row | vars(count))
-        remarks = {}
+        remarks, epochs = {}, variant.study.epochs
+        too_many = _remark_on_losses(summary.share_lost, epochs.max_rejected)
         for name, missing in summary.missing.items():
             n_trials = summary.n_trials[name]
-            remarks[name] = _remark(name, missing, n_trials, variant.study.epochs.min_trials)
+            remarks[name] = _remark(name, missing, n_trials, epochs.min_trials) or too_many
             cells = {
                 "waveform": name,
                 "n_trials": n_trials,
@@ -222,6 +223,16 @@ class _Recorder:
     ) -> None:
         stem = self.workplace.names.saved(place, name, len(self.output.saved))
         self.output.saved.append(save(self.workplace.folder, stem, name, place, arrays, tables))
+
+
+def _remark_on_losses(share: float, most: float | None) -> str:
+    """Return why all of a subject's waveforms are left out of statistics, or ``""``."""
+    if most is None or share <= most:
+        return ""
+    warn(f"Left out of statistics, for losing more than max_rejected = {most:g} of the trials.")
+    return (
+        f"lost {share:.1%} of the trials, over max_rejected = {most:g}, so left out of statistics"
+    )
 
 
 def _remark(name: str, missing: str, n_trials: int, min_trials: int) -> str:

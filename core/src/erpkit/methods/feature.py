@@ -5,18 +5,26 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import mne
 import numpy as np
-from pydantic import Field
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    model_validator,
+)
 
-from erpkit.data.names import channel_key, channels_by_type, good_channels, unit_of
+from erpkit.data.names import channel_key, channel_named, channels_by_type, good_channels, unit_of
 from erpkit.data.windows import check_inside, window_slice
-from erpkit.errors import NotMeasurable, StudyError, suggest
+from erpkit.errors import DataError, NotMeasurable, StudyError, suggest
 from erpkit.methods.base import Method
 from erpkit.methods.noise import UnderNoise, allow_own_parameter
-from erpkit.methods.parameters import Names, Window
+from erpkit.methods.parameters import Names, Settings, Window, as_list, entry
+from erpkit.methods.stages import Preprocessor
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +69,13 @@ class Signal:
     unit: str
 
 
+class SharedKeys(Settings):
+    """The keys that the engine holds for every feature that has no parameter of that name."""
+
+    transform: Annotated[list[Preprocessor], BeforeValidator(as_list)] = []
+    """Preprocessors for the average that this feature alone measures."""
+
+
 class Feature(Method):
     """Measures one waveform of one subject."""
 
@@ -70,6 +85,8 @@ class Feature(Method):
     """Set it to true in order to call ``erpkit.continuous()``."""
     measures: ClassVar[tuple[str, ...]] = ()
     """The names of its measures. Override `measure_names` if they depend on parameters."""
+    measures_conditions: ClassVar[bool]
+    """Set it to true if `waveforms` should be the conditions by default, as for single trials."""
 
     waveforms: Names | None = Field(default=None, min_length=1)
     """What to measure. By default the contrasts, or the conditions if there are none."""
@@ -79,6 +96,31 @@ class Feature(Method):
     """Measure the mean of the channels instead of each one."""
     window: Window | None = None
     """When to measure, in seconds. By default the whole epoch."""
+
+    # The shared key "transform" is no field, so that a plugin may have its own use for that name.
+    _shared_transform: tuple[Preprocessor, ...] = PrivateAttr(default=())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_transform(
+        cls, table: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        is_ours = cls.name and isinstance(table, dict) and "transform" not in cls.model_fields
+        if not is_ours or (given := entry(table, "transform")) is None:
+            return handler(table)
+        feature = handler({k: item for k, item in table.items() if str(k).lower() != "transform"})
+        shared = SharedKeys.model_validate({"transform": given}, context=info.context)
+        for step in shared.transform:
+            if step.needs_trials:
+                raise ValueError(f"transform: {step.name} needs trials. Move it to [pipeline].")
+        feature._shared_transform = tuple(shared.transform)
+        return feature
+
+    def __iter__(self) -> Any:
+        """Yield each setting after its name, as a study file has them."""
+        yield from super().__iter__()
+        if self._shared_transform:
+            yield "transform", list(self._shared_transform)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -110,7 +152,7 @@ class Feature(Method):
         if self.channels is None:
             return good_channels(info)
         present = {channel_key(name): name for name in info.ch_names}
-        names = [n if n in info.ch_names else present.get(channel_key(n)) for n in self.channels]
+        names = [n if n in info.ch_names else channel_named(n, present) for n in self.channels]
         return [name for name in names if name is not None and name not in info["bads"]]
 
     def signals(self, inst: mne.Evoked | mne.BaseEpochs | Waveform) -> list[Signal]:
@@ -149,12 +191,13 @@ class Feature(Method):
 
     def evaluate(self, waveform: Waveform) -> Measured:
         """Call `measure`, and add ``n/a`` with the reason wherever it gave no value."""
+        waveform = as_measured_by(self, waveform)
         info, reason = waveform.info, ""
+        if named := _named_pairs(self.channels or [], waveform):
+            return _evaluate_at_pairs(self, waveform, named)
         usable = {channel_key(name) for name in self.usable_channels(info)}
         lost = {
-            name: f"{name} is marked bad"
-            if channel_key(name) in map(channel_key, info["bads"])
-            else f"{name} is not among this subject's channels in this variant"
+            name: _why_unusable(name, waveform)
             for name in self.channels or []
             if channel_key(name) not in usable
         }
@@ -188,3 +231,58 @@ class Feature(Method):
 
         waveform = inst if isinstance(inst, Waveform) else Waveform.from_mne(inst)
         return pd.DataFrame(self.evaluate(waveform).measurements)
+
+
+def transform_of(method: Method) -> list[Preprocessor]:
+    """Return the preprocessors under a feature's shared key ``transform``."""
+    return list(method._shared_transform) if isinstance(method, Feature) else []
+
+
+def as_measured_by(feature: Feature, waveform: Waveform) -> Waveform:
+    """Apply a feature's ``transform`` to a waveform, unless that was the last thing done to it."""
+    steps = transform_of(feature)
+    last = waveform.transforms[len(waveform.transforms) - len(steps) :]
+    is_done = [id(step) for step in last] == [id(step) for step in steps]
+    return waveform if is_done else waveform.transformed(steps)
+
+
+def _named_pairs(channels: list[str], waveform: Waveform) -> dict[str, str]:
+    """Return a channel for each name such as PO7/PO8, whose two channels this waveform has."""
+    by_key = {channel_key(name): name for name in waveform.info.ch_names} if channels else {}
+    named = {}
+    for name in [name for name in channels if "/" in name and channel_key(name) not in by_key]:
+        if (first := channel_named(name, by_key)) is not None:
+            members = {channel_key(member) for member in name.split("/")}
+            if members not in [set(map(channel_key, pair)) for pair in waveform.pairs]:
+                raise DataError(f"{name} is not a pair of channels in {waveform.name}.")
+            named[name] = first
+    return named
+
+
+def _evaluate_at_pairs(feature: Feature, waveform: Waveform, named: dict[str, str]) -> Measured:
+    """Measure at one channel of each named pair, and give the results the pair's name."""
+    channels = [named.get(name, name) for name in feature.channels or []]
+    if len(set(map(channel_key, channels))) < len(channels):
+        raise StudyError("channels names a pair and one of its channels too. Remove one.")
+    plain = feature.model_copy(update={"channels": channels})
+    labels = dict(zip(*(x.channel_labels(waveform.info) for x in (plain, feature)), strict=True))
+    found = plain.evaluate(waveform)
+    rows = [
+        replace(row, channel=labels.get(row.channel, row.channel)) for row in found.measurements
+    ]
+    trials = found.single_trials
+    if trials is not None and "channel" in trials:
+        trials = trials.assign(channel=trials["channel"].replace(labels))
+    return replace(found, measurements=rows, single_trials=trials)
+
+
+def _why_unusable(name: str, waveform: Waveform) -> str:
+    key = channel_key(name)
+    if key not in map(channel_key, waveform.info["bads"]):
+        return f"{name} is not among this subject's channels in this variant"
+    if not waveform.pairs:
+        return f"{name} is marked bad"
+    for pair in waveform.pairs:
+        if key in map(channel_key, pair):
+            return f"one of {pair[0]} and {pair[1]} is marked bad"
+    return f"{name} has no partner on the other side"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,11 +11,12 @@ import mne
 import numpy as np
 
 from erpkit.context import scope
+from erpkit.data.lateral import channel_pairs, info_of_pairs, side_matrices
 from erpkit.data.trials import Trials, needs_trials, on_times
 from erpkit.errors import DataError, NotMeasurable
 from erpkit.methods import calling
 from erpkit.methods.calling import Average
-from erpkit.methods.stages import All, Estimator, Mean, Selector
+from erpkit.methods.stages import All, Estimator, Mean, Preprocessor, Selector
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,13 @@ class Waveform:
     _resample: int | None = None
     _known: Average | None = None
     """The average, if the engine has made it. Otherwise it is made on first use."""
+    pairs: tuple[tuple[str, str], ...] = ()
+    """If it is lateral: the left and right channel of each pair, on both of which its wave stands.
+    Every other channel is bad."""
+    transforms: tuple[Preprocessor, ...] = ()
+    """The preprocessors that a feature's own ``transform`` has applied."""
+    _change: _Mixed | _Transformed | None = None
+    """If it is another waveform with its signals changed: which, and how."""
 
     @classmethod
     def from_mne(cls, inst: Any, **settings: Any) -> Waveform:
@@ -71,7 +79,84 @@ class Waveform:
                 != (first.info.ch_names, set(first.info["bads"]), len(first.times))
             ) or not np.allclose(part.times, first.times, atol=1e-6):
                 raise DataError(f"The parts of {name} must share channels, bad channels and times.")
-        return replace(first, name=name, paired=False, _parts=tuple(parts), _known=None)
+        return replace(
+            first, name=name, paired=False, _parts=tuple(parts), _known=None, _change=None
+        )
+
+    @classmethod
+    def lateral(
+        cls, name: str, left: Waveform, right: Waveform, pairs: Sequence[tuple[str, str]] = ()
+    ) -> list[Waveform]:
+        """Return contra, ipsi and their difference, for targets on the `left` and on the `right`.
+
+        See ``erpkit.channel_pairs`` for `pairs`.
+        """
+        if not (found := tuple(channel_pairs(left.info, pairs))):
+            raise DataError(
+                f"{name} has no pair of channels on opposite sides. Set montage under [channels], "
+                "or list the contrast's pairs."
+            )
+        at_left, at_right = side_matrices(left.info, found)
+        info = info_of_pairs(left.info, found)
+
+        def mean(side: str, of_left: np.ndarray, of_right: np.ndarray) -> Waveform:
+            halves = [left._mixed(of_left, info, found), right._mixed(of_right, info, found)]
+            return cls.combine(f"{name}/{side}", [(0.5, half) for half in halves])
+
+        contra, ipsi = mean("contra", at_right, at_left), mean("ipsi", at_left, at_right)
+        return [contra, ipsi, cls.combine(name, [(1.0, contra), (-1.0, ipsi)])]
+
+    def _mixed(
+        self, matrix: np.ndarray, info: mne.Info, pairs: tuple[tuple[str, str], ...]
+    ) -> Waveform:
+        """Return this with `matrix` applied to its channels, after ``select`` and ``estimator``."""
+
+        def load() -> Trials:
+            own = self._trials
+            return replace(
+                own, info=info, matrix=matrix if own.matrix is None else matrix @ own.matrix
+            )
+
+        return replace(
+            self,
+            _source=replace(self._source, info=info, load=load),
+            _parts=tuple(
+                (weight, part._mixed(matrix, info, pairs)) for weight, part in self._parts
+            ),
+            _known=None,
+            pairs=pairs,
+            _change=None if self._is_sum else _Mixed(self, matrix),
+        )
+
+    def transformed(self, steps: Sequence[Preprocessor]) -> Waveform:
+        """Return this after some preprocessors, each followed by the baseline's subtraction.
+
+        They change the average itself, and the trials for whoever asks for those.
+        """
+        if not steps or self.missing:
+            return self
+
+        def changed(trials: Trials) -> Trials:
+            for step in steps:
+                result = calling.transformed(step, trials, self.baseline)
+                if not result.kept.all():
+                    raise DataError(f"{step.name} drops trials, so it belongs in reject.")
+                trials = result.trials
+            return trials
+
+        one = changed(Trials.from_mne(self.evoked))
+        return replace(
+            self,
+            _source=TrialSource(
+                one.info,
+                one.times,
+                self._source.averaged,
+                functools.cache(lambda: changed(self._trials)),
+            ),
+            _known=replace(self._average, data=one.data[0]),
+            transforms=(*self.transforms, *steps),
+            _change=_Transformed(self, tuple(steps)),
+        )
 
     @property
     def info(self) -> mne.Info:
@@ -110,17 +195,28 @@ class Waveform:
     @property
     def terms(self) -> list[tuple[float, Waveform]]:
         """The weighted conditions and paired contrasts that add up to this waveform."""
-        if not self._is_sum:
-            return [(1.0, self)]
-        weights: dict[Waveform, float] = {}
+        return list(self._terms) if self._is_sum else [(1.0, self)]
+
+    @functools.cached_property
+    def _terms(self) -> list[tuple[float, Waveform]]:
+        if isinstance(self._change, _Transformed):
+            return [(w, term.transformed(self._change.steps)) for w, term in self._change.of.terms]
+        shares: dict[Waveform, list[tuple[float, Waveform]]] = {}
         for outer, part in self._parts:
             for inner, term in part.terms:
-                weights[term] = weights.get(term, 0) + outer * inner
-        return [(weight, term) for term, weight in weights.items()]
+                shares.setdefault(term._unmixed, []).append((outer * inner, term))
+        return [_joined(own) for own in shares.values()]
+
+    @property
+    def _unmixed(self) -> Waveform:
+        return self._change.of if isinstance(self._change, _Mixed) else self
 
     @property
     def sides(self) -> tuple[Waveform, Waveform]:
         """``a`` and ``b`` of ``a - b``. The sides of a paired contrast match trial by trial."""
+        if isinstance(self._change, _Transformed):
+            first, second = (side.transformed(self._change.steps) for side in self._change.of.sides)
+            return first, second
         parts = sorted(self._parts, key=lambda part: -part[0])
         if len(parts) != 2 or parts[0][0] != -parts[1][0]:
             raise NotMeasurable(f'{self.name} is not a contrast of the form "a - b"')
@@ -132,6 +228,8 @@ class Waveform:
     @property
     def reuses_trials(self) -> bool:
         """Whether a recorded trial enters twice, as with overlapping conditions or ``mean_of``."""
+        if isinstance(self._change, _Transformed):
+            return self._change.of.reuses_trials
         sets = [term._trials for _, term in self.terms]
         used = [(id(trials.stored), row) for trials in sets for row in trials.members.flat]
         return len(set(used)) < len(used)
@@ -171,8 +269,11 @@ class Waveform:
         """
         if self._source.averaged:
             raise needs_trials("It")
-        if self._is_sum:
-            return self._with_terms({term: term.resample(draw, number) for _, term in self.terms})
+        if isinstance(self._change, _Transformed):
+            return self._change.of.resample(draw, number).transformed(self._change.steps)
+        if self._is_sum or self._change:
+            origins = [term._unmixed for _, term in self.terms]
+            return self._with_terms({term: term.resample(draw, number) for term in origins})
         rows = np.asarray(draw(len(self._trials)), dtype=int)
         parts = tuple(
             (weight, side.resample(lambda _: rows, number)) for weight, side in self._parts
@@ -182,6 +283,8 @@ class Waveform:
 
     def _with_terms(self, new: dict[Waveform, Waveform]) -> Waveform:
         """Swap the terms, and keep the nesting that `sides` reads."""
+        if isinstance(self._change, _Mixed):
+            return new[self._change.of]._mixed(self._change.matrix, self.info, self.pairs)
         if not self._is_sum:
             return new[self]
         return replace(self, _parts=tuple((w, part._with_terms(new)) for w, part in self._parts))
@@ -196,6 +299,8 @@ class Waveform:
 
     @property
     def _nave(self) -> int:
+        if isinstance(self._change, _Transformed):
+            return self._change.of._nave
         shares = [] if self.missing else [w**2 / term.n_trials for w, term in self.terms]
         return max(round(1 / (sum(shares) or 1)), 1)
 
@@ -203,11 +308,45 @@ class Waveform:
     def _average(self) -> Average:
         if self._known is not None:
             return self._known
+        if isinstance(self._change, _Mixed):
+            own = self._change.of._average
+            return own if own.data is None else replace(own, data=self._change.matrix @ own.data)
         if self._is_sum:
             return _sum([(weight, term._average) for weight, term in self.terms])
         with scope(resample=self._resample):
             chosen = calling.select(self.selector, self._trials, self.name, "no trial is left")
             return calling.estimate(self.estimator, self._trials, chosen, self.name)
+
+
+@dataclass(frozen=True)
+class _Mixed:
+    """The channels are `matrix` times those `of` a condition or paired contrast."""
+
+    of: Waveform
+    matrix: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Transformed:
+    """The signals are those `of` any waveform, after the `steps`."""
+
+    of: Waveform
+    steps: tuple[Preprocessor, ...]
+
+
+def _joined(shares: list[tuple[float, Waveform]]) -> tuple[float, Waveform]:
+    """Add up weighted waveforms that have the same trials, so that those are counted once."""
+    first = shares[0][1]
+    if all(term is first for _, term in shares):
+        return sum(weight for weight, _ in shares), first
+    unchanged = np.eye(first.info["nchan"])
+    matrix = np.sum(
+        [w * (x._change.matrix if isinstance(x._change, _Mixed) else unchanged) for w, x in shares],
+        axis=0,
+    )
+    # So the two conditions of contra less ipsi get the same matrix, and opposite weights.
+    weight = float(matrix.flat[np.abs(matrix).argmax()])
+    return weight, first._unmixed._mixed(matrix / (weight or 1), first.info, first.pairs)
 
 
 def _sum(terms: list[tuple[float, Average]]) -> Average:

@@ -16,6 +16,7 @@ from erpkit.study.memory import PLACEHOLDER
 from erpkit.study.model import Study
 from erpkit.study.objects import table_of, text_of
 from erpkit.study.recorded import record_of
+from erpkit.study.subject_table import with_subject_table
 from erpkit.text import read_text
 
 MOST_BYTES = 1_000_000
@@ -70,7 +71,7 @@ def _study(table: dict[str, Any], file: Path, text: str) -> Study:
     study = Study.model_validate(table, context=context)
     study._file, study._text = file, text
     study.check()
-    return study
+    return with_subject_table(study)
 
 
 def _says_the_same(text: str, study: Study) -> bool:

@@ -21,11 +21,12 @@ from pydantic import (
 from erpkit.data.windows import check_inside
 from erpkit.errors import StudyError, suggest
 from erpkit.methods.base import Method, blame
-from erpkit.methods.feature import Feature
+from erpkit.methods.feature import Feature, transform_of
 from erpkit.methods.parameters import File, Settings, as_list, entry
 from erpkit.methods.statistic import Statistic
 from erpkit.study import multiverse
 from erpkit.study.combinations import check_count
+from erpkit.study.event_section import EventSection
 from erpkit.study.multiverse import Multiverse
 from erpkit.study.sections import (
     Channels,
@@ -34,6 +35,7 @@ from erpkit.study.sections import (
     Data,
     Epochs,
     EventList,
+    lateral_names,
     read_difference,
 )
 from erpkit.study.variants import STAGES, Compare, Pipeline, Variant
@@ -56,6 +58,7 @@ class Study(Settings):
     """The results folder, relative to this file, unless ``--out`` names one."""
     data: Data
     channels: Channels = Field(default_factory=Channels)
+    events: EventSection = Field(default_factory=EventSection)
     conditions: dict[str, Condition] = Field(min_length=1)
     contrasts: dict[str, Contrast] = {}
     epochs: Epochs = Field(default_factory=Epochs)
@@ -69,6 +72,8 @@ class Study(Settings):
     _multiverse: Multiverse | None = PrivateAttr(default=None)
     _file: Path = PrivateAttr(default=Path("study.toml"))
     _text: str = PrivateAttr(default="")
+    _only_in_table: tuple[str, ...] = PrivateAttr(default=())
+    """The keys of `subjects` that only ``[data] settings`` has."""
 
     @field_validator(
         "conditions", mode="before", json_schema_input_type=dict[str, EventList | Condition]
@@ -97,7 +102,8 @@ class Study(Settings):
                     tables[name] = read_difference(contrast, known) if is_text else contrast
                 except ValueError as error:
                     raise StudyError(str(error)) from error
-            known.append(name)
+            sides = dict(contrast) if isinstance(contrast, dict | Contrast) else {}
+            known += lateral_names(name) if entry(sides, "left") else [name]
         return tables
 
     @model_validator(mode="wrap")
@@ -137,11 +143,27 @@ class Study(Settings):
 
     @property
     def waveforms(self) -> list[str]:
-        """The names of the conditions, and then of the contrasts."""
-        return [*self.conditions, *self.contrasts]
+        """The names of the conditions, and then of the contrasts. A lateral one has three."""
+        names = list(self.conditions)
+        for name, contrast in self.contrasts.items():
+            names += lateral_names(name) if contrast.is_lateral else [name]
+        return names
+
+    @property
+    def lateral_waveforms(self) -> list[str]:
+        """The waveforms of lateral contrasts, and their sums. Their channels stand for pairs."""
+        names: list[str] = []
+        for name, contrast in self.contrasts.items():
+            if contrast.is_lateral:
+                names += lateral_names(name)
+            elif set(contrast.parts) & set(names):
+                names.append(name)
+        return names
 
     def waveforms_of(self, feature: Feature) -> list[str]:
         """Name the waveforms that a feature measures."""
+        if not feature.waveforms and getattr(type(feature), "measures_conditions", None) is True:
+            return list(self.conditions)
         return feature.waveforms or list(self.contrasts or self.conditions)
 
     @property
@@ -275,15 +297,7 @@ class Study(Settings):
 
     def _check_chosen(self, checked: set[tuple[int, ...]]) -> None:
         """Check these tables. `checked` has the objects that passed together in other variants."""
-        for name, condition in self.conditions.items():
-            _check_names(f"conditions.{name}", condition.neighbours, list(self.conditions))
-        known = list(self.conditions)
-        for name, contrast in self.contrasts.items():
-            if name in self.conditions:
-                raise StudyError(f"contrasts.{name}: a condition has this name. Choose another.")
-            allowed = list(self.conditions) if contrast.paired else known
-            _check_names(f"contrasts.{name}", list(contrast.parts), allowed)
-            known.append(name)
+        self._check_contrasts()
         if self.epochs.baseline and self.epochs.window:
             with blame("epochs.baseline"):
                 check_inside(self.epochs.baseline, self.epochs.window, slack=0.02)
@@ -292,7 +306,26 @@ class Study(Settings):
             if place[0] != "statistics" and (id(method), *tables) not in checked:
                 checked.add((id(method), *tables))
                 with blame(".".join(place)):
-                    method.check(self)
+                    for one in method, *transform_of(method):
+                        one.check(self)
+
+    def _check_contrasts(self) -> None:
+        known, lateral = list(self.conditions), set(self.lateral_waveforms)
+        for name, contrast in self.contrasts.items():
+            if name in self.conditions:
+                raise StudyError(f"contrasts.{name}: a condition has this name. Choose another.")
+            allowed = list(self.conditions) if contrast.paired else known
+            _check_names(f"contrasts.{name}", list(contrast.parts), allowed)
+            mirrored = [part for part in contrast.parts if part in lateral]
+            if mirrored and (contrast.is_lateral or len(mirrored) < len(contrast.parts)):
+                raise StudyError(
+                    f"contrasts.{name}: {mirrored[0]} is lateral, so it can only be added to or "
+                    "subtracted from other lateral waveforms."
+                )
+            own = lateral_names(name) if contrast.is_lateral else [name]
+            if taken := [waveform for waveform in own if waveform in known]:
+                raise StudyError(f"contrasts.{name}: there are two of {taken[0]}. Rename one.")
+            known += own
 
 
 def _check_names(place: str, names: list[str], known: list[str]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from erpkit.methods.base import Method, plain
+from erpkit.methods.feature import transform_of
 from erpkit.methods.parameters import Settings, as_list
 from erpkit.study.model import Study
 from erpkit.study.multiverse import value_at, with_values
@@ -63,6 +64,8 @@ def _given(settings: Settings) -> dict[str, Any]:
         is_set = name in settings.model_fields_set
         if is_set or plain(value) != plain(field.get_default(call_default_factory=True)):
             given[name] = value
+    if isinstance(settings, Method) and (steps := transform_of(settings)):
+        given["transform"] = steps
     return given
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from erpkit.errors import StudyError, listing, suggest
 from erpkit.methods.base import Method, plain
 from erpkit.methods.discovery import installed_methods
-from erpkit.methods.feature import Feature
+from erpkit.methods.feature import Feature, transform_of
 from erpkit.methods.parameters import Settings, entry
 from erpkit.study.located import located
 from erpkit.study.model import Study
@@ -106,6 +106,8 @@ def _with_one(
     if path[0].lower() == "channels":
         applied.note(path, study.channels, settings)
         return study.model_copy(update={"channels": _changed(study.channels, settings, context)})
+    if path[0].lower() == "events":
+        return _with_events(study, settings, context, applied)
     if path[0].lower() == "conditions":
         return _with_conditions(study, settings, context, applied)
     if path[0].lower() == "bad_spans":
@@ -122,7 +124,20 @@ def _changed(settings: Settings, table: Any, context: dict[str, Any]) -> Any:
         raise StudyError("Write a table of the parameters to change. The method itself stays.")
     new = {key.lower() for key in table}
     given = {name: getattr(settings, name) for name in settings.model_fields_set - new}
+    if isinstance(settings, Method) and "transform" not in new and transform_of(settings):
+        given["transform"] = transform_of(settings)
     return type(settings).model_validate({**given, **table}, context=context)
+
+
+def _with_events(study: Study, table: Any, context: dict[str, Any], applied: _Applied) -> Study:
+    """Replace ``shift`` or ``intervals`` whole, and the keys of ``log`` one by one."""
+    others = table
+    if isinstance(table, dict) and study.events.log and (log := entry(table, "log")) is not None:
+        applied.note(("events", "log"), study.events.log, log)
+        others = {key: item for key, item in table.items() if key.lower() != "log"}
+        table = others | {"log": _changed(study.events.log, log, context)}
+    applied.note(("events",), study.events, others)
+    return study.model_copy(update={"events": _changed(study.events, table, context)})
 
 
 def _with_conditions(study: Study, table: Any, context: dict[str, Any], applied: _Applied) -> Study:
@@ -176,10 +191,11 @@ def _with_method(
         reader = readers[path].model_validate(table, context=context)
         return study.model_copy(update={"data": study.data.model_copy(update={"reader": reader})})
     if not (found := addresses.get(path)):
-        known = ["channels", "conditions", "bad_spans", *sorted(map(".".join, addresses), key=len)]
+        known = ["channels", "events", "conditions", "bad_spans"]
+        known += sorted(map(".".join, addresses), key=len)
         raise _UnknownError(
-            "Only channels, conditions, bad_spans and the parameters of the study's methods can "
-            f"differ by subject. {suggest('.'.join(path), known)}"
+            "Only channels, events, conditions, bad_spans and the parameters of the study's "
+            f"methods can differ by subject. {suggest('.'.join(path), known)}"
         )
     if any(method != found[0][1] for _, method in found):
         headers = dict.fromkeys(f"[subjects.ID.{'.'.join(full)}]" for full, _ in found)

@@ -18,7 +18,7 @@ from erpkit.study.subjects import same_label
 from erpkit.study.variants import STAGES
 from erpkit.text import level_key
 
-_ID_COLUMNS = ("participant_id", "subject", "participant", "subject_id", "id")
+ID_COLUMNS = ("participant_id", "subject", "participant", "subject_id", "id")
 _RESULT_COLUMNS = (
     "subject session waveform condition feature measure channel value unit n_trials note included "
     "file"
@@ -33,8 +33,8 @@ def read_participants(path: Path | None, subjects: list[str], study: Study) -> p
     everyone = pd.DataFrame({"subject": subjects}, dtype=str)
     if path is None:
         return everyone
-    table = read_table(path, _ID_COLUMNS)
-    given = table.pop(next(name for name in _ID_COLUMNS if name in table))
+    table = read_table(path, ID_COLUMNS)
+    given = table.pop(next(name for name in ID_COLUMNS if name in table))
     names = pd.Series(
         [same_label(name, subjects) for name in given], index=table.index, dtype=object
     )

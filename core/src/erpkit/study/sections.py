@@ -4,9 +4,17 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from erpkit.data.events import RANGE
+from erpkit.data.names import channel_key
 from erpkit.data.positions import builtin_montage
 from erpkit.errors import suggest
 from erpkit.methods.parameters import (
@@ -69,6 +77,8 @@ class Data(Settings):
     """The reader and its parameters. By default it is found from the file."""
     participants: File | None = None
     """A table of groups and covariates. In BIDS, ``participants.tsv`` by default."""
+    settings: File | None = None
+    """A table of subjects' own settings, with columns such as ``channels.bad``."""
 
 
 class Channels(Settings):
@@ -102,10 +112,52 @@ class Channels(Settings):
 
 
 class FollowedBy(Settings):
-    """An event that must come after the trial's own."""
+    """Events, and how long after the trial's own to look for one."""
 
     events: EventList
     within: Window
+
+
+class PrecededBy(Settings):
+    """Events, and how long before the trial's own to look for one."""
+
+    events: EventList
+    within: Window
+
+    @model_validator(mode="after")
+    def _counts_back(self) -> "PrecededBy":
+        if self.within[0] < 0:
+            start, end = sorted(abs(edge) for edge in self.within)
+            raise ValueError(
+                f"within counts back from the trial's event, so it takes no minus: [{start:g}, "
+                f"{end:g}]."
+            )
+        return self
+
+
+class Range(Settings):
+    """The numbers from `min` to `max`, with both included."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Range":
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min is above max. Write min = {self.max:g}, max = {self.min:g}.")
+        return self
+
+
+def _wanted(value: Any) -> list[str] | Range:
+    if value == {}:
+        raise ValueError("A range needs min, max or both.")
+    return Range.model_validate(value) if isinstance(value, dict | Range) else _levels(value)
+
+
+Wanted = Annotated[
+    list[str] | Range, PlainValidator(_wanted, json_schema_input_type=Levels | Range)
+]
+"""The values of a column that ``where`` keeps."""
 
 
 class Condition(Settings):
@@ -116,30 +168,61 @@ class Condition(Settings):
     skip_first: int = Field(default=0, ge=0)
     """Skip this many of the events at the start of each recording."""
     after: Names = []
-    """Keep a trial if the event before it belongs to one of these conditions."""
+    """Keep a trial if the event before it is one of these conditions or events."""
     not_after: Names = []
-    """Keep a trial unless the event before it belongs to one of these conditions."""
+    """Keep a trial unless the event before it is one of these."""
     before: Names = []
-    """Keep a trial if the next event belongs to one of these conditions."""
+    """Keep a trial if the next event is one of these."""
     not_before: Names = []
-    """Keep a trial unless the next event belongs to one of these conditions."""
+    """Keep a trial unless the next event is one of these."""
     sequence: EventList | None = None
     """The events that count as neighbours. By default this condition's and the named ones'."""
     followed_by: FollowedBy | None = None
     """Keep a trial if one of ``events`` comes ``within`` an interval after it."""
-    where: dict[str, Levels] = {}
-    """Keep a trial if its task, run or event column has one of these values."""
+    not_followed_by: FollowedBy | None = None
+    """Keep a trial unless one does."""
+    preceded_by: PrecededBy | None = None
+    """Keep a trial if one of ``events`` came ``within`` an interval before it."""
+    not_preceded_by: PrecededBy | None = None
+    """Keep a trial unless one did."""
+    where: dict[str, Wanted] = {}
+    """Keep a trial if its task, run or event column has one of these values, or lies in
+    ``{ min, max }``."""
     mean_of: int = Field(default=1, ge=1, le=1000)
     """Replace each trial by the mean of this many: itself and those before it among `events`."""
 
     @property
     def neighbours(self) -> list[str]:
-        """The conditions that the rules name."""
+        """The conditions and events that the rules on neighbours name."""
         return [*self.after, *self.not_after, *self.before, *self.not_before]
+
+    @property
+    def timed_rules(self) -> dict[str, FollowedBy | PrecededBy]:
+        """Those of `followed_by` and its three relatives that are set, by key."""
+        keys = "followed_by", "not_followed_by", "preceded_by", "not_preceded_by"
+        return {key: getattr(self, key) for key in keys if getattr(self, key)}
+
+
+def _pairs(value: Any) -> Any:
+    pairs = list(value.items()) if isinstance(value, dict) else as_list(value)
+    pairs = [pair.split("/") if isinstance(pair, str) else pair for pair in pairs]
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise ValueError('Each pair has a left and a right channel: [["PO7", "PO8"], "C3/C4"].')
+    names = [str(name).strip() for pair in pairs for name in pair]
+    keys = [channel_key(name) for name in names]
+    if twice := [name for name in names if keys.count(channel_key(name)) > 1]:
+        raise ValueError(f"{twice[0]} is in the pairs twice. A channel has one partner.")
+    return list(zip(names[::2], names[1::2], strict=True))
+
+
+Pairs = Annotated[
+    list[tuple[str, str]],
+    BeforeValidator(_pairs, json_schema_input_type=list[tuple[str, str] | str] | str),
+]
 
 
 class Contrast(Settings):
-    """A weighted sum of averages, or a difference between paired trials."""
+    """A weighted sum of averages, a difference between paired trials, or contra less ipsi."""
 
     weights: dict[str, float] = {}
     """The weight of each condition or earlier contrast."""
@@ -149,10 +232,22 @@ class Contrast(Settings):
     """The waveform to subtract."""
     paired: int | None = Field(default=None, ge=1, le=1000)
     """Subtract from each trial the mean of this many `minus` trials before it."""
+    left: str | None = None
+    """The waveform whose target or hand is on the left."""
+    right: str | None = None
+    """The waveform whose target or hand is on the right."""
+    pairs: Pairs = []
+    """The left and right channel of each pair. By default by 10-05 name, or else by position."""
 
     @model_validator(mode="after")
     def _one_form(self) -> "Contrast":
         by_sides = (self.of, self.minus, self.paired) != (None, None, None)
+        if self.left or self.right or self.pairs:
+            if by_sides or self.weights or not (self.left and self.right):
+                raise ValueError("A lateral contrast has both left and right, and may have pairs.")
+            if self.left == self.right:
+                raise ValueError(f"left and right are both {self.left!r}. Name two waveforms.")
+            return self
         if bool(self.weights) == by_sides or (by_sides and not (self.of and self.minus)):
             raise ValueError('A contrast is "a - b", or has weights, or has both of and minus.')
         if len(self.parts) < 2 and by_sides:
@@ -162,7 +257,19 @@ class Contrast(Settings):
     @property
     def parts(self) -> dict[str, float]:
         """The weight of each waveform that it names."""
+        if self.is_lateral:
+            return {str(self.left): 0.5, str(self.right): 0.5}
         return self.weights or {str(self.of): 1.0, str(self.minus): -1.0}
+
+    @property
+    def is_lateral(self) -> bool:
+        """Whether it is contralateral less ipsilateral."""
+        return self.left is not None
+
+
+def lateral_names(name: str) -> list[str]:
+    """Name the waveforms of a lateral contrast: contra, ipsi and their difference."""
+    return [f"{name}/contra", f"{name}/ipsi", name]
 
 
 def read_difference(text: str, known: list[str]) -> dict[str, str]:
@@ -197,6 +304,12 @@ Baseline = Annotated[
 ]
 
 
+def _share(share: float) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError("This is a share from 0 to 1: for 25%, write 0.25.")
+    return share
+
+
 class Epochs(Settings):
     """How trials are cut."""
 
@@ -208,5 +321,8 @@ class Epochs(Settings):
     """Move events later by this much, to correct a trigger delay."""
     min_trials: int = Field(default=1, ge=0)
     """A waveform with fewer trials is measured and noted, and left out of statistics."""
+    max_rejected: Annotated[float, AfterValidator(_share)] | None = None
+    """A subject who loses more than this share of their trials is measured and noted, and left out
+    of statistics."""
     common_trials: bool = False
     """Keep only the trials that pass ``reject`` under every compared reference and subset."""

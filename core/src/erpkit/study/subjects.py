@@ -140,6 +140,9 @@ def find_subjects(
     everyone = {source.recording.subject for source in sources}
     settings = {}
     for key, overrides in study.subjects.items():
+        if key in study._only_in_table and same_label(key, everyone) is None:
+            warn(f"data.settings names {key!r}, who is not in the data. {suggest(key, everyone)}")
+            continue
         own = overridden(study, key)
         with located(f"subjects.{key}"):
             name = _existing(key, everyone, "subject")
