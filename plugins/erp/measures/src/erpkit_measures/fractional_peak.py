@@ -14,7 +14,7 @@ from erpkit_measures.citations import ERPLAB
 from erpkit_measures.peak import SIGNS, locate_peak
 from erpkit_measures.signal_feature import SignalFeature, milliseconds
 from erpkit_measures.waves import NO_PEAK
-from erpkit_measures.wording import joined, when_and_where
+from erpkit_measures.wording import FALLBACK, joined, when_and_where
 
 
 class FractionalPeakLatency(SignalFeature):
@@ -32,12 +32,14 @@ class FractionalPeakLatency(SignalFeature):
     neighbours: int = Field(default=0, ge=0, le=1000)
     """Take only a local peak: one that beats both adjacent samples and the mean of this many
     samples on each side, at most 1,000. 0 takes the plain extreme."""
+    fallback: bool = False
+    """With `neighbours`, take the plain extreme where there is no local peak."""
 
     def measure_signal(
         self, signal: erpkit.Signal, waveform: erpkit.Waveform
     ) -> Iterator[erpkit.Measurement]:
         """Give the onset and the offset, or NaN with the reason."""
-        peak, note = locate_peak(signal, self.polarity, self.neighbours)
+        peak, note = locate_peak(signal, self.polarity, self.neighbours, self.fallback)
         walks = np.arange(peak, signal.window.start - 1, -1), np.arange(peak, signal.window.stop)
         for measure, walk in zip(self.measures, walks, strict=True):
             latency, why = (math.nan, "") if peak == NO_PEAK else self._first_low(signal, walk)
@@ -64,4 +66,4 @@ class FractionalPeakLatency(SignalFeature):
         return (
             f"Onset and offset were the nearest samples at or below {self.fraction * 100:g}% of "
             f"the most {self.polarity} {point} {when_and_where(self)}."
-        )
+        ) + (FALLBACK if self.fallback and self.neighbours else "")

@@ -13,7 +13,7 @@ import erpkit
 from erpkit_measures.citations import ERPLAB
 from erpkit_measures.signal_feature import SignalFeature, milliseconds, tolerance
 from erpkit_measures.waves import NO_PEAK, find_peak, has_gap, is_flat, mean_around
-from erpkit_measures.wording import GAP, ONE_SAMPLE, when_and_where
+from erpkit_measures.wording import FALLBACK, GAP, ONE_SAMPLE, when_and_where
 
 # In samples. It keeps a tie a tie when the rate was stored in single precision.
 _ROUNDING = 1e-4
@@ -33,6 +33,8 @@ class Peak(SignalFeature):
     neighbours: int = Field(default=0, ge=0, le=1000)
     """Take only a local peak: one that beats both adjacent samples and the mean of this many
     samples on each side, at most 1,000. 0 takes the plain extreme."""
+    fallback: bool = False
+    """With `neighbours`, take the plain extreme where there is no local peak."""
     mean_width: erpkit.Seconds | None = Field(default=None, gt=0)
     """Also measure the mean over this whole width, in seconds, centred on the peak."""
 
@@ -54,7 +56,7 @@ class Peak(SignalFeature):
         self, signal: erpkit.Signal, waveform: erpkit.Waveform
     ) -> Iterator[erpkit.Measurement]:
         """Give the peak's measures, or NaN with the reason."""
-        index, note = locate_peak(signal, self.polarity, self.neighbours)
+        index, note = locate_peak(signal, self.polarity, self.neighbours, self.fallback)
         amplitude = latency = mean = math.nan
         mean_note = note
         if index != NO_PEAK:
@@ -86,6 +88,7 @@ class Peak(SignalFeature):
                 " A local peak exceeded both adjacent samples and the mean of "
                 f"{self.neighbours} on each side."
             )
+            text += FALLBACK if self.fallback else ""
         if self.mean_width:
             text += (
                 f" Mean amplitude was measured over {self.mean_width * 1000:g} ms centred on the "
@@ -94,7 +97,9 @@ class Peak(SignalFeature):
         return text
 
 
-def locate_peak(signal: erpkit.Signal, polarity: str, neighbours: int = 0) -> tuple[int, str]:
+def locate_peak(
+    signal: erpkit.Signal, polarity: str, neighbours: int = 0, fallback: bool = False
+) -> tuple[int, str]:
     """Return the peak's sample or `NO_PEAK`, and what the user should know about it."""
     data, window, n = signal.data, signal.window, neighbours
     index = int(find_peak(data, window, SIGNS[polarity], n, tolerance(signal)))
@@ -107,7 +112,10 @@ def locate_peak(signal: erpkit.Signal, polarity: str, neighbours: int = 0) -> tu
         if is_flat(data, window, tolerance(signal)):
             return index, "the signal is flat in the window"
         notes.append(f"there is no local {polarity} peak in the window")
-    elif index in (window.start, window.stop - 1):
+        if fallback:
+            index = int(find_peak(data, window, SIGNS[polarity], 0, tolerance(signal)))
+            notes.append("the plain extreme was taken")
+    if index in (window.start, window.stop - 1):
         notes.append("the peak lies on the window's edge")
     if window.start < n or window.stop + n > len(data):
         notes.append(f"samples without {n} neighbours inside the epoch were not searched")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import erpkit
 
+FALLBACK = " Where there was no local peak, the plain extreme was taken."
 GAP = "the signal has missing samples where it is measured"
 ONE_SAMPLE = "the window holds only one sample"
 

@@ -27,15 +27,7 @@ class Drift(erpkit.Selector):
 
     def select(self, epochs: mne.BaseEpochs) -> np.ndarray:
         """Return true for each trial whose lines stay within the limit."""
-        units = judging.good_units(epochs.info, self.channels, self.name)
-        names = [name for name in units if units[name][0] == "uV"]
-        if others := [name for name in units if name not in names]:
-            if self.channels or not names:
-                raise erpkit.DataError(
-                    f"limit is in µV, and the unit of {others[0]} is {units[others[0]][0]}. Name "
-                    "only EEG or eye channels in channels, or remove drift."
-                )
-            erpkit.note("Drift rejection judged no MEG channel, as its limit is in µV.")
+        names = judging.voltage_channels(epochs.info, self.channels, self.name)
         window = erpkit.window_slice(epochs.times, self.window)
         if window.stop - window.start < 2:
             raise erpkit.StudyError("A line needs two samples or more. Widen the window.")

@@ -46,6 +46,22 @@ def good_units(
     return {name: erpkit.unit_of(info, name) for name in names if name not in bad}
 
 
+def voltage_channels(info: mne.Info, channels: list[str] | None, method: str) -> list[str]:
+    """Name the good ones of `channels` for a selector whose only limit is in µV."""
+    units = good_units(info, channels, method)
+    names = [name for name in units if units[name][0] == "uV"]
+    if others := [name for name in units if name not in names]:
+        if channels or not names:
+            raise erpkit.DataError(
+                f"limit is in µV, and the unit of {others[0]} is {units[others[0]][0]}. Name "
+                f"only EEG or eye channels in channels, or remove {method}."
+            )
+        erpkit.note(
+            f"{method.capitalize()} rejection judged no MEG channel, as its limit is in µV."
+        )
+    return names
+
+
 def judge(
     epochs: mne.BaseEpochs,
     names: list[str],
