@@ -106,7 +106,7 @@ def test_a_wrong_override_is_explained(tmp_path, subjects, words):
     [
         ({"aa": 2}, "has no 'aa'.*Did you mean 'a'"),
         ({"a": {"skip": 2}}, "subjects.1.conditions: a.*skip"),
-        ({"a": {"after": "c"}}, "no condition 'c'"),
+        ({"a": {"after": "c"}}, "no condition or event 'c'"),
         (2, "Write a table"),
     ],
 )

@@ -108,3 +108,35 @@ def test_a_meg_average_equals_mnes_with_its_projectors(tmp_path, data):
     saved = mne.read_evokeds(file, verbose="error")[0].pick(known.ch_names)
     np.testing.assert_allclose(saved.data, known.data, atol=1e-18)
     np.testing.assert_allclose(saved.times, known.times, atol=1e-7)
+
+
+def test_lateral_averages_give_the_known_contra_less_ipsi(tmp_path, data):
+    sides = {"right": (1, 4), "left": (2, 3)}
+    contrasts = {name: {"weights": {f"c{n}": 0.5 for n in own}} for name, own in sides.items()}
+    results = run(
+        tmp_path,
+        data / "lateral-averages/example{subject}-ave.fif",
+        *("PO7/PO8", None),
+        conditions={f"c{n}": f"condition_{n}" for n in range(1, 5)},
+        contrasts=contrasts | {"n2pc": {"left": "left", "right": "right"}},
+        epochs={"window": None, "baseline": [-0.2, 0]},
+        features={
+            "mean": {
+                "use": "mean-amplitude",
+                "waveforms": ["n2pc"],
+                "channels": ["PO7/PO8"],
+                "window": [0.2, 0.3],
+            }
+        },
+        statistics={
+            "t": {"use": "t-test"},
+            "clusters": {
+                "use": "cluster-test",
+                "where": {"waveform": "n2pc"},
+                "channels": ["PO7/PO8"],
+            },
+        },
+    )
+    assert results.features["value"].mean() == pytest.approx(-1.0212, abs=1e-4)
+    assert results.statistics["t"]["t"].tolist() == pytest.approx([-3.775], abs=1e-3)
+    assert results.statistics["clusters"]["p"].min() < 0.05

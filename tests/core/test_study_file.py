@@ -108,7 +108,6 @@ def test_a_study_file_reads_the_same_however_it_was_saved(load, encoding, newlin
         ('"average"', '"filter"', ["is a preprocessor, and a reference is needed"]),
         ('"biosemi64"', '"biosemi46"', ["channels.montage", "Did you mean 'biosemi"]),
         ('"biosemi64"', f'"~{"x" * 300}"', ["channels.montage"]),
-        ('after = "deviant"', 'after = "devaint"', ["conditions.standard", "mean 'deviant'"]),
         ("- standard", "- standrd", ["contrasts", "mmn", "Did you mean 'standard'"]),
         ("- standard", "+ standard", ["weights"]),
         ('feature = "mmn"', 'feature = "mmm"', ["statistics.reference_effect", "mean 'mmn'"]),

@@ -50,6 +50,8 @@ class Line:
     """How much later each marker came than its row says, in seconds."""
     conflicts: int
     """The markers that have a row at their time, but with another code."""
+    misfits: int
+    """Those, and the markers that have a row near their time but not at it."""
 
     @property
     def scatter(self) -> float:
@@ -241,23 +243,27 @@ class _Search:
         own = np.flatnonzero(paired & held)
         if len(own) < FEWEST:
             return None
-        return Line(
-            origin, unit, own, rows[own], errors[own], int(np.sum(on_time & ~same_code & held))
-        )
+        conflicts = int(np.sum(on_time & ~same_code & held))
+        return Line(origin, unit, own, rows[own], errors[own], conflicts, int(misfits[held].sum()))
 
     def _evidence(self, line: Line) -> float:
         """Return the log of how much less likely so many pairs, so close, are by chance."""
-        gap = (
-            float(np.median(np.diff(self.rows.times[line.rows[0] : line.rows[-1] + 1]))) * line.unit
-        )
-        pairs = len(line.rows)
-        tried = min(np.ptp(line.markers), np.ptp(line.rows)) + 1
-        ways = math.lgamma(tried + 1) - math.lgamma(pairs + 1) - math.lgamma(tried - pairs + 1)
-        return (pairs - 2) * math.log(max(gap / (4 * line.scatter), 1)) - ways
+        gaps = np.sort(np.diff(self.markers.times))
+        # Longer gaps may hold a lost marker.
+        gaps = gaps[gaps <= 1.9 * gaps[len(gaps) // 10]]
+        # Where gaps take few values, any two agree often, however exact the clocks are.
+        edges = np.searchsorted(gaps, [gaps - 3 * line.scatter, gaps + 3 * line.scatter])
+        same_gap = (np.diff(edges, axis=0).sum() - len(gaps)) / max(len(gaps) * (len(gaps) - 1), 1)
+        same_time = min(max(same_gap, 4 * line.scatter / max(gaps.mean(), line.scatter)), 0.95)
+        counts = np.unique(self.markers.codes, return_counts=True)[1]
+        same_code = np.sum((counts / counts.sum()) ** 2)
+        return -(len(line.rows) - 2 - 2 * line.misfits) * math.log(same_time * same_code)
 
     def _is_beyond_chance(self, line: Line) -> bool:
-        n_lines = len(self.markers.times) * len(self.rows.times)
-        return self._evidence(line) > math.log(1000 * n_lines)
+        """Tell whether a line is too good for one of so many, or leaves one side with no loss."""
+        sizes = len(self.markers.times), len(self.rows.times)
+        is_whole = len(line.rows) == min(sizes) >= 0.75 * max(sizes)
+        return is_whole or self._evidence(line) > math.log(1000 * math.prod(sizes))
 
 
 def _nearest(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -196,6 +196,10 @@ def _check_overrides(subject: str, own: Survey, study: Study) -> list[str]:
     for name in sorted((own.lacking or set()) - set(study.channels.named)):
         hint = suggest(name, own.channels.values())
         raise StudyError(f"subjects.{subject}.channels: there is no channel {name!r}. {hint}")
+    for name, condition in own.study.conditions.items() if own.lacking is not None else ():
+        is_own = condition.neighbours != study.conditions[name].neighbours
+        if is_own and (problem := own.unknown_neighbour(name)):
+            raise StudyError(f"subjects.{subject}.{problem}")
     return [
         f"subjects.{subject}.conditions: the subject has no event {event!r}."
         for event in own.unmatched

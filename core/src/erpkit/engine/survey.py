@@ -114,10 +114,8 @@ class Survey:
         if (log := self.study.events.log) and all(event in self.unmatched for event in log.events):
             return f"events.log: no subject has the events {log.events}. {existing}"
         for name, condition in self.study.conditions.items():
-            for other in [x for x in condition.neighbours if x in self.unmatched and _is_label(x)]:
-                if other not in self.study.conditions:
-                    hint = suggest(other, [*self.study.conditions, *self.events])
-                    return f"conditions.{name}: there is no condition or event {other!r}. {hint}"
+            if problem := self.unknown_neighbour(name):
+                return problem
             for column in set(condition.where) - self.columns:
                 hint = suggest(column, self.columns)
                 return f"conditions.{name}: events have no column {column!r}. {hint}"
@@ -130,6 +128,14 @@ class Survey:
                 return f"conditions.{name}: {absent}. {existing}"
             if name in self.unfound:
                 return f"conditions.{name}: no event of any subject passes its rules. {existing}"
+        return ""
+
+    def unknown_neighbour(self, name: str) -> str:
+        """Return a message if a condition's rules name text that is no condition and no event."""
+        for other in self.study.conditions[name].neighbours:
+            if other not in self.study.conditions and other in self.unmatched and _is_label(other):
+                hint = suggest(other, [*self.study.conditions, *self.events])
+                return f"conditions.{name}: there is no condition or event {other!r}. {hint}"
         return ""
 
     def _as_pair(self, key: str, name: str) -> str:
