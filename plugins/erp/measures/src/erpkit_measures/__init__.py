@@ -13,6 +13,7 @@ from erpkit_measures.peak import Peak
 from erpkit_measures.peak_maps import PeakMaps
 from erpkit_measures.quality import Quality
 from erpkit_measures.snr import Snr
+from erpkit_measures.trial_amplitude import TrialAmplitude
 
 __all__ = [
     "Area",
@@ -26,6 +27,7 @@ __all__ = [
     "PeakMaps",
     "Quality",
     "Snr",
+    "TrialAmplitude",
 ]
 
 
@@ -34,6 +36,7 @@ def erpkit_features() -> list[type[erpkit.Feature]]:
     """Register the features."""
     return [
         MeanAmplitude,
+        TrialAmplitude,
         Peak,
         Area,
         FractionalAreaLatency,

@@ -10,6 +10,7 @@ import erpkit
 from erpkit_measures.field_power import field_power, sensors
 from erpkit_measures.peak import locate_peak
 from erpkit_measures.signal_feature import milliseconds
+from erpkit_measures.stored import restored
 from erpkit_measures.waves import NO_PEAK
 from erpkit_measures.wording import span
 
@@ -69,7 +70,8 @@ class Gfp(erpkit.Feature):
             if len(rows):
                 results.group(waveform, variant, session)  # This opens all the files at once.
             for subject in rows["subject"]:
-                evoked = results.evoked(subject, waveform, variant, session)
+                saved = results.evoked(subject, waveform, variant, session)
+                evoked = restored(saved, self, variant.study).evoked
                 for kind, names in self._groups(evoked.info).items():
                     if len(names) > 1:
                         power = field_power(evoked, kind, names, None)

@@ -17,6 +17,8 @@ from erpkit_measures.citations import YAU
 from erpkit_measures.field_power import field_power, sensors
 from erpkit_measures.mean_amplitude import MeanAmplitude
 from erpkit_measures.peak import SIGNS, Peak, locate_peak
+from erpkit_measures.signal_feature import labelled_signals
+from erpkit_measures.stored import blanks_marked, restored
 from erpkit_measures.waves import NO_PEAK
 from erpkit_measures.wording import joined, span, when_and_where
 
@@ -203,7 +205,7 @@ class GroupPeak(erpkit.Statistic):
             raise erpkit.NotMeasurable("the epoch ends by time 0; set window = [start, end]")
         search = self.window or (max(0, float(times[0])), float(times[-1]))
         if self.centre == "mean":
-            signals = self._scope.model_copy(update={"window": search}).signals(grand)
+            signals = labelled_signals(self._scope.model_copy(update={"window": search}), grand)
             return {signal.channel: signal for signal in signals}
         kind = self._sensor_type(grand.info)
         power = field_power(grand, kind, sensors(grand.info)[kind], search)
@@ -257,7 +259,7 @@ class GroupPeak(erpkit.Statistic):
             why = note if math.isnan(window[0]) else "the window passes this subject's epoch"
             yield from (row for label in labels for row in _blank(label, why))
             return
-        waveform = erpkit.Waveform.from_mne(evoked)
+        waveform = restored(evoked, self._scope)
         channels = self.channels if self.pool else labels
         shared: dict[str, Any] = {"window": window, "pool": self.pool, "channels": channels}
         for feature in Peak(polarity=polarity, **shared), MeanAmplitude(**shared):
@@ -278,7 +280,8 @@ class GroupPeak(erpkit.Statistic):
             found = table[(table["waveform"] == waveform) & table["start"].notna()]
             by_channel: dict[str, dict[str, erpkit.Signal]] = {}
             for subject, evoked in averages.items():
-                for signal in self._scope.model_copy(update={"window": None}).signals(evoked):
+                whole = self._scope.model_copy(update={"window": None})
+                for signal in labelled_signals(whole, evoked):
                     by_channel.setdefault(signal.channel, {})[subject] = signal
             for channel, start, end in found[["channel", "start", "end"]].to_numpy():
                 if channel in by_channel:
@@ -331,7 +334,10 @@ def _averages(
     cell = cell[cell["file"] != ""].sort_values("included", ascending=False, kind="stable")
     with suppress(erpkit.NotMeasurable):
         results.group(name, variant, session)  # This opens all the files at once.
-    return {subject: results.evoked(subject, name, variant, session) for subject in cell["subject"]}
+    return {
+        subject: blanks_marked(results.evoked(subject, name, variant, session))
+        for subject in cell["subject"]
+    }
 
 
 def _behind(

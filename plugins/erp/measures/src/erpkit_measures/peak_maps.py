@@ -9,6 +9,7 @@ import numpy as np
 
 import erpkit
 from erpkit_measures.cells import cells
+from erpkit_measures.stored import restored
 
 if TYPE_CHECKING:
     import mne
@@ -71,8 +72,8 @@ class PeakMaps(erpkit.Statistic):
             place = {"map": number} | {key: cell[key].iloc[0] for key in design}
             try:
                 group = results.group(waveform, variant, session, list(cell["subject"]))
-                grand = group.mean()
-                found = _locate(peak, grand)
+                measured = restored(group.mean(), peak, variant.study)
+                grand, found = measured.evoked, _locate(peak, measured)
                 electrodes = _electrodes(grand.info)
             except erpkit.NotMeasurable as error:
                 blank = dict.fromkeys(self.columns, np.nan) | {"unit": "", "note": str(error)}
@@ -83,12 +84,14 @@ class PeakMaps(erpkit.Statistic):
             note = "; ".join(filter(None, notes))
             peaks.append(place | found | {"n": len(group.subjects), "note": note})
             sample = np.abs(1e3 * grand.times - found["latency_ms"]).argmin()
+            then = group.data[:, :, np.abs(group.times - grand.times[sample]).argmin()]
+            counts = dict(zip(group.info.ch_names, np.isfinite(then).sum(axis=0), strict=True))
             for index in electrodes:
                 channels.append(
                     place
                     | {"channel": grand.ch_names[index]}
                     | {"amplitude": 1e6 * grand.data[index, sample], "unit": "uV"}
-                    | {"n": int(np.isfinite(group.data[:, index, sample]).sum())}
+                    | {"n": counts.get(grand.ch_names[index], len(group.subjects))}
                 )
             positions = [grand.info["chs"][index]["loc"][:3] for index in electrodes]
             arrays[f"positions_{number}"] = np.array(positions)
@@ -115,9 +118,9 @@ def _peaks(study: erpkit.Study, name: str) -> list[erpkit.Feature]:
     return [form for form in study.alternatives("features", name) if form.name == "peak"]
 
 
-def _locate(peak: erpkit.Feature, grand: mne.Evoked) -> dict[str, Any]:
+def _locate(peak: erpkit.Feature, grand: erpkit.Waveform) -> dict[str, Any]:
     """Measure the grand average as the feature measures a subject."""
-    rows = peak.evaluate(erpkit.Waveform.from_mne(grand)).measurements
+    rows = peak.evaluate(grand).measurements
     latencies = [row for row in rows if row.measure == "peak_latency"]
     if len(latencies) != 1:
         raise erpkit.NotMeasurable("the feature must measure one channel, or a pool of one type")

@@ -85,14 +85,15 @@ class Quality(erpkit.Feature):
 
     def evaluate(self, waveform: erpkit.Waveform) -> erpkit.Measured:
         """Measure. The feature itself has accounted for bad channels and missing waveforms."""
-        return erpkit.Measured(list(self.measure(waveform)))
+        return erpkit.Measured(list(self.measure(erpkit.as_measured_by(self, waveform))))
 
     def measure(self, waveform: erpkit.Waveform) -> Iterator[erpkit.Measurement]:
         """Give three rows for each of the feature's, or NaN with the reason."""
         feature = self._feature
-        whole = measure(feature, waveform)
         reason = waveform.missing
         sizes = [] if reason else [len(term.trials) for _, term in waveform.terms]
+        waveform = erpkit.as_measured_by(feature, waveform)
+        whole = measure(feature, waveform)
         selects = any(term.selector.name != "all" for _, term in waveform.terms)
         if sizes and min(sizes) < (least := 4 if selects else 2):
             reason = f"it needs at least {least} trials in each condition"
@@ -122,7 +123,7 @@ class Quality(erpkit.Feature):
         feature = self._feature
         rows = {key: row for key, row in whole.items() if math.isfinite(row.value)}
         errors: dict[tuple[str, str], tuple[float, float]] = {}
-        if self.analytic and type(feature) is MeanAmplitude and is_plain(waveform):
+        if self.analytic and type(feature) is MeanAmplitude and is_plain(feature, waveform):
             for signal, terms in weighted_trials(feature, waveform):
                 means = [window_mean(trials, signal.window) for trials in terms]
                 errors["mean_amplitude", signal.channel] = sme.analytic(means), 1

@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 import erpkit
-from erpkit_measures.signal_feature import SignalFeature
+from erpkit_measures.signal_feature import SignalFeature, labelled_signals
 
 Draw = list[np.ndarray]
 """The indices of the trials drawn from each of a waveform's terms."""
 Rows = dict[tuple[str, str], erpkit.Measurement]
 """Measurements by measure and channel."""
+# As a share of the largest sample. Trials may be held in single precision.
+_ROUNDING = 1e-6
 
 
 def bootstraps(sizes: list[int], count: int, rng: np.random.Generator) -> list[Draw]:
@@ -30,10 +32,20 @@ def halves(sizes: list[int], count: int, rng: np.random.Generator) -> list[Draw]
     return draws
 
 
-def is_plain(waveform: erpkit.Waveform) -> bool:
-    """Tell whether the waveform is the mean of all its trials."""
+def is_plain(feature: erpkit.Feature, waveform: erpkit.Waveform) -> bool:
+    """Tell whether the waveform is the mean of all its trials, also after its transforms."""
     stages = {(term.selector.name, term.estimator.name) for _, term in waveform.terms}
-    return stages == {("all", "mean")}
+    if stages != {("all", "mean")}:
+        return False
+    if not waveform.transforms:
+        return True
+    # A linear transform, such as a filter, does to the average what it does to the trials.
+    averages = feature.signals(waveform.evoked)
+    for average, (_, terms) in zip(averages, weighted_trials(feature, waveform), strict=True):
+        mean = np.sum([trials.mean(axis=0) for trials in terms], axis=0)
+        if not np.abs(mean - average.data).max() <= _ROUNDING * max(np.abs(x).max() for x in terms):
+            return False
+    return True
 
 
 def measure(feature: erpkit.Feature, waveform: erpkit.Waveform) -> Rows:
@@ -44,8 +56,8 @@ def measure(feature: erpkit.Feature, waveform: erpkit.Waveform) -> Rows:
 
 
 def remeasure(feature: erpkit.Feature, waveform: erpkit.Waveform, draws: list[Draw]) -> list[Rows]:
-    """Run selector, estimator and feature on each draw."""
-    if isinstance(feature, SignalFeature) and is_plain(waveform):
+    """Run selector, estimator and feature on each draw of a waveform that has its transform."""
+    if isinstance(feature, SignalFeature) and is_plain(feature, waveform):
         return _remeasure_means(feature, waveform, draws)
     found = []
     for number, draw in enumerate(draws):
@@ -64,7 +76,8 @@ def weighted_trials(
 ) -> Iterator[tuple[erpkit.Signal, list[np.ndarray]]]:
     """Yield each channel or pool, with each term's trials there, times the term's weight."""
     weights = [weight for weight, _ in waveform.terms]
-    for signals in zip(*(feature.signals(term.trials) for _, term in waveform.terms), strict=True):
+    by_term = [labelled_signals(feature, term.trials) for _, term in waveform.terms]
+    for signals in zip(*by_term, strict=True):
         yield signals[0], [w * signal.data for w, signal in zip(weights, signals, strict=True)]
 
 

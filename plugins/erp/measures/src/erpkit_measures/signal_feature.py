@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import erpkit
+
+if TYPE_CHECKING:
+    import mne
 
 # In µV, fT or nAm. Where signals cancel, as two linked mastoids do in a pool, rounding leaves
 # ripples below this, and no recording has a response so small.
@@ -27,6 +32,20 @@ class SignalFeature(erpkit.Feature):
         is_plain = type(self).signals is erpkit.Feature.signals
         for signal in self.signals(waveform if is_plain else waveform.evoked):
             yield from self.measure_signal(signal, waveform)
+
+
+def labelled_signals(
+    feature: erpkit.Feature, inst: mne.Evoked | mne.BaseEpochs | erpkit.Waveform
+) -> list[erpkit.Signal]:
+    """Return a feature's signals under the names of its rows, where a pair is as in PO7/PO8."""
+    labels = {
+        channel: name
+        for name in feature.channels or []
+        if "/" in name and not feature.pool
+        for channel in feature.model_copy(update={"channels": [name]}).usable_channels(inst.info)
+        if "/" not in channel
+    }
+    return [replace(x, channel=labels.get(x.channel, x.channel)) for x in feature.signals(inst)]
 
 
 def tolerance(signal: erpkit.Signal) -> float:
