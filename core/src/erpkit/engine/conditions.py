@@ -63,10 +63,10 @@ def find_trials(events: Events, conditions: Mapping[str, Condition]) -> dict[str
             every = column_of(events, column)
             _check_not_hidden(events, column, wanted)
             # With no row in the log, a trial may be this condition's, and counts among its losses.
-            unknown = [every[i] is None and events.lost.get(i) == "log" for i in own.tolist()]
-            keep &= are_wanted(column, [every[index] for index in own], wanted) | np.array(
-                unknown, dtype=bool
-            )
+            cells = [every[index] for index in own]
+            unlogged = np.isin(own, [index for index, why in events.lost.items() if why == "log"])
+            unknown = unlogged & are_wanted(column, cells, ["n/a"])
+            keep &= are_wanted(column, cells, wanted) | unknown
         uses_order = condition.neighbours or condition.skip_first or condition.mean_of > 1
         if uses_order and np.isnan(events.times).any():
             warn(f"The rules of {name} see only the epochs in the file, not those dropped before.")

@@ -225,6 +225,8 @@ class Results:
                         f"waveforms.tsv lists {len(names)}. Restore both, or run the study again."
                     )
                 found[subject] = self._open[file][names.index(waveform)]
+        if waveform in self.study.lateral_waveforms:
+            return {subject: _with_gaps_marked(average) for subject, average in found.items()}
         return found
 
     def _averages(self, file: str) -> list[mne.Evoked]:
@@ -237,3 +239,11 @@ class Results:
                 f"{self.folder / file} is damaged ({explain(error)}). Restore it, or run the "
                 "study again."
             ) from error
+
+
+def _with_gaps_marked(average: mne.Evoked) -> mne.Evoked:
+    """Mark as bad the channels at which a lateral waveform is NaN, for having no pair."""
+    marked = average.copy()
+    is_gap = np.isnan(average.data[:, 0])
+    marked.info["bads"] = [name for name, gap in zip(average.ch_names, is_gap, strict=True) if gap]
+    return marked
