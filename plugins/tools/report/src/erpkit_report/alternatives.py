@@ -78,6 +78,7 @@ def parts_of(variant: erpkit.Variant) -> dict[Part, Any]:
     study = variant.study
     return {
         ("channels",): study.channels,
+        ("events",): study.events,
         ("conditions",): study.conditions,
         ("epochs",): study.epochs,
         **{(stage,): value for stage, value in variant.pipeline},

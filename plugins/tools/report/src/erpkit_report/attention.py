@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import erpkit
-from erpkit_report import wording
+from erpkit_report import logs, wording
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
 from erpkit_report.measures import quantities
@@ -19,6 +19,7 @@ PLAUSIBLE = (0.1, 100)
 """The range of an EEG average's largest absolute value, in µV."""
 MOST_NOTES = 2
 """Of one feature."""
+_OVER_LIMIT = r"lost (\S+%) of the trials, over max_rejected"
 _AMOUNT = re.compile(r"(?<= )(\d+(?:\.\d+)?(?:%| (?:mm|ms|µV|Hz|s)\b))")
 
 
@@ -39,9 +40,13 @@ def concerns(
         Item(f"Failed: {item.text}", item.subjects, failed=True)
         for item in grouped(results.failures)
     ]
+    over_limit = "Left out of statistics and grand averages, for losing more than max_rejected"
+    no_row = "Markers that have no certain row in the log, whose trials were dropped"
     checks: dict[str, Callable[[], dict[str, str]]] = {
         "Excluded by the study file": lambda: dict.fromkeys(results.study.data.exclude, ""),
         "Left out of statistics and grand averages, for too few trials": lambda: _left_out(results),
+        over_limit: lambda: _shares_lost(results),
+        no_row: lambda: logs.dropped(logs.matches(results)),
         f"Lost over {HEAVY_LOSS:.0%} of a condition's trials": lambda: _heavy_loss(results),
         f"The largest EEG value in the averages is outside {PLAUSIBLE[0]} to {PLAUSIBLE[1]} µV, so "
         "check the unit, the baseline and bad channels": lambda: _implausible(averages),
@@ -61,7 +66,12 @@ def concerns(
         items += [item for item in found if isinstance(item, Item)]
     # The rows of waveforms that are left out have been named above.
     told = {f"{note}." for note in results.waveforms["note"].unique() if "no such trials" in note}
-    return items + grouped(n for n in results.notes if n.warning and n.text not in told)
+    warnings = [note for note in results.notes if note.warning and note.text not in told]
+    same = {over_limit: "more than max_rejected =", no_row: "The other trials were dropped."}
+    for item in [item for item in items if item.text in same]:
+        words = same[item.text]
+        warnings = [n for n in warnings if not (n.subject in item.subjects and words in n.text)]
+    return items + grouped(warnings)
 
 
 def grouped(notes: Iterable[erpkit.Note]) -> list[Item]:
@@ -93,14 +103,34 @@ def _implausible(averages: Averages) -> dict[str, str]:
     }
 
 
+def over_max_rejected(waveforms: pd.DataFrame) -> pd.Series:
+    """Mark the rows that are left out because their subject lost too many trials."""
+    return waveforms["note"].str.match(_OVER_LIMIT)
+
+
 def _left_out(results: erpkit.Results) -> dict[str, str]:
-    rows = results.waveforms[~results.waveforms["included"]]
-    columns, total, found = list(results.study.compared), len(results.variants), {}
-    for subject, part in rows.groupby("subject"):
-        n = len(part[columns].drop_duplicates()) if columns else total
-        some = f", in {n:,} of {total:,} variants" * (n < total)
-        found[subject] = wording.series(part["waveform"], 4) + some
+    rows = results.waveforms
+    rows = rows[~rows["included"] & ~over_max_rejected(rows)]
+    return {
+        subject: wording.series(own["waveform"], 4) + _in_variants(results, own)
+        for subject, own in rows.groupby("subject")
+    }
+
+
+def _shares_lost(results: erpkit.Results) -> dict[str, str]:
+    rows, found = results.waveforms[over_max_rejected(results.waveforms)], {}
+    for subject, own in rows.groupby("subject"):
+        shares = own["note"].str.extract(_OVER_LIMIT)[0]
+        sessions = own["session"] if "session" in results.keys else [""] * len(own)
+        found[subject] = wording.series(map(wording.who, shares, sessions), 4)
+        found[subject] += _in_variants(results, own)
     return found
+
+
+def _in_variants(results: erpkit.Results, rows: pd.DataFrame) -> str:
+    columns, total = list(results.study.compared), len(results.variants)
+    n = len(rows[columns].drop_duplicates()) if columns else total
+    return f", in {n:,} of {total:,} variants" * (n < total)
 
 
 def reasons(dropped_by: str) -> dict[str, int]:

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 import erpkit
-from erpkit_report import intervals, wording
+from erpkit_report import intervals, lateral, wording
 from erpkit_report.alternatives import has_joint_test
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.inputs import ready_averages
@@ -62,6 +62,8 @@ class Map:
     info: mne.Info
     values: np.ndarray
     unit: str
+    pairs: dict[str, str] = field(default_factory=dict)
+    """If it is lateral: the right partner of each left channel."""
 
 
 def shown_variants(variants: list[erpkit.Variant]) -> list[erpkit.Variant]:
@@ -168,6 +170,14 @@ class Averages:
             channel in self.named.get((name, place.variant), [channel])
         )
 
+    def is_transformed(self, name: str) -> bool:
+        """Tell whether a feature measures, in a variant that is shown, other than what is saved."""
+        features = [variant.study.features.get(name) for variant in self.variants]
+        return any(erpkit.transform_of(feature) for feature in features if feature)
+
+    def _study(self, place: Place) -> erpkit.Study:
+        return next(v for v in self.variants if v.number == place.variant).study
+
     def source(self, variant: erpkit.Variant) -> tuple[str, ...]:
         """Return the labels that make a variant's waveforms: all but those of features alone."""
         study = self.results.study
@@ -229,6 +239,8 @@ class Averages:
         by_unit: dict[str, list[str]] = {}
         for channel in names:
             by_unit.setdefault(erpkit.unit_of(mean.info, channel)[0], []).append(channel)
+        pairs = lateral.named_pairs(feature.channels if feature else [], mean.info)
+        labelled = {channel: label for label, channel in pairs.items()}
         found = []
         for unit, members in by_unit.items():
             if feature and feature.pool:
@@ -237,7 +249,8 @@ class Averages:
                 self._pools[label] = feature.channels or []
                 found.append(Channel(label, unit))
             elif (feature and feature.channels) or len(members) <= 2:
-                found += [Channel(member, unit) for member in members]
+                self._pools |= {label: [label] for label in pairs}
+                found += [Channel(labelled.get(member, member), unit) for member in members]
             elif not any(c.unit == unit and c.name in members for c in focus):
                 sizes = np.abs(mean.get_data(members)[:, _window(feature, mean.times)])
                 found.append(Channel(members[sizes.max(axis=1, initial=0).argmax()], unit))
@@ -254,7 +267,11 @@ class Averages:
         data = mean.data[:, _window(feature, mean.times)]
         types = mean.get_channel_types()
         good = set(erpkit.good_channels(mean.info))
-        for kind in ("eeg", "csd", "mag", "grad") if data.size else ():
+        pairs = dict(lateral.pairs_of(self._study(place), place.waveform, mean.info))
+        kinds = ["eeg", "csd", "mag", "grad"]
+        if place.waveform in self._study(place).lateral_waveforms:
+            kinds, good = kinds[:2], good & {*pairs, *pairs.values()}
+        for kind in kinds if data.size else ():
             picks = [
                 index
                 for index, channel in enumerate(mean.info["chs"])
@@ -265,7 +282,7 @@ class Averages:
             if picks:
                 unit, scale = erpkit.unit_of(mean.info, mean.ch_names[picks[0]])
                 values = data[picks].mean(axis=1) * scale
-                found = Map(mne.pick_info(mean.info, picks), values, unit)
+                found = Map(mne.pick_info(mean.info, picks), values, unit, pairs)
                 self.maps.setdefault((name, kind), {})[place] = found
 
     def _signals(self, group: erpkit.Group, place: Place, n_subjects: int) -> np.ndarray:
@@ -281,10 +298,14 @@ class Averages:
             if channel not in self.channels and len(self.channels) < room:
                 self.channels.append(channel)
         signals = np.full((len(group.data), len(self.channels), len(group.times)), np.nan, "f4")
+        is_lateral = place.waveform in self._study(place).lateral_waveforms
         for row, (label, unit) in enumerate(self.channels):
             members = [label]
             if label in self._pools:
-                keys = set(map(erpkit.channel_key, self._pools[label]))
+                pairs = lateral.named_pairs(self._pools[label], info)
+                if pairs and not is_lateral:
+                    continue
+                keys = {erpkit.channel_key(pairs.get(name, name)) for name in self._pools[label]}
                 members = [n for n in units if not keys or erpkit.channel_key(n) in keys]
             if members := [n for n in members if n in units and units[n][0] == unit]:
                 data = group.data[:, [index[name] for name in members]].swapaxes(0, 1)

@@ -1,6 +1,6 @@
 """Each feature's section of the report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 
 import erpkit
-from erpkit_report import wording
+from erpkit_report import lateral, wording
 from erpkit_report.alternatives import rows_of
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
-from erpkit_report.gallery import Gallery, Picture, style
+from erpkit_report.gallery import Gallery, Picture, drawn
 from erpkit_report.map_figure import FEWEST_SENSORS, map_figure
 from erpkit_report.measure_figure import measure_figure
 from erpkit_report.measures import tally
+from erpkit_report.methods import with_transform
 from erpkit_report.tables import Table
 from erpkit_report.waveform_figure import variant_sets, waveform_figure, with_parts
 
@@ -33,18 +34,6 @@ class Section:
     tables: dict[str, Table | Failed] = field(default_factory=dict)
     own: list[Picture | Failed] = field(default_factory=list)
     """What the feature drew itself."""
-
-
-def drawn(
-    gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None]
-) -> list[Picture | Failed]:
-    """Return one of the report's own figures, or none if it has nothing to show."""
-    try:
-        with style():
-            figure = draw()
-            return [gallery.add(figure, name, framed=True)] if figure else []
-    except Exception as error:
-        return [gallery.faults.failed(f"The figure {name}", error, "drawn")]
 
 
 def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
@@ -102,7 +91,8 @@ def feature_sections(
 
 
 def _told(run: erpkit.Hindsight, method: erpkit.Method) -> str:
-    return wording.minus_signs(run.sentence(method))
+    steps = [step.sentence() for step in erpkit.transform_of(method)]
+    return wording.minus_signs(with_transform(run.sentence(method), steps))
 
 
 def _add_view(
@@ -114,6 +104,8 @@ def _add_view(
 ) -> None:
     """Add waveforms and maps, unless `seen` names an earlier feature that has the same."""
     name, study = section.name, averages.results.study
+    if averages.is_transformed(name):
+        section.remarks.append("The waveforms and maps are drawn without this feature's transform.")
     if feature:
         sites = [averages.named.get((name, variant.number)) for variant in averages.variants]
         channels = sites if study.choices_in("features", name) else averages.focus.get(name)
@@ -171,6 +163,8 @@ def _add_waveforms(
     section.plot = gallery.faults.attempt(f"The plot of {name or 'the waveforms'}", settings)
     draw = partial(waveform_figure, averages, name)
     section.waveforms = drawn(gallery, f"{name}-waveforms", draw)
+    if set(averages.measured(name)) & set(averages.results.study.lateral_waveforms):
+        section.remarks.append(lateral.MEANING)
     if not (feature and (feature.channels or feature.pool)) and len(averages.sensors) > 2:
         section.remarks.append(
             "No channel is named, so the figures show where the grand average is largest. That "

@@ -5,7 +5,7 @@ import io
 import time
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
@@ -166,6 +166,18 @@ class Gallery:
     def _added(self, figure: erpkit.Figure, name: str, owner: str) -> Picture | Failed:
         add = partial(self.add, figure, name, owner=owner)
         return self.faults.attempt(f"The figure {name}", add, "drawn")
+
+
+def drawn(
+    gallery: Gallery, name: str, draw: Callable[[], erpkit.Figure | None]
+) -> list[Picture | Failed]:
+    """Return one of the report's own figures, or none if it has nothing to show."""
+    try:
+        with style():
+            figure = draw()
+            return [gallery.add(figure, name, framed=True)] if figure else []
+    except Exception as error:
+        return [gallery.faults.failed(f"The figure {name}", error, "drawn")]
 
 
 def _next_figure(figures: Iterator[Any]) -> erpkit.Figure | None:

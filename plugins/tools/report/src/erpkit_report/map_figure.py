@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 import erpkit
-from erpkit_report import layout, scalp, wording
+from erpkit_report import lateral, layout, scalp, wording
 from erpkit_report.averages import Averages, Map, Place
 
 FEWEST_SENSORS, MOST_MAPS = 8, 48
@@ -43,11 +43,11 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     marks = {}
     for place in cells:
         named = [] if planar else features[place.variant].channels or []
-        keys = set(map(erpkit.channel_key, named))
-        marks[place] = [erpkit.channel_key(name) in keys for name in every[place].info.ch_names]
+        marks[place] = _marked(every[place], named)
     for (place, (row, column)), points in zip(cells.items(), flat, strict=True):
         axes = figure.add_subplot(n_rows, n_columns, row * n_columns + column + 1)
-        image = scalp.draw(axes, points, sensors[place][1], 0.3 + 0.7 * side, vmax=limit, **colours)
+        values, half = sensors[place][1], _left(every[place])
+        image = scalp.draw(axes, points, values, 0.3 + 0.7 * side, half, vmax=limit, **colours)
         if any(marks[place]):
             axes.plot(*points[marks[place]].T, "o", mfc="w", mec="k", ms=1.6 + 1.7 * side, mew=0.7)
     box, (wide, high) = figure.subplotpars, figure.get_size_inches()
@@ -71,6 +71,9 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
         f"The grand average's mean {_spans(averages, name)}, on one scale, seen from "
         "above with the nose up. Colour covers only the area that has sensors.",
         "White circles mark the measured channels." * any(map(any, marks.values())),
+        "Half a head is a lateral waveform, with each pair at the place of its left channel."
+        * any(every[place].pairs for place in cells),
+        "The feature's own transform is not applied here." * averages.is_transformed(name),
         "Each planar pair is shown as its root mean square." * planar,
         f"The first {len(cells)} of {len(every)} are shown." * (len(every) > len(cells)),
     ]
@@ -78,6 +81,22 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     axial = erpkit.axial_gradiometers(every[place].info)
     title = f"Scalp maps, {'axial gradiometers' if axial else _SENSORS[kind]}"
     return erpkit.Figure(title, figure, " ".join(filter(None, caption)), data)
+
+
+def _left(found: Map) -> np.ndarray | None:
+    """Mark the left channels of a lateral map."""
+    return np.isin(found.info.ch_names, list(found.pairs)) if found.pairs else None
+
+
+def _marked(found: Map, named: list[str]) -> list[bool]:
+    """Mark the channels that are named. Either of a pair is marked on the left."""
+    pairs = lateral.named_pairs(named, found.info)
+    keys = {erpkit.channel_key(pairs.get(name, name)) for name in named}
+    members = {left: [left, right] for left, right in found.pairs.items()}
+    return [
+        not keys.isdisjoint(map(erpkit.channel_key, members.get(name, []) if members else [name]))
+        for name in found.info.ch_names
+    ]
 
 
 def _spans(averages: Averages, name: str) -> str:
@@ -156,9 +175,13 @@ def _sensors(found: Map, kind: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _table(averages: Averages, place: Place, found: Map) -> pd.DataFrame:
-    return pd.DataFrame({
+    table = pd.DataFrame({
         **averages.labels(place),
         "channel": found.info.ch_names,
         "mean": found.values,
         "unit": found.unit,
     })  # fmt: skip
+    if not found.pairs:
+        return table
+    table = table[_left(found)]
+    return table.assign(channel=[f"{left}/{found.pairs[left]}" for left in table["channel"]])

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import erpkit
-from erpkit_report import alternatives, bibliography, inputs, settings, wording
+from erpkit_report import alternatives, bibliography, events, inputs, settings, wording
+from erpkit_report.attention import over_max_rejected
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
 from erpkit_report.faults import Failed
@@ -44,6 +45,7 @@ def paragraphs(averages: Averages, sources: Bibliography) -> list[list[Piece]]:
         *["The primary analysis was as follows."] * bool(study.choices),
         *account.on("the channels", inputs.channels(results)),
         *account.on("the input", inputs.kind(results)),
+        *account.on("the events", events.changes(results, account.variant)),
         *account.on("preprocess", _stage(account, "preprocess")),
         *account.on("the conditions", settings.rules(study)),
         *account.on("the shift", inputs.shift(results)),
@@ -106,10 +108,27 @@ class _Account:
         name = place[1] if place[0] in ("features", "statistics") else method.name
 
         def write() -> str:
-            sources = [source for source in _citations(method) if source not in self.cited]
-            return self.sources.cite(wording.minus_signs(run.sentence(method)), sources)
+            steps = erpkit.transform_of(method)
+            theirs = list(_citations(steps))
+            own = [source for source in _citations(method) if source not in theirs]
+            told = [cited(step.sentence(), _citations(step)) for step in steps]
+            return with_transform(cited(run.sentence(method), own), told)
+
+        def cited(sentence: str, sources: Iterable[erpkit.Citation]) -> str:
+            new = [source for source in sources if source not in self.cited]
+            return self.sources.cite(wording.minus_signs(sentence), new)
 
         return self.averages.faults.attempt(f"The sentence of {name}", write)
+
+
+def with_transform(sentence: str, steps: list[str]) -> str:
+    """Follow a feature's sentence with those of the steps of its own ``transform``."""
+    if not steps:
+        return sentence
+    return (
+        f"{sentence} For this measure alone, each average was first transformed: "
+        f"{_continued(' '.join(steps))} Any baseline was subtracted again."
+    )
 
 
 def _features(account: _Account) -> Iterator[Piece]:
@@ -191,6 +210,8 @@ def _part(account: _Account, part: alternatives.Part) -> list[Piece]:
     match part:
         case ("channels",):
             return list(inputs.channels(results))
+        case ("events",):
+            return list(events.changes(results, account.variant))
         case ("conditions",):
             return list(settings.rules(study))
         case ("epochs",):
@@ -425,17 +446,35 @@ def _trials(account: _Account) -> Iterator[str]:
     for name, subjects in absent.groupby("condition", sort=False)["subject"]:
         yield f"The condition {name} was absent in {wording.count(subjects.nunique(), 'subject')}."
     if study.epochs.min_trials > 1:
-        out = results.waveforms["subject"][~results.waveforms["included"]].nunique()
+        few = ~results.waveforms["included"] & ~over_max_rejected(results.waveforms)
+        out = results.waveforms["subject"][few].nunique()
         yield (
             f"Waveforms of fewer than {study.epochs.min_trials} trials were left out of "
             f"statistics, which affected {wording.count(out, 'subject') if out else 'nobody'}."
+        )
+    if (most := study.epochs.max_rejected) is not None:
+        over_limit = results.waveforms["subject"][over_max_rejected(results.waveforms)].unique()
+        whom = f"{wording.count(len(over_limit), 'subject')} ({wording.series(over_limit)})"
+        somewhere = " in at least one variant" * bool(over)
+        yield (
+            f"Subjects who lost more than {most * 100:g}% of their trials were left out of "
+            f"statistics, which affected {whom + somewhere if len(over_limit) else 'nobody'}."
         )
 
 
 def _contrasts(study: erpkit.Study) -> Iterator[str]:
     sums = []
     for name, contrast in study.contrasts.items():
-        if contrast.paired:
+        if contrast.is_lateral:
+            pairs = wording.series(map("/".join, contrast.pairs), 64)
+            mirrored = "each pair of electrodes at mirrored sites"
+            yield (
+                f"The lateral contrast {name} was contralateral minus ipsilateral, at "
+                f"{pairs or mirrored}. The contralateral waveform was the mean of the right "
+                f"electrode in {contrast.left} and the left one in {contrast.right}, with equal "
+                "weights, and the ipsilateral waveform was the reverse."
+            )
+        elif contrast.paired:
             yield (
                 f"For the contrast {name}, each {contrast.of} trial had the mean of the preceding "
                 f"{wording.count(contrast.paired, f'{contrast.minus} trial')} subtracted."
@@ -446,7 +485,9 @@ def _contrasts(study: erpkit.Study) -> Iterator[str]:
         else:
             sums.append(f"{name} ({contrast.of} minus {contrast.minus})")
     if sums:
-        yield f"The contrast{' was' if len(sums) == 1 else 's were'} {wording.series(sums)}."
+        other = "other " * any(contrast.is_lateral for contrast in study.contrasts.values())
+        verb = " was" if len(sums) == 1 else "s were"
+        yield f"The {other}contrast{verb} {wording.series(sums)}."
 
 
 def _figures(averages: Averages, sources: Bibliography) -> Iterator[str]:

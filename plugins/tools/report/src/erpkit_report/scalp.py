@@ -27,8 +27,18 @@ def flattened(sets: list[np.ndarray]) -> list[np.ndarray]:
     return [points * (1 - MARGIN) / reach for points in flat]
 
 
-def draw(axes: Any, points: np.ndarray, values: np.ndarray, dot: float, **colours: Any) -> Any:
-    """Interpolate by a thin-plate spline, only where there are sensors. Return the image."""
+def draw(
+    axes: Any,
+    points: np.ndarray,
+    values: np.ndarray,
+    dot: float,
+    left: np.ndarray | None = None,
+    **colours: Any,
+) -> Any:
+    """Interpolate by a thin-plate spline, only where there are sensors. Return the image.
+
+    If `left` marks some of the sensors, only they and the left half of the head are shown.
+    """
     steps = (np.arange(RESOLUTION) + 0.5) * 2 / RESOLUTION - 1
     pixels = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     # The trace of smoothing lets two sensors share a place.
@@ -36,13 +46,18 @@ def draw(axes: Any, points: np.ndarray, values: np.ndarray, dot: float, **colour
     image = axes.imshow(
         field, origin="lower", extent=(-1, 1, -1, 1), interpolation="bilinear", **colours
     )
-    rim = points[ConvexHull(points).vertices, None] + MARGIN * np.c_[_AROUND.real, _AROUND.imag]
+    # The sensors of one side may lie in a line, which has no hull.
+    outer = points[ConvexHull(points).vertices] if left is None else points[left]
+    rim = outer[:, None] + MARGIN * np.c_[_AROUND.real, _AROUND.imag]
     rim = rim.reshape(-1, 2)
     image.set_clip_path(Polygon(rim[ConvexHull(rim).vertices], transform=axes.transData))
     nose = np.array([-0.16 + 0.987j, 1.15j, 0.16 + 0.987j])
     ear = 0.985 + 0.1 * _AROUND.real[:19] + 0.17j * _AROUND.imag[:19]
     ear = np.r_[ear[::-1], ear.conj()]
     outline = np.r_[_AROUND, np.nan, nose, np.nan, ear, np.nan, -ear]
+    if left is not None:
+        outline = np.r_[_AROUND[18:55], nose[1], nose[0], np.nan, -ear]
+        points = points[left]
     axes.plot(outline.real, outline.imag, color="k", lw=0.7)
     axes.plot(*points.T, "o", color="0.15", ms=dot, mew=0)
     axes.set(xlim=(-1.14, 1.14), ylim=(-1.1, 1.18))

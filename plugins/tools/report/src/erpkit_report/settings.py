@@ -33,14 +33,29 @@ def _clauses(condition: Any) -> Iterator[str]:
         "did not directly precede": condition.not_before,
     }
     for verb, names in neighbours.items():
-        yield from [f"{verb} {_either(names)}{among}"] * bool(names)
-    if later := condition.followed_by:
-        yield f"had the event {_either(later.events)} from {wording.span(later.within)} later"
-    for column, levels in condition.where.items():
-        yield f"had the {column} {_either(levels)}"
+        yield from [f"{verb} {either(names)}{among}"] * bool(names)
+    for key, rule in condition.timed_rules.items():
+        which = "no" if key.startswith("not_") else "the"
+        way = "later" if key.endswith("followed_by") else "earlier"
+        yield f"had {which} event {either(rule.events)} from {wording.span(rule.within)} {way}"
+    yield from wanted(condition.where)
 
 
-def _either(names: list[Any]) -> str:
+def wanted(where: dict[str, Any]) -> Iterator[str]:
+    """Put each column of a ``where`` into a clause. A range includes its edges."""
+    for column, levels in where.items():
+        if isinstance(levels, list):
+            yield f"had the {column} {either(levels)}"
+        elif levels.min is None:
+            yield f"had the {column} at most {levels.max:.15g}"
+        elif levels.max is None:
+            yield f"had the {column} at least {levels.min:.15g}"
+        else:
+            yield f"had the {column} from {levels.min:.15g} to {levels.max:.15g} inclusive"
+
+
+def either(names: list[Any]) -> str:
+    """Join events or values with "or"."""
     return wording.series(map(str, names), word="or")
 
 
@@ -64,7 +79,10 @@ def overrides(study: erpkit.Study, analysed: list[str]) -> Iterator[str]:
         who = f"subject{'s' * (len(subjects) > 1)} {wording.series(subjects)}"
         yield f"The settings differed for {who} ({text})."
     if rest := [name for names in list(owners.values())[MOST_EXCEPTIONS:] for name in names]:
-        yield f"The study file gives those of {wording.count(len(rest), 'more subject')}."
+        source = "The study file"
+        if study.data.settings:
+            source += f" or {study.data.settings.name}"
+        yield f"{source} gives those of {wording.count(len(rest), 'more subject')}."
 
 
 def differences(now: Any, before: Any, path: str = "") -> Iterator[str]:
@@ -96,4 +114,6 @@ def _flattened(table: dict[str, Any], path: list[str]) -> Iterator[str]:
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_value(item)}' for key, item in value.items())}}}"
     return (", ".join(map(_value, value)) or "none") if isinstance(value, list) else str(value)

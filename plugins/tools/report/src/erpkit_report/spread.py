@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import erpkit
-from erpkit_report import intervals, layout, wording
+from erpkit_report import intervals, lateral, layout, wording
 from erpkit_report.curves import Curve
 
 MOST_SAMPLES, MOST_TIMES = 600_000, 600
@@ -139,7 +139,8 @@ class _Files:
             c._replace(waveform=c.waveform or study.waveforms_of(feature)[0]) for c in view.cells
         ]
         people = [_subjects(curve, row, cell) for cell in cells]
-        key = (id(view), tuple(feature.channels or ()), feature.pool, *cells, *people)
+        how = feature.pool, bool(erpkit.transform_of(feature))
+        key = (id(view), tuple(feature.channels or ()), *how, *cells, *people)
         if key not in self._known:
             label = curve.scope.get("channel", "")
             parts = [
@@ -170,14 +171,19 @@ class _Files:
         unit, scale = erpkit.unit_of(group.info, names[0])
         data = group.data[np.ix_(people, [group.info.ch_names.index(name) for name in names])]
         mean = intervals.mean(intervals.mean(data.swapaxes(0, 1))) * scale
+        pairs = lateral.named_pairs(feature.channels, group.info)
+        labelled = {channel: pair for pair, channel in pairs.items()}
+        names = [labelled.get(name, name) for name in names]
         site = names[0] if len(names) == 1 else f"the mean of {wording.series(names, 6)}"
+        site += " (without the feature's transform)" * bool(erpkit.transform_of(feature))
         return Trace(group.times, mean, unit, site)
 
 
 def _channels(feature: erpkit.Feature, label: str, info: mne.Info) -> list[str]:
     """Name the channels behind a measure, or none if no mean of channels stands for it."""
     names = feature.usable_channels(info)
-    if own := [name for name in names if erpkit.channel_key(name) == erpkit.channel_key(label)]:
+    key = erpkit.channel_key(lateral.named_pairs([label], info).get(label, label))
+    if own := [name for name in names if erpkit.channel_key(name) == key]:
         return own
     if not names or not (feature.channels or feature.pool):
         return []

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 import erpkit
-from erpkit_report import wording
+from erpkit_report import logs, wording
 from erpkit_report.attention import Item, reasons
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
-from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.gallery import MOST_SUBJECT_FIGURES, Gallery, Picture, drawn
 from erpkit_report.tables import Table
 
 
@@ -31,6 +31,8 @@ class Subject:
     notes: list[str]
     bad_channels: str
     trials: Table | Failed | None
+    logs: Table | Failed | None
+    log_plots: list[Picture | Failed]
     pictures: list[Picture | Failed]
     plot: dict[str, Any] | Failed | None
 
@@ -98,6 +100,8 @@ def subject_sections(
     failed = [failure.subject for failure in results.failures if failure.subject]
     blocks = list(averages.own)
     particular = [c for c in concerns if any(c.subjects.values()) or set(trials) - set(c.subjects)]
+    matches = faults.listed("The matches with logs", partial(logs.matches, results))
+    room = min(logs.MOST_PLOTS, max(MOST_SUBJECT_FIGURES // max(len(trials), 1), 1))
 
     def section(name: str) -> Subject:
         own, summary = trials.get(name), ""
@@ -118,6 +122,10 @@ def subject_sections(
         own_plot: dict[str, Any] | Failed | None = None
         if name in blocks:
             own_plot = plot if isinstance(plot, Failed) else plot | {"subject": blocks.index(name)}
+        matched = [m for m in matches if isinstance(m, logs.Match) and m.subject == name]
+        # Where there is no room for every plot, those with the most dropped markers come first.
+        worst = sorted(matched, key=lambda match: -match.n_dropped)[:room]
+        draws = [partial(logs.match_figure, match) for match in worst]
         return Subject(
             name,
             summary,
@@ -135,6 +143,8 @@ def subject_sections(
             ][:30],
             " ".join(dict.fromkeys(channels)),
             table,
+            Table.of(logs.table(matched)) if matched else None,
+            [picture for draw in draws for picture in drawn(gallery, f"log-sub-{name}", draw)],
             gallery.of_subject.get(name, []),
             own_plot,
         )

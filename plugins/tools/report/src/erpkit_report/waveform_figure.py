@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import erpkit
-from erpkit_report import layout, wording
+from erpkit_report import lateral, layout, wording
 from erpkit_report.averages import Averages, Channel, Place
 
 MOST_PANELS, MOST_BANDS = 12, 5
@@ -87,6 +87,9 @@ def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
         "Bars mark each variant's own window." * (len(set(windows.values())) > 1),
         "Variants that differ only in what they measure share a line, and count once."
         * (n_distinct < len(averages.variants)),
+        lateral.MEANING
+        * bool(data["waveform"].isin(averages.results.study.lateral_waveforms).any()),
+        "The feature's own transform is not applied here." * averages.is_transformed(name),
         f"The first {len(panels)} of {total} panels are shown." if total > len(panels) else "",
         *averages.notes[:6],
     ]
@@ -100,6 +103,10 @@ def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]
         row = averages.channels.index(channel)
         for session in results.sessions:
             overlays = {("", ""): [Place(session, 0, w) for w in with_parts(study, waveforms)]}
+            for waveform in waveforms if len(waveforms) > 1 else ():
+                # Among other contrasts, a lateral one gets a panel for its contra and ipsi.
+                if set(sides := lateral.sides(study, waveform)) - set(waveforms):
+                    overlays[waveform, ""] = [Place(session, 0, w) for w in [*sides, waveform]]
             if len(variants) > 1:
                 overlays = {
                     (waveform, level): [Place(session, v.number, waveform) for v in chosen]
@@ -141,7 +148,8 @@ def variant_sets(averages: Averages) -> dict[str, list[erpkit.Variant]]:
 def waveform_looks(study: erpkit.Study) -> dict[str, tuple[str, int]]:
     """Give each waveform a colour and a number of dashes. The measured ones are served first."""
     measured = [name for feature in study.features.values() for name in study.waveforms_of(feature)]
-    order = list(dict.fromkeys([*measured, *study.contrasts, *study.conditions]))
+    sides = [side for name in measured for side in lateral.sides(study, name)]
+    order = list(dict.fromkeys([*measured, *sides, *study.contrasts, *study.waveforms]))
     places = {name: divmod(order.index(name), len(_COLOURS)) for name in study.waveforms}
     return {name: (_COLOURS[index], turn % len(_DASHES)) for name, (turn, index) in places.items()}
 
@@ -149,7 +157,9 @@ def waveform_looks(study: erpkit.Study) -> dict[str, tuple[str, int]]:
 def with_parts(study: erpkit.Study, waveforms: list[str]) -> list[str]:
     """Name the waveforms to overlay: these, and the sides of a single contrast."""
     single = len(waveforms) == 1 and waveforms[0] in study.contrasts
-    parts = study.contrasts[waveforms[0]].parts if single else {}
+    parts = list(study.contrasts[waveforms[0]].parts) if single else []
+    if single and (sides := lateral.sides(study, waveforms[0])):
+        parts = sides
     return [name for name in study.waveforms if name in waveforms or name in parts][:12]
 
 
