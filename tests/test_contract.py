@@ -17,6 +17,7 @@ FILES = {
     "edf": "vendor/eeglab-repo/test.edf",
     "eeglab": "vendor/mne-testing/EEGLAB/test_raw_2021.set",
     "egi": "vendor/egi/test_egi.raw",
+    "erplab": "erplab/S1_ERPs.erp",
     "kit": "vendor/kit/test.sqd",
     "neuroscan": "vendor/mne-testing/CNT/scan41_short.cnt",
 }

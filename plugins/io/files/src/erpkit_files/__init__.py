@@ -4,13 +4,14 @@ import erpkit
 from erpkit_files.csv import Csv
 from erpkit_files.edf import Edf
 from erpkit_files.eeglab import Eeglab
+from erpkit_files.erplab import Erplab
 from erpkit_files.fif import Fif
 from erpkit_files.xdf import Xdf
 
-__all__ = ["Csv", "Edf", "Eeglab", "Fif", "Xdf"]
+__all__ = ["Csv", "Edf", "Eeglab", "Erplab", "Fif", "Xdf"]
 
 
 @erpkit.hookimpl
 def erpkit_readers() -> list[type[erpkit.Reader]]:
     """Register the readers."""
-    return [Fif, Eeglab, Edf, Csv, Xdf]
+    return [Fif, Eeglab, Erplab, Edf, Csv, Xdf]
