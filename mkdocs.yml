@@ -23,6 +23,12 @@ nav:
       - Does my result survive?: multiverse.md
       - Coming from ERPLAB or MNE: migrating.md
       - Getting data in: data.md
+      - Logs of stimulus programs: logs.md
+  - How to:
+      - Lock to the response: how-to/response-locked.md
+      - Measure a lateralized component: how-to/lateralized.md
+      - Use items from a log: how-to/items-with-a-log.md
+      - Compare two groups: how-to/two-groups.md
   - Reference:
       - The study file: study-file.md
       - Commands: commands.md
