@@ -311,6 +311,7 @@ class Study(Settings):
 
     def _check_contrasts(self) -> None:
         known, lateral = list(self.conditions), set(self.lateral_waveforms)
+        pairs: dict[str, frozenset[tuple[str, str]]] = {}
         for name, contrast in self.contrasts.items():
             if name in self.conditions:
                 raise StudyError(f"contrasts.{name}: a condition has this name. Choose another.")
@@ -322,7 +323,12 @@ class Study(Settings):
                     f"contrasts.{name}: {mirrored[0]} is lateral, so it can only be added to or "
                     "subtracted from other lateral waveforms."
                 )
+            if len({pairs[part] for part in mirrored}) > 1:
+                raise StudyError(f"contrasts.{name}: its parts have different pairs. Use the same.")
             own = lateral_names(name) if contrast.is_lateral else [name]
+            pairs |= dict.fromkeys(
+                own, pairs[mirrored[0]] if mirrored else frozenset(contrast.pairs)
+            )
             if taken := [waveform for waveform in own if waveform in known]:
                 raise StudyError(f"contrasts.{name}: there are two of {taken[0]}. Rename one.")
             known += own
