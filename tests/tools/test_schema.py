@@ -212,11 +212,12 @@ def test_each_recipes_study_file_passes(schema, recipe):
     channels = dict.fromkeys([*erpkit.montage_positions("biosemi64"), "M1", "M2"], "eeg")
     if recipe.name == "meg":
         channels = {f"MEG {number:03}": "mag" for number in range(160)}
+    tasks = ("N170", "MMN", "N2pc", "N400", "P3", "flankers") * (recipe.name == "erp-core")
     with erpkit.scope(notes=[]):
-        text = recipe().study_text(erpkit.Outline(**OUTLINE, channels=channels))
-    table = tomllib.loads(text)
-    assert table["features"]
-    schema.validate(LEAST | table)
+        files = recipe().study_files(erpkit.Outline(**OUTLINE, channels=channels, tasks=tasks))
+    for table in (tomllib.loads(file.text) for file in files):
+        assert table["features"]
+        schema.validate(LEAST | table)
 
 
 def test_a_plugins_method_joins_the_schema_whatever_its_types(monkeypatch):

@@ -47,7 +47,7 @@ from .methods.log_format import LogFormat, read_log
 from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
 from .methods.reader import Reader, Recording
-from .methods.recipe import Outline, Recipe
+from .methods.recipe import Outline, Recipe, StudyFile
 from .methods.roster import Roster
 from .methods.shortcuts import Fits, HighPasses, ReadsInBlocks, has_shortcut
 from .methods.stages import Estimator, LinearReference, Preprocessor, Reference, Selector
@@ -118,6 +118,7 @@ __all__ = [
     "Statistic",
     "Study",
     "StudyError",
+    "StudyFile",
     "StudyRecording",
     "UnderNoise",
     "Variant",

@@ -26,6 +26,8 @@ class Outline:
     bad: tuple[str, ...] = ()
     """The channels that every recording has, but that are bad in some."""
     mastoids: tuple[str, ...] = ()
+    eyes: tuple[str, ...] = ()
+    """The eye channels that are good in every recording."""
     has_positions: bool = True
     """Whether every EEG channel has a position, its own or one by its name."""
     sfreq: float
@@ -43,6 +45,18 @@ class Outline:
     """The names in `events` that occur in each of `tasks`."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class StudyFile:
+    """One of the study files that a recipe gives ``erpkit init`` to write."""
+
+    name: str = "study"
+    """The file is ``NAME.toml``. Under any name but this default, ``out`` is ``results-NAME``."""
+    text: str
+    """The tables that follow ``[data]`` and ``[channels]``."""
+    task: str | None = None
+    """The one task of `Outline.tasks` to take. By default all."""
+
+
 class Recipe(Method):
     """A paper's settings, and a simulator of its design. Its fields size the simulation."""
 
@@ -51,6 +65,10 @@ class Recipe(Method):
     @abstractmethod
     def simulate(self, folder: Path) -> Path:
         """Write a simulated study and its ground truth into `folder`; return its study file."""
+
+    def study_files(self, outline: Outline) -> list[StudyFile]:
+        """Return the study files for this data. By default there is one, with `study_text`."""
+        return [StudyFile(text=self.study_text(outline))]
 
     def study_text(self, outline: Outline) -> str:
         """Return a study file from ``[conditions]`` on, with the paper's settings for this data.

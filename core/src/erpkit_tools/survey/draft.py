@@ -8,6 +8,7 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -25,9 +26,56 @@ _LIMITS = 100, 150, 200, 300
 
 
 def draft(path: str, recipe: erpkit.Recipe | None = None) -> tuple[str, list[str]]:
-    """Return a study file for the current folder, and what the user must be told."""
+    """Return a study file for the current folder (a recipe's first), and what to tell the user."""
+    if recipe:
+        texts, remarks = draft_with_recipe(path, recipe)
+        return next(iter(texts.values())), remarks
     pattern, omitted = guess_pattern(path)
     everything = examine_all(erpkit.find_recordings(pattern))
+    findings = [finding for finding in everything if not finding.error]
+    conditions, standard, others = guess_events(findings)
+    remarks = _remarks(everything, omitted)
+    lines = [*_preamble(remarks), *_data_table(pattern, everything), *_channels_table(findings)]
+    lines += [*_conditions_table(conditions, others), *_contrasts_table(list(conditions), standard)]
+    lines += _analysis_tables(findings, list(conditions.values()), bool(standard))
+    return "\n".join(lines).rstrip() + "\n", remarks
+
+
+def draft_with_recipe(path: str, recipe: erpkit.Recipe) -> tuple[dict[str, str], list[str]]:
+    """Return the text of each of a recipe's study files by name, and what the user must be told."""
+    pattern, omitted = guess_pattern(path)
+    everything = examine_all(erpkit.find_recordings(pattern))
+    findings = [finding for finding in everything if not finding.error]
+    conditions, standard, others = guess_events(findings)
+    outline = replace(outline_of(findings, conditions, standard), eyes=_good_eyes(findings))
+    notes: list[erpkit.Note] = []
+    with erpkit.scope(notes=notes):
+        files = recipe.study_files(outline)
+    names = [file.name.casefold() for file in files]
+    if not names or len(set(names)) < len(names) or not all(_key(n) == n for n in names):
+        raise erpkit.StudyError(
+            f"The recipe {recipe.name} must give at least one study file, each with its own name "
+            f"of letters, digits, - and _. It gave {names}. Tell its author."
+        )
+    texts, told = {}, []
+    for file in files:
+        own = [f for f in everything if file.task in (None, f.source.recording.task)]
+        remarks = _remarks(own, omitted)
+        told += remarks
+        lines = _preamble(remarks)
+        lines += [f'out = "results-{file.name}"\n'] * (file.name != "study")
+        lines += _data_table(pattern, own)
+        lines += [f"task = {_literal(file.task)}"] * bool(file.task)
+        lines += [*_channels_table([f for f in own if not f.error]), ""]
+        # The events were guessed over all tasks, so they say nothing of one.
+        lines += [] if file.task else _event_comments(others)
+        texts[f"{file.name}.toml"] = "\n".join([*lines, file.text]).rstrip() + "\n"
+    told += [note.text for note in notes if note.warning]
+    return texts, list(dict.fromkeys(told))
+
+
+def _remarks(everything: list[Finding], omitted: list[Path]) -> list[str]:
+    """Say what is odd about these recordings, and which files the pattern leaves out."""
     summary = summarize(everything)
     remarks = list(oddities(summary, "error", "differences", "warnings"))
     findings = [finding for finding in everything if not finding.error]
@@ -37,20 +85,21 @@ def draft(path: str, recipe: erpkit.Recipe | None = None) -> tuple[str, list[str
         remarks.insert(
             0, f"The path leaves out {erpkit.listing((file.name for file in omitted), 6)}."
         )
-    lines = ["# Written by `erpkit init`. Times are in seconds, frequencies in Hz and EEG in µV."]
-    lines += [*(_comment(f"Note: {remark}") for remark in remarks[:20]), ""]
-    conditions, standard, others = guess_events(findings)
-    head = [*_data_table(pattern, everything), *_channels_table(findings)]
-    if recipe:
-        notes: list[erpkit.Note] = []
-        with erpkit.scope(notes=notes):
-            text = recipe.study_text(outline_of(findings, conditions, standard))
-        lines += [*head, "", *_event_comments(others), text]
-        return "\n".join(lines).rstrip() + "\n", remarks + [n.text for n in notes if n.warning]
-    head += _conditions_table(conditions, others)
-    lines += [*head, *_contrasts_table(list(conditions), standard)]
-    lines += _analysis_tables(findings, list(conditions.values()), bool(standard))
-    return "\n".join(lines).rstrip() + "\n", remarks
+    return remarks
+
+
+def _preamble(remarks: list[str]) -> list[str]:
+    first = "# Written by `erpkit init`. Times are in seconds, frequencies in Hz and EEG in µV."
+    return [first, *(_comment(f"Note: {remark}") for remark in remarks[:20]), ""]
+
+
+def _good_eyes(findings: list[Finding]) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, kind in findings[0].channels.items()
+        if (kind == "eog" or erpkit.is_eye(name))
+        and all(name in finding.channels and name not in finding.bad for finding in findings)
+    )
 
 
 def _data_table(pattern: str, findings: list[Finding]) -> Iterator[str]:
