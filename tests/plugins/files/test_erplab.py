@@ -10,7 +10,6 @@ from erpkit_files import Erplab
 
 MMN = ("1_MMN_avg.erp", "FCz", [0.125, 0.225], -2.4854, [156, 403])
 P3 = ("S1_ERPs.erp", "Pz", [0.3, 0.6], 2.4397, [165, 692])
-NEEDS_CODES = pytest.mark.xfail(strict=True, reason="The engine ignores an average's code.")
 
 
 @pytest.mark.parametrize(
@@ -18,8 +17,8 @@ NEEDS_CODES = pytest.mark.xfail(strict=True, reason="The engine ignores an avera
     [
         (MMN, ["Deviants", "Standards, Preceded by a Standard"]),
         (P3, ["Rare followed by correct response", "Frequent followed by correct response"]),
-        pytest.param(MMN, [1, 2], marks=NEEDS_CODES),
-        pytest.param(P3, [2, 1], marks=NEEDS_CODES),
+        (MMN, [1, 2]),
+        (P3, [2, 1]),
     ],
 )
 def test_real_files_give_their_known_results(data, tmp_path, known, bins):

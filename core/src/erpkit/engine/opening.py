@@ -148,14 +148,19 @@ def _as_epochs(averages: list[mne.Evoked]) -> mne.EpochsArray:
     if len(set(labels)) < len(labels):
         warn("Some averages share a comment, and a condition that names it pools them.")
     event_id = {label: code for code, label in enumerate(dict.fromkeys(labels), 1)}
+    # The comment is the code too, unless the reader gives one, so that none matches by position.
+    temps = [average.info.get("temp") for average in averages]
+    codes = [
+        str(temp.get(CODE, label)) if isinstance(temp, dict) else label
+        for temp, label in zip(temps, labels, strict=True)
+    ]
     epochs = mne.EpochsArray(
         np.array([average.get_data(picks=first.ch_names) for average in averages]),
         first.info,
         np.array([[n * len(first.times), 0, event_id[x]] for n, x in enumerate(labels)]),
         first.times[0],
         event_id,
-        # The comments are the codes too, so that no code matches an average by its position.
-        metadata=pd.DataFrame({CODE: labels, N_AVERAGED: [max(a.nave, 1) for a in averages]}),
+        metadata=pd.DataFrame({CODE: codes, N_AVERAGED: [max(a.nave, 1) for a in averages]}),
         proj=False,
     )
     epochs.info["bads"] = list(
