@@ -114,3 +114,39 @@ def test_a_study_finds_the_simulated_effect_and_draws_it(group_study):
     assert_allclose([row.start, row.end], [100, 200], atol=21)
     (drawn,) = group_study.study.statistics["paired"].figures(group_study, "paired")
     assert_allclose(drawn.data.t[drawn.data.cluster == 1].sum(), row.mass)
+
+
+@pytest.mark.parametrize("method", ["tfce", "max-t"])
+def test_each_points_p_matches_mne(method):
+    data = simulated(7)
+    outcome = ClusterTest(method=method).apply(long(data))
+    with mne.use_log_level("error"):
+        if method == "tfce":
+            adjacency, _ = mne.channels.find_ch_adjacency(INFO, "eeg")
+            p = (
+                mne.stats.spatio_temporal_cluster_1samp_test(
+                    data.transpose(0, 2, 1), {"start": 0, "step": 0.2}, adjacency=adjacency
+                )[2]
+                .reshape(25, 6)
+                .T
+            )
+        else:
+            p = mne.stats.permutation_t_test(data.reshape(7, -1), "all")[1].reshape(6, 25)
+            p = (63 * p + 1) / 64  # MNE leaves out the observed one of the 64 patterns of signs.
+    assert_allclose(outcome.arrays["eeg_p_0"], p[np.argsort(NAMES)])
+    assert outcome.table.p[0] == pytest.approx(p.min())
+
+
+def test_max_t_between_groups_counts_every_relabelling_and_warns_of_unequal_groups():
+    data = simulated(9)
+    data[:3] *= 3
+    x = data.reshape(9, -1)
+    t = np.abs(
+        [
+            stats.ttest_ind(x[list(c)], np.delete(x, c, 0), equal_var=False).statistic
+            for c in combinations(range(9), 3)
+        ]
+    )
+    row = ClusterTest(method="max-t", between="g").apply(long(data, g=[*"aaabbbbbb"])).table.iloc[0]
+    assert row.p == pytest.approx(np.mean(t.max(axis=1) >= t[0].max()))
+    assert "both size and variance" in row.note

@@ -15,7 +15,12 @@ MOST_LABELS = 64
 
 
 def cluster_figure(
-    arrays: Mapping[str, np.ndarray], rows: pd.DataFrame, alpha: float, title: str, remark: str
+    arrays: Mapping[str, np.ndarray],
+    rows: pd.DataFrame,
+    alpha: float,
+    title: str,
+    remark: str,
+    method: str = "cluster",
 ) -> erpkit.Figure:
     """Draw the mean at the peak channel above t at every channel."""
     t, ms, names = arrays["t"], 1000 * arrays["times"], arrays["channels"].tolist()
@@ -51,14 +56,18 @@ def cluster_figure(
         caption += f"in full colour in clusters with p ≤ {alpha:g}, and pale elsewhere."
     else:
         bottom.plot(ms, t[0], color="black", lw=1)
-        for sign in (-1, 1):
+        for sign in (-1, 1) if method == "cluster" else ():
             bottom.axhline(sign * first["threshold_t"], color="0.4", lw=0.8, ls="--")
         bottom.set_ylabel("t", **PLAIN)
-        caption = f"Clusters with p ≤ {alpha:g} are shaded. Dashes mark the threshold for clusters."
+        caption = f"Clusters with p ≤ {alpha:g} are shaded."
+        caption += " Dashes mark the threshold for clusters." * (method == "cluster")
     finish(top, "")
     finish(bottom, "Time (ms)")
     caption += " No cluster is significant." * (not marked.any())
-    caption += " The test shows that an effect exists, not when it starts or where it lies."
+    if method != "cluster":
+        caption += f" Here a cluster is a run of points that are each significant by {method}."
+    if method != "max-t":
+        caption += " The test shows that an effect exists, not when it starts or where it lies."
     data = pd.DataFrame({"channel": np.repeat(names, len(ms)), "time": np.tile(ms, len(names))})
     data = data.assign(**{key: arrays[key].ravel() for key in ("mean", "t", "cluster")})
     return erpkit.Figure(f"Cluster test: {title}", figure, caption + remark, data)

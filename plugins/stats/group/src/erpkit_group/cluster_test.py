@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -15,13 +15,15 @@ from erpkit_group import wording
 from erpkit_group.clusters import Clusters, permute, smallest_p
 from erpkit_group.layout import arrange, as_table, check_roles, groups, noted, one_column
 from erpkit_group.neighbours import neighbours
+from erpkit_group.pointwise import STEP, permute_points
 from erpkit_group.rounding import resolution
-from erpkit_group.samples import NO_VARIANCE
+from erpkit_group.samples import NO_VARIANCE, UNEQUAL_GROUPS, unequal_groups
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_FIGURES = 4
+UNEQUAL = f"{UNEQUAL_GROUPS}, so shuffling them can give too small a p."
 
 
 class ClusterTest(erpkit.Statistic):
@@ -45,6 +47,8 @@ class ClusterTest(erpkit.Statistic):
         ),
     )
 
+    method: Literal["cluster", "tfce", "max-t"] = "cluster"
+    """Score clusters by their summed t, or each point by its enhanced t or its own t."""
     within: str | None = None
     """Make a paired test of this column's two levels, such as ``waveform`` or ``session``."""
     between: str | None = None
@@ -76,6 +80,11 @@ class ClusterTest(erpkit.Statistic):
                 "cluster-test works on waveforms, and takes no feature, measure or average_over. "
                 "Choose with channels, window and where = { waveform = [...] }."
             )
+        if (
+            self.method != "cluster"
+            and self.threshold != type(self).model_fields["threshold"].default
+        ):
+            raise ValueError(f"{self.method} forms no clusters by a threshold. Remove threshold.")
         if self.permutations * self.alpha < 1:
             raise ValueError(f"No p can reach {self.alpha:g}. Raise permutations.")
         return self
@@ -178,7 +187,14 @@ class ClusterTest(erpkit.Statistic):
                 continue
             linked, remark = neighbours(info, kind, names)
             seed = int(self.rng().integers(2**32))
-            found = permute(parts, varies, linked, self.threshold, self.permutations, seed)
+            found = self._permute(parts, varies, linked, seed)
+            if self.between and unequal_groups(*parts):
+                if self.method == "cluster":
+                    erpkit.warn(f"cluster-test between levels of {self.between}: {UNEQUAL}")
+                else:
+                    own = noted(own, UNEQUAL)
+            if found.point_p is not None:
+                arrays[f"{kind}_p"] = found.point_p
             flat = f"Points without variance, which join no cluster: {np.sum(~varies)}."
             own = noted(own, remark, flat * (not varies.all()))
             rows += [own | row for row in _rows(found, names, times[span])]
@@ -191,6 +207,21 @@ class ClusterTest(erpkit.Statistic):
         every = as_table(rows, self.columns)
         main = every[~(every["cluster"] > 1) | (every["p"] <= self.alpha)]
         return erpkit.Outcome(main, {"clusters": every}, arrays=arrays)
+
+    def _permute(
+        self, parts: list[np.ndarray], varies: np.ndarray, linked: np.ndarray, seed: int
+    ) -> Clusters:
+        if self.method == "cluster":
+            return permute(parts, varies, linked, self.threshold, self.permutations, seed)
+        return permute_points(
+            parts,
+            varies,
+            linked,
+            enhance=self.method == "tfce",
+            alpha=self.alpha,
+            permutations=self.permutations,
+            seed=seed,
+        )
 
     def _samples(
         self, table: pd.DataFrame
@@ -252,6 +283,16 @@ class ClusterTest(erpkit.Statistic):
         if not row["cluster"]:
             return f"{lead}no point passed the cluster-forming threshold, n = {row['n']:.0f}"
         start, end = (wording.decimal(row[edge], 0) for edge in ("start", "end"))
+        if self.method != "cluster":
+            extent = f" (significant from {start} to {end} ms)" * (row["p"] <= self.alpha)
+            return (
+                f"{lead}peak t = {wording.decimal(row['peak_t'])} at {row['peak_channel']}, "
+                f"{wording.decimal(row['peak_time'], 0)} ms, "
+                f"{'TFCE' if self.method == 'tfce' else 'max-t'} {wording.p_values(row, 'p')}, "
+                f"n = {row['n']:.0f}{extent}"
+                + f"; {UNEQUAL_GROUPS.lower()}"
+                * (UNEQUAL in str(row.get("note")))
+            )
         return (
             f"{lead}{'positive' if row['mass'] > 0 else 'negative'} cluster, summed t = "
             f"{wording.decimal(row['mass'], 1)}, {wording.p_values(row, 'p')}, n = {row['n']:.0f} "
@@ -266,6 +307,20 @@ class ClusterTest(erpkit.Statistic):
         at = f" at {'the mean of ' * self.pool}{wording.series(self.channels or ['all channels'])}"
         start, end = (f"{1000 * edge:g}" for edge in self.window or (0, 0))
         during = f"from {start} to {end} ms" if self.window else "from 0 ms onward"
+        if self.method != "cluster":
+            score = "absolute t (max-t; Blair and Karniski, 1993)"
+            if self.method == "tfce":
+                score = (
+                    "t after threshold-free cluster enhancement (Smith and Nichols, 2009; "
+                    f"E = 0.5, H = 2, steps of {STEP:g})"
+                )
+            return (
+                f"Waveforms{at} were compared {what} {during} by two-sided {kind} t-tests at each "
+                f"point, for each sensor type apart. Each p was corrected over "
+                f"{'time' if one else 'channels and time'} by up to {self.permutations:,} "
+                f"permutations of the largest {score}."
+                f"{wording.correction_sentence(self.correction)}"
+            )
         return (
             f"Waveforms{at} were compared {what} {during} by a two-sided cluster permutation test "
             f"over {'time' if one else 'channels and time'} (MNE-Python, up to "
@@ -290,7 +345,7 @@ class ClusterTest(erpkit.Statistic):
             more = f" Only the first {MOST_FIGURES} of {len(tests)} tests are drawn."
             title = ", ".join([*words, str(kind).upper()])
             yield cluster_figure(
-                arrays, rows, self.alpha, title, more * (len(tests) > MOST_FIGURES)
+                arrays, rows, self.alpha, title, more * (len(tests) > MOST_FIGURES), self.method
             )
 
 

@@ -23,6 +23,8 @@ class Clusters:
     p: np.ndarray
     threshold: float
     permutations: int
+    point_p: np.ndarray | None = None
+    """Each point's corrected p, if the method gives one."""
 
 
 def smallest_p(sizes: Sequence[int]) -> float:

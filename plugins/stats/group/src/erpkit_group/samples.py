@@ -9,6 +9,14 @@ from typing import Any
 import numpy as np
 
 NO_VARIANCE = "There is no variance between subjects beyond rounding error."
+UNEQUAL_GROUPS = "The groups differ in both size and variance"
+
+
+def unequal_groups(a: np.ndarray, b: np.ndarray) -> bool:
+    """Tell whether sizes differ by over a fifth, and variances, averaged over points, by half."""
+    few, many = sorted([len(a), len(b)])
+    low, high = sorted(np.mean(x.var(axis=0, ddof=1)) for x in (a, b))
+    return bool(many > 1.2 * few and high > 1.5 * low)
 
 
 def too_few(n: int, least: int = 2) -> str:

@@ -7,10 +7,11 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 import erpkit
 from erpkit_group import wording
+from erpkit_group.evidence import jzs, p_equivalence
 from erpkit_group.layout import (
     Cells,
     arrange,
@@ -22,13 +23,14 @@ from erpkit_group.layout import (
     one_column,
 )
 from erpkit_group.rounding import resolution
-from erpkit_group.samples import adjusted, one_sample, welch
+from erpkit_group.samples import UNEQUAL_GROUPS, adjusted, one_sample, unequal_groups, welch
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("t", "df", "p", "mean", "ci_low", "ci_high", "d", "n", "unit")
 SLOPES = ("covariate", "slope", "se", "ci_low", "ci_high", "t", "df", "p", "n", "unit")
+POOLED = f"{UNEQUAL_GROUPS}, and the Bayes factor assumes equal variances."
 # Rows copied from features.tsv and given to apply come without their method to ask.
 _BUNDLED_PEAKS = {"peak_amplitude", "peak_mean_amplitude", "peak_magnitude", "gfp_peak"}
 
@@ -46,6 +48,7 @@ class TTest(erpkit.Statistic):
 
     name = "t-test"
     columns = COLUMNS
+    p_columns = ("p", "p_equivalence")
     citations = (
         erpkit.Citation(
             "Lakens, D.",
@@ -66,6 +69,11 @@ class TTest(erpkit.Statistic):
     mu: float | None = None
     """The mean, or mean difference, under the null hypothesis, in the measure's unit. By default
     0, or for a one-sample test the value that the measure declares for no effect."""
+    bayes: bool = False
+    """Add `bf10`, the JZS Bayes factor for an effect."""
+    equivalence: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """A bound in the measure's unit. Add `p_equivalence`, which tests that the mean lies closer
+    than this to `mu`."""
 
     _no_effect: str = ""
     """The tested measures' declared values in words, if any is not 0. `check` sets it."""
@@ -76,6 +84,8 @@ class TTest(erpkit.Statistic):
     def _one_kind(self) -> Self:
         if self.within is not None and self.between is not None:
             raise ValueError("Set within (a paired test) or between (Welch's test), not both.")
+        if self.bayes and self.covariates:
+            raise ValueError("The Bayes factor cannot be adjusted. Remove bayes or covariates.")
         return self
 
     def factors(self) -> list[str]:
@@ -130,7 +140,7 @@ class TTest(erpkit.Statistic):
             rows = [noted(row, caution) | {"mu": mu}]
         rows = rows or [{"note": f"{self.within or self.between} has fewer than two levels."}]
         rows = [row | {"unit": cells.unit} for row in rows]
-        columns = [*pair, *COLUMNS, *("n_of", "n_minus") * bool(self.between)]
+        columns = [*pair, *COLUMNS, *self._added(), *("n_of", "n_minus") * bool(self.between)]
         if cells.noise.value and not pair:
             columns.append("mu")
         main = as_table(rows, columns)
@@ -144,6 +154,24 @@ class TTest(erpkit.Statistic):
                 slopes.append(row | slope | {"covariate": name, "slope": slope.get("mean", np.nan)})
         return erpkit.Outcome(main, {"slopes": as_table(slopes, [*pair, *SLOPES])})
 
+    def _added(self) -> list[str]:
+        return ["bf10"] * self.bayes + ["p_equivalence"] * bool(self.equivalence)
+
+    def _with_evidence(self, row: dict[str, Any], mu: float) -> dict[str, Any]:
+        """Add what `bayes` and `equivalence` ask for to a test that could be made."""
+        if "t" not in row:
+            return row
+        added = {}
+        if self.bayes:
+            n, df = row["n"], row["n"] - 1
+            if self.between:
+                n, df = row["n_of"] * row["n_minus"] / row["n"], row["n"] - 2
+            # d has the pooled SD, so between groups this t is Student's.
+            added["bf10"] = jzs(row["d"] * np.sqrt(n), n, df)
+        if bound := self.equivalence:
+            added["p_equivalence"] = p_equivalence(row["mean"] - mu, row["se"], row["df"], bound)
+        return row | added
+
     def _one_sample(
         self, cells: Cells, numbers: np.ndarray, sample: np.ndarray, source: np.ndarray, mu: float
     ) -> dict[str, Any]:
@@ -155,7 +183,7 @@ class TTest(erpkit.Statistic):
         else:
             row, slopes = one_sample(sample[used], mu, floor), []
         notes = cells.left_out(missing), cells.left_out(unknown, "a missing covariate")
-        return noted(row, *notes) | {"slopes": slopes}
+        return noted(self._with_evidence(row, mu), *notes) | {"slopes": slopes}
 
     def _paired(self, cells: Cells, numbers: np.ndarray) -> Iterator[dict[str, Any]]:
         for (i, of), (j, minus) in combinations(enumerate(cells.levels[0]), 2):
@@ -181,8 +209,10 @@ class TTest(erpkit.Statistic):
                 row, *slopes = adjusted(values, numbers[used], first, self.mu or 0, floor)
             else:
                 row, slopes = welch(values[first], values[~first], self.mu or 0, floor), []
+            if self.bayes and "t" in row and unequal_groups(values[first], values[~first]):
+                row = noted(row, POOLED)
             yield noted(
-                row,
+                self._with_evidence(row, self.mu or 0),
                 cells.left_out(missing & inside),
                 cells.left_out(member == "", f"a missing {self.between}"),
                 cells.left_out(unknown & inside, "a missing covariate"),
@@ -191,6 +221,7 @@ class TTest(erpkit.Statistic):
 
     def corrected(self, table: pd.DataFrame) -> pd.DataFrame:
         """Count each pair as a separate test."""
+        table = table.assign(**{name: np.nan for name in self._added() if name not in table})
         return super().corrected(table.assign(n_tests=len(table)))
 
     def prose(self, row: Mapping[str, Any]) -> str:
@@ -206,8 +237,42 @@ class TTest(erpkit.Statistic):
             f"{pair}{'adjusted ' * bool(self.covariates)}M = {wording.amount(row['mean'], unit)}, "
             f"{wording.interval(row)}, "
             f"t({df}) = {wording.decimal(row['t'])}{against}, {wording.p_values(row, 'p')}, "
-            f"{'dz' if self.within else 'd'} = {wording.decimal(row['d'])}{wording.caution(row)}"
+            f"{'dz' if self.within else 'd'} = {wording.decimal(row['d'])}"
+            f"{self._evidence_prose(row)}{wording.caution(row)}"
         )
+
+    def _evidence_prose(self, row: Mapping[str, Any]) -> str:
+        text = ""
+        if self.bayes:
+            factor = row["bf10"]
+            text = ", BF₁₀ > 10,000" if factor > 1e4 else f", BF₁₀ = {wording.amount(factor)}"
+            text += " (assuming equal variances, which is in doubt)" * (
+                POOLED in str(row.get("note"))
+            )
+        if self.equivalence:
+            bound = wording.amount(self.equivalence, row.get("unit"))
+            text += f"; equivalence within ±{bound}, {wording.p_values(row, 'p_equivalence')}"
+        return text
+
+    def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
+        """With `bayes` or `equivalence`, draw the first measures' intervals and Bayes factors."""
+        if not self._added():
+            return
+        from erpkit_group.evidence_figure import evidence_figure
+        from erpkit_group.figures import MOST_PANELS, parts
+        from erpkit_group.variants import variant_names
+
+        table = results.outcomes[name].table
+        table = table[table["t"].notna()]
+        if table.empty:
+            return
+        for title, rows in list(parts(table, ["feature", "measure", "unit"]))[:MOST_PANELS]:
+            design = [column for column in self.design(results) if column in rows]
+            label = variant_names(rows, [c for c in design if rows[c].nunique() > 1] or design[:1])
+            if "of" in rows:
+                label = label + ": " + rows["of"] + " − " + rows["minus"]
+            mu = rows["mu"].fillna(self.mu or 0) if "mu" in rows else self.mu or 0
+            yield evidence_figure(rows.assign(label=label, mu=mu), self.equivalence, title)
 
     def sentence(self) -> str:
         """Describe the test for a methods section."""
@@ -229,4 +294,15 @@ class TTest(erpkit.Statistic):
             test += " (HC2 errors, Satterthwaite's degrees of freedom)" * bool(self.between)
             size = f"{'dz' if self.within else 'd'} with the residual SD"
         correction = wording.correction_sentence(self.correction)
-        return f"Measures were compared {test}. The effect size is Cohen's {size}.{correction}"
+        more = ""
+        if self.bayes:
+            more = " JZS Bayes factors (Rouder et al., 2009) had a Cauchy prior of scale √2/2"
+            more += ", and assumed equal variances." if self.between else "."
+        if self.equivalence:
+            more += (
+                f" Equivalence within ±{self.equivalence:g}, in the measure's unit, was tested by "
+                "two one-sided t-tests (Schuirmann, 1987)."
+            )
+        return (
+            f"Measures were compared {test}. The effect size is Cohen's {size}.{more}{correction}"
+        )
