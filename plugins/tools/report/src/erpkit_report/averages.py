@@ -1,7 +1,7 @@
 """Read the subjects' waveforms once, and keep what the report draws of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
@@ -12,6 +12,7 @@ import erpkit
 from erpkit_report import intervals, lateral, wording
 from erpkit_report.alternatives import has_joint_test
 from erpkit_report.faults import Failed, Faults
+from erpkit_report.groups import MOST_GROUPINGS, Grouping, groupings
 from erpkit_report.inputs import ready_averages
 
 MOST_VARIANTS = 12
@@ -32,11 +33,12 @@ class Channel(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A session, a variant's number and a waveform."""
+    """A session, a variant's number, a waveform and, unless it is of everyone, a group."""
 
     session: str
     variant: int
     waveform: str
+    group: str = ""
 
 
 @dataclass
@@ -49,6 +51,12 @@ class Average:
     interval: np.ndarray
     across_variants: np.ndarray | None = None
     across_conditions: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, times: np.ndarray, signals: np.ndarray) -> "Average":
+        """Average signals of shape (n_subjects, n_channels, n_times)."""
+        n = np.isfinite(signals[:, :, 0]).sum(axis=0)
+        return cls(times, n, intervals.mean(signals), intervals.of_mean(signals))
 
     def has(self, row: int) -> bool:
         """Tell whether any subject has this channel."""
@@ -64,6 +72,8 @@ class Map:
     unit: str
     pairs: dict[str, str] = field(default_factory=dict)
     """If it is lateral: the right partner of each left channel."""
+    n: int = 0
+    """The subjects who have the waveform."""
 
 
 def shown_variants(variants: list[erpkit.Variant]) -> list[erpkit.Variant]:
@@ -113,6 +123,10 @@ class Averages:
     """Whether the page has drawn a specification curve."""
     axes: dict[bytes, np.ndarray] = field(default_factory=dict)
     """The distinct time axes of the subjects' waveforms: with choices, of the primary's."""
+    grouping: Grouping | None = None
+    """What divides the subjects in `grand` and `maps`, if these are by group."""
+    by_group: dict[Grouping, "Averages"] = field(default_factory=dict)
+    """The same channels and variants, with each group's own `grand` and `maps`."""
     _pools: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
@@ -120,6 +134,16 @@ class Averages:
         """Read the results' files."""
         every = results.variants
         averages = cls(results, every[:1] if has_joint_test(results) else shown_variants(every))
+        found = averages._attempt("The groups", partial(groupings, results)) or []
+        averages.by_group = {
+            grouping: replace(averages, grouping=grouping, grand={}, maps={}, by_group={})
+            for grouping in found[:MOST_GROUPINGS]
+        }
+        if rest := [grouping.name for grouping in found[MOST_GROUPINGS:]]:
+            averages.notes.append(
+                f"The report divides the subjects in at most {MOST_GROUPINGS} ways, so not by "
+                f"{wording.series(rest)}."
+            )
         for session in results.sessions:
             stacks: dict[Place, np.ndarray] = {}
             for variant in averages.variants:
@@ -146,6 +170,10 @@ class Averages:
     def primary_only(self) -> bool:
         """Whether the primary variant stands alone, since a joint test speaks for the others."""
         return len(self.results.variants) > 1 and has_joint_test(self.results)
+
+    def groupings_of(self, name: str) -> list[Grouping]:
+        """Return the ways in which the statistics of a feature divide the subjects."""
+        return [one for one in self.by_group if not name or one.features & {"", name}]
 
     def windows(self, name: str) -> dict[int, tuple[float, float] | None]:
         """Return a feature's window in each variant that is shown, by the variant's number."""
@@ -212,16 +240,16 @@ class Averages:
                 self._attempt(f"The choice of channels for {name or 'the waveforms'}", focus)
                 if feature and feature.window:
                     place = Place(session, variant.number, waveform)
-                    maps = partial(self._map, name, feature, place, means)
+                    maps = partial(self._map, name, feature, place, means[waveform])
                     self._attempt(f"The maps of {name}", maps)
         for waveform, group in groups.items():
             place = Place(session, variant.number, waveform)
             signals = self._signals(group, place, len(everyone))
             self.notes += [note for note in group.notes if note not in self.notes]
-            n = np.isfinite(signals[:, :, 0]).sum(axis=0)
-            self.grand[place] = Average(
-                group.times, n, intervals.mean(signals), intervals.of_mean(signals)
-            )
+            self.grand[place] = Average.of(group.times, signals)
+            for grouping, divided in self.by_group.items():
+                divide = partial(divided._divide, grouping, group, signals, place)
+                self._attempt(f"The averages by {grouping.name}", divide)
             stacks[place] = np.full((len(everyone), *signals.shape[1:]), np.nan, "f4")
             stacks[place][[everyone.index(subject) for subject in group.subjects]] = signals
         rest = rows[~(rows["included"] & rows["waveform"].isin(groups))]
@@ -229,6 +257,22 @@ class Averages:
             alone = erpkit.Group.of({subject: results.evoked(subject, waveform, variant, session)})
             self._signals(alone, Place(session, variant.number, waveform), len(everyone))
         return stacks
+
+    def _divide(
+        self, grouping: Grouping, everyone: erpkit.Group, signals: np.ndarray, place: Place
+    ) -> None:
+        """Add each group's grand average and maps of one waveform."""
+        study = self._study(place)
+        for label in grouping.groups if grouping.can_be_drawn else ():
+            subjects = [s for s in everyone.subjects if grouping.group_of.get(s) == label]
+            if not subjects:
+                continue
+            members, own = np.isin(everyone.subjects, subjects), place._replace(group=label)
+            self.grand[own] = Average.of(everyone.times, signals[members])
+            mean = replace(everyone, subjects=subjects, data=everyone.data[members]).mean()
+            for name, feature in study.features.items():
+                if feature.window and place.waveform in study.waveforms_of(feature):
+                    self._map(name, feature, own, mean)
 
     def _focus(
         self, name: str, feature: erpkit.Feature | None, mean: mne.Evoked, variant: int
@@ -260,13 +304,12 @@ class Averages:
         if name or not self.results.study.features:
             self.channels += [channel for channel in focus if channel not in self.channels]
 
-    def _map(
-        self, name: str, feature: erpkit.Feature, place: Place, means: dict[str, mne.Evoked]
-    ) -> None:
-        mean = means[place.waveform]
+    def _map(self, name: str, feature: erpkit.Feature, place: Place, mean: mne.Evoked) -> None:
         data = mean.data[:, _window(feature, mean.times)]
         types = mean.get_channel_types()
-        good = set(erpkit.good_channels(mean.info))
+        # A channel may be bad in everyone of one group.
+        lacking = {mean.ch_names[row] for row in np.flatnonzero(np.isnan(data).any(axis=1))}
+        good = set(erpkit.good_channels(mean.info)) - lacking
         pairs = dict(lateral.pairs_of(self._study(place), place.waveform, mean.info))
         kinds = ["eeg", "csd", "mag", "grad"]
         if place.waveform in self._study(place).lateral_waveforms:
@@ -282,7 +325,7 @@ class Averages:
             if picks:
                 unit, scale = erpkit.unit_of(mean.info, mean.ch_names[picks[0]])
                 values = data[picks].mean(axis=1) * scale
-                found = Map(mne.pick_info(mean.info, picks), values, unit, pairs)
+                found = Map(mne.pick_info(mean.info, picks), values, unit, pairs, mean.nave)
                 self.maps.setdefault((name, kind), {})[place] = found
 
     def _signals(self, group: erpkit.Group, place: Place, n_subjects: int) -> np.ndarray:
@@ -368,7 +411,8 @@ class Averages:
         """Return the columns that name a place in a figure's data."""
         variant = next(v for v in self.variants if v.number == place.variant)
         session = {"session": place.session} if place.session else {}
-        return {**session, **variant.labels, "waveform": place.waveform}
+        group = {self.grouping.name: place.group} if self.grouping else {}
+        return {**session, **variant.labels, "waveform": place.waveform, **group}
 
     def remarks(self) -> list[str]:
         """Say what the group figures had to do, and what they leave out."""

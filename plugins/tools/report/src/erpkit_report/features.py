@@ -13,8 +13,10 @@ from erpkit_report.alternatives import rows_of
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
 from erpkit_report.gallery import Gallery, Picture, drawn
+from erpkit_report.groups import Grouping
 from erpkit_report.map_figure import FEWEST_SENSORS, map_figure
 from erpkit_report.measure_figure import measure_figure
+from erpkit_report.measures import summary as summarise
 from erpkit_report.measures import tally
 from erpkit_report.methods import with_transform
 from erpkit_report.tables import Table
@@ -34,6 +36,8 @@ class Section:
     tables: dict[str, Table | Failed] = field(default_factory=dict)
     own: list[Picture | Failed] = field(default_factory=list)
     """What the feature drew itself."""
+    by_group: list["Section"] = field(default_factory=list)
+    """The same plots and tables for each way of dividing the subjects, which is its `name`."""
 
 
 def plot_settings(averages: Averages, name: str) -> dict[str, Any]:
@@ -84,6 +88,14 @@ def feature_sections(
             section.remarks.append(rows)
         elif rows is not None:
             _add_measures(section, rows, summaries[name], averages, gallery)
+        for grouping in averages.groupings_of(name):
+            section.by_group.append(part := Section(grouping.name, remarks=[grouping.account()]))
+            try:
+                _add_group_view(part, name, grouping, averages, gallery, seen)
+                if isinstance(rows, pd.DataFrame):
+                    _add_group_measures(part, name, rows, grouping, averages, gallery)
+            except Exception as error:
+                part.remarks.append(faults.failed(f"The plots by {grouping.name}", error))
         if feature:
             section.own = gallery.of_method(feature, name)
         sections.append(section)
@@ -103,17 +115,78 @@ def _add_view(
     seen: dict[str, str],
 ) -> None:
     """Add waveforms and maps, unless `seen` names an earlier feature that has the same."""
-    name, study = section.name, averages.results.study
+    name = section.name
     if averages.is_transformed(name):
         section.remarks.append("The waveforms and maps are drawn without this feature's transform.")
     if feature:
-        sites = [averages.named.get((name, variant.number)) for variant in averages.variants]
-        channels = sites if study.choices_in("features", name) else averages.focus.get(name)
-        view = repr((averages.measured(name), averages.windows(name), channels))
+        view = _view(averages, name)
         if seen.setdefault(view, name) != name:
             section.remarks.append(f"The waveforms and maps are those of {seen[view]}, above.")
             return
     _add_waveforms(section, feature, averages, gallery)
+
+
+def _view(averages: Averages, name: str) -> str:
+    """Return a key for the stretch of data that a feature looks at."""
+    sites = [averages.named.get((name, variant.number)) for variant in averages.variants]
+    moves = averages.results.study.choices_in("features", name)
+    channels = sites if moves else averages.focus.get(name)
+    return repr((averages.measured(name), averages.windows(name), channels))
+
+
+def _add_group_view(
+    part: Section,
+    name: str,
+    grouping: Grouping,
+    averages: Averages,
+    gallery: Gallery,
+    seen: dict[str, str],
+) -> None:
+    """Add each group's waveforms and maps, unless an earlier feature has the same."""
+    divided = averages.by_group[grouping]
+    if not divided.grand or (name and name not in averages.results.study.features):
+        return
+    if name and (first := seen.setdefault(_view(averages, name) + grouping.name, name)) != name:
+        part.remarks.append(f"The groups' waveforms and maps are those of {first}, above.")
+        return
+    part.plot = plot_settings(averages, name) | {
+        "grouping": list(averages.by_group).index(grouping)
+    }
+    by = _suffix(grouping)
+    part.waveforms = drawn(
+        gallery, f"{name}-waveforms-{by}", partial(waveform_figure, divided, name)
+    )
+    for kind in [kind for owner, kind in divided.maps if owner == name]:
+        draw = partial(map_figure, divided, name, kind)
+        part.pictures += drawn(gallery, f"{name}-maps-{kind}-{by}", draw)
+
+
+def _add_group_measures(
+    part: Section,
+    name: str,
+    rows: pd.DataFrame,
+    grouping: Grouping,
+    averages: Averages,
+    gallery: Gallery,
+) -> None:
+    if averages.primary_only:
+        rows = rows_of(rows, averages.variants[0])
+    if not len(rows := grouping.divide(rows)):
+        return
+    if grouping.can_be_drawn:
+        draw = partial(measure_figure, rows, averages, grouping)
+        part.pictures += drawn(gallery, f"{name}-measures-{_suffix(grouping)}", draw)
+    titles = {
+        "Each group's means, with SDs and 95% confidence intervals": summarise,
+        "The subjects' own tests, by group": tally,
+    }
+    for title, tabulate in titles.items():
+        if len(frame := tabulate(rows, averages.results, [grouping.name])):
+            part.tables[title] = Table.of(frame, "features.tsv, by subject")
+
+
+def _suffix(grouping: Grouping) -> str:
+    return "-".join(["by", *grouping.columns])
 
 
 def _add_measures(

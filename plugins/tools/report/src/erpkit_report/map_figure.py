@@ -25,7 +25,7 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     every = {p: m for p, m in averages.maps[name, kind].items() if len(m.values) >= FEWEST_SENSORS}
     if not every:
         return None
-    cells, beside, above = _arrange(list(every), averages)
+    cells, beside, above = _arrange(every, averages)
     n_rows, n_columns = (max(cell[axis] for cell in cells.values()) + 1 for axis in (0, 1))
     left = layout.width_of(beside) + 0.15
     side = min(1.6, (8.3 - left) / n_columns)
@@ -80,6 +80,9 @@ def map_figure(averages: Averages, name: str, kind: str) -> erpkit.Figure | None
     data = pd.concat([_table(averages, p, every[p]) for p in cells], ignore_index=True)
     axial = erpkit.axial_gradiometers(every[place].info)
     title = f"Scalp maps, {'axial gradiometers' if axial else _SENSORS[kind]}"
+    if grouping := averages.grouping:
+        title += f", by {grouping.name}"
+        caption.append(grouping.left_out())
     return erpkit.Figure(title, figure, " ".join(filter(None, caption)), data)
 
 
@@ -123,12 +126,17 @@ def _spans(averages: Averages, name: str) -> str:
 
 
 def _arrange(
-    places: list[Place], averages: Averages
+    maps: dict[Place, Map], averages: Averages
 ) -> tuple[dict[Place, Cell], list[str], dict[Cell, list[str]]]:
     """Return each map's row and column, the rows' labels, and the lines above some of the cells."""
     waveforms = averages.results.study.waveforms
-    places = sorted(places, key=lambda p: (waveforms.index(p.waveform), p.session))
+    places = sorted(maps, key=lambda p: (waveforms.index(p.waveform), p.session))
     words = {p: (p.waveform, *[f"session {p.session}"] * bool(p.session)) for p in places}
+    if grouping := averages.grouping:
+        for place in places:
+            alike = [m.n for p, m in maps.items() if p._replace(variant=place.variant) == place]
+            size = f"n = {wording.extent(pd.Series(alike))}"
+            words[place] = (*words[place], grouping.label(place.group), size)
     variants = [v for v in averages.variants if any(p.variant == v.number for p in places)]
     if len(averages.variants) == 1:
         places = places[:MOST_MAPS]
@@ -181,6 +189,8 @@ def _table(averages: Averages, place: Place, found: Map) -> pd.DataFrame:
         "mean": found.values,
         "unit": found.unit,
     })  # fmt: skip
+    if place.group:
+        table["n_in_group"] = found.n
     if not found.pairs:
         return table
     table = table[_left(found)]

@@ -9,21 +9,28 @@ import pandas as pd
 import erpkit
 from erpkit_report import intervals, layout, wording
 from erpkit_report.averages import Averages
+from erpkit_report.groups import Grouping
 from erpkit_report.measures import axis_label, share, verdicts
 
 MOST_PANELS, MOST_PAIRS, MOST_ROWS = 9, 6, 12
 
 
-def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | None:
-    """Draw each subject's value, by variant or, where nothing is compared, by waveform."""
+def measure_figure(
+    table: pd.DataFrame, averages: Averages, grouping: Grouping | None = None
+) -> erpkit.Figure | None:
+    """Draw each subject's value, by group, or else by variant, or else by waveform."""
     results, table = averages.results, table[table["value"].notna()]
     stages, kinds = list(results.study.compared), verdicts(table)
     sessions = ["session"] * ("session" in results.keys)
     looks = {tuple(v.labels.values()): results.colour(v) for v in averages.variants}
     by_variant = len(looks) > 1 and table[stages].ne("").any(axis=None)
     along = stages if by_variant else ["waveform", *sessions]
+    if grouping:
+        table, along = grouping.divide(table), [grouping.name]
     keys = list(zip(*(table[column] for column in along), strict=True))
-    if not by_variant:
+    if grouping:
+        looks = {(group,): grouping.colour(group) for group in grouping.groups}
+    elif not by_variant:
         looks = dict.fromkeys(keys, results.colour(averages.variants[0]))
     elif table[stages].eq("").any(axis=None):
         # A statistic collapsed a stage, so these rows belong to no one variant.
@@ -34,9 +41,23 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     table = table[table["_row"] >= 0]
     # Where a choice gives each variant its own site, the variants still share a panel.
     moves = bool(results.study.choices) and table["channel"].nunique() > 1
-    own_site = moves and by_variant and table.groupby("_row")["channel"].nunique().max() == 1
+    own_site = (
+        moves
+        and by_variant
+        and not grouping
+        and table.groupby("_row")["channel"].nunique().max() == 1
+    )
     sites = [] if own_site else ["channel"]
     apart = ["measure", "unit", *sites, *(["waveform", *sessions] if by_variant else [])]
+    if grouping:
+        apart = [
+            "measure",
+            "unit",
+            "channel",
+            "waveform",
+            *sessions,
+            *(stages if by_variant else []),
+        ]
     panels = list(table.groupby(apart, sort=False))
     if not panels:
         return None
@@ -46,6 +67,9 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
     columns = 2 if pairs else layout.columns_for(len(panels))
     rows = math.ceil(len(panels) / columns)
     names = list(map(_name, levels))
+    if grouping:
+        sizes = pd.concat([part.groupby(grouping.name)["value"].count() for _, part in panels])
+        names = [_sized(grouping.label(g), sizes[sizes.index == g]) for (g,) in levels]
     left = layout.width_of(names) + 0.25
     cell = (
         min(3.6, (9 - left) / columns - 0.3),
@@ -74,7 +98,10 @@ def measure_figure(table: pd.DataFrame, averages: Averages) -> erpkit.Figure | N
         caption += " Black marks are the mean and its 95% confidence interval."
     if total > len(panels) or len(looks) > MOST_ROWS:
         caption += " Only the first measures fit here, and features.tsv holds all."
-    return erpkit.Figure("Measures", figure, caption, data)
+    if grouping:
+        caption = f"{caption} {grouping.left_out()}".strip()
+    title = f"Measures by {grouping.name}" if grouping else "Measures"
+    return erpkit.Figure(title, figure, caption, data)
 
 
 def _name(level: tuple[str, ...]) -> str:
@@ -83,6 +110,11 @@ def _name(level: tuple[str, ...]) -> str:
     half = math.ceil(len(words) / 2) if len(", ".join(words)) > 34 else len(words)
     lines = [wording.label(", ".join(part), 34) for part in (words[:half], words[half:]) if part]
     return ",\n".join(lines)
+
+
+def _sized(group: str, sizes: pd.Series) -> str:
+    """Label a group's row with its numbers of subjects in the panels."""
+    return wording.label(group, 34) + (f"\nn = {wording.extent(sizes)}" if len(sizes) else "")
 
 
 def _points(axes: Any, values: pd.Series, row: int, colour: str, kind: str) -> None:

@@ -1,6 +1,7 @@
 """Which of a feature's measurements the report shows, and their summaries over subjects."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -64,9 +65,9 @@ def quantities(table: pd.DataFrame) -> pd.DataFrame:
     return table[~table["measure"].isin(list(verdicts(table)))]
 
 
-def summary(table: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
+def summary(table: pd.DataFrame, results: erpkit.Results, by: Sequence[str] = ()) -> pd.DataFrame:
     """Return n, mean, SD and the 95% confidence interval over subjects, for each cell."""
-    cell = ["measure", "channel", "waveform", *results.keys[1:]]
+    cell = ["measure", "channel", "waveform", *results.keys[1:], *by]
     found = (
         quantities(table)
         .groupby([*cell, "unit"], sort=False)["value"]
@@ -77,9 +78,9 @@ def summary(table: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
     return found[[*cell, "n", "mean", "sd", "ci_low", "ci_high", "unit"]]
 
 
-def tally(table: pd.DataFrame, results: erpkit.Results) -> pd.DataFrame:
+def tally(table: pd.DataFrame, results: erpkit.Results, by: Sequence[str] = ()) -> pd.DataFrame:
     """Return for each cell the median and range of its p-values, and the count of its ones."""
-    cell, columns = ["channel", "waveform", *results.keys[1:]], {}
+    cell, columns = ["channel", "waveform", *results.keys[1:], *by], {}
     for measure, kind in verdicts(table).items():
         values = table[table["measure"] == measure].groupby(cell, sort=False)["value"]
         if kind == "flag":

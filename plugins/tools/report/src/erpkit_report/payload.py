@@ -23,7 +23,37 @@ Entry = tuple[Place, np.ndarray, Mapping[str, np.ndarray | None], np.ndarray | N
 def payload(averages: Averages) -> dict[str, Any]:
     """Return the names, the colours, and a block of traces for the group and for each subject."""
     results = averages.results
-    grand: list[Entry] = [
+    own = averages.own
+    step = _step(data for places in own.values() for _, data in places.values())
+    return {
+        "sessions": results.sessions,
+        "waveforms": [
+            {"name": name, "colour": colour, "dashes": dashes}
+            for name, (colour, dashes) in waveform_looks(results.study).items()
+        ],
+        "mostBands": MOST_BANDS,
+        "variants": [{"name": v.name, "colour": results.colour(v)} for v in averages.variants],
+        "channels": [{"name": c.name, "unit": wording.unit(c.unit)} for c in averages.channels],
+        "group": _grand(averages),
+        "groupings": [
+            {
+                **_grand(divided),
+                "groups": [
+                    {"name": grouping.label(group), "colour": grouping.colour(group)}
+                    for group in (grouping.groups if grouping.can_be_drawn else [])
+                ],
+            }
+            for grouping, divided in averages.by_group.items()
+        ],
+        "subjects": [
+            _block(averages, [(p, t, {"mean": x}, None) for p, (t, x) in places.items()], step)
+            for places in own.values()
+        ],
+    }
+
+
+def _grand(averages: Averages) -> dict[str, Any]:
+    entries: list[Entry] = [
         (
             place,
             average.times,
@@ -37,23 +67,7 @@ def payload(averages: Averages) -> dict[str, Any]:
         )
         for place, average in averages.grand.items()
     ]
-    own = averages.own
-    step = _step(data for places in own.values() for _, data in places.values())
-    return {
-        "sessions": results.sessions,
-        "waveforms": [
-            {"name": name, "colour": colour, "dashes": dashes}
-            for name, (colour, dashes) in waveform_looks(results.study).items()
-        ],
-        "mostBands": MOST_BANDS,
-        "variants": [{"name": v.name, "colour": results.colour(v)} for v in averages.variants],
-        "channels": [{"name": c.name, "unit": wording.unit(c.unit)} for c in averages.channels],
-        "group": _block(averages, grand, _step(a for e in grand for a in e[2].values())),
-        "subjects": [
-            _block(averages, [(p, t, {"mean": x}, None) for p, (t, x) in places.items()], step)
-            for places in own.values()
-        ],
-    }
+    return _block(averages, entries, _step(a for entry in entries for a in entry[2].values()))
 
 
 def _step(arrays: Iterable[np.ndarray | None]) -> int:
@@ -64,6 +78,7 @@ def _block(averages: Averages, entries: list[Entry], step: int) -> dict[str, Any
     """Round each trace to `LEVELS`, and compress the differences between neighbouring samples."""
     results, numbers = averages.results, [variant.number for variant in averages.variants]
     sessions, records, parts, offset = results.sessions, [], [np.zeros(0)], 0
+    grouping = averages.grouping
     for place, times, arrays, n in entries:
         layers = {k: a[:, ::step] for k, a in arrays.items() if a is not None}
         layers = {k: a for k, a in layers.items() if k == "mean" or np.isfinite(a).any()}
@@ -77,6 +92,7 @@ def _block(averages: Averages, entries: list[Entry], step: int) -> dict[str, Any
             "session": sessions.index(place.session),
             "variant": numbers.index(place.variant),
             "waveform": results.study.waveforms.index(place.waveform),
+            **({"group": grouping.groups.index(place.group)} if grouping else {}),
             "span": [round(float(t) * 1000, 4) for t in times[::step][[0, -1]]],
             "length": stack.shape[2],
             "offset": offset,

@@ -29,7 +29,7 @@ class _Panel(NamedTuple):
 
 
 def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
-    """Overlay the variants or, where nothing is compared, the waveforms."""
+    """Overlay the groups, or the variants or, where nothing is compared, the waveforms."""
     panels, windows = _panels(averages, name, averages.measured(name)), averages.windows(name)
     window = windows[0] if len(set(windows.values())) == 1 else None
     if not panels:
@@ -38,6 +38,12 @@ def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
     columns = layout.columns_for(len(panels))
     rows = math.ceil(len(panels) / columns)
     looks = {place: _look(averages, place) for panel in panels for place in panel.places}
+    if grouping := averages.grouping:
+        sizes = _sizes(averages, panels)
+        looks = {
+            p: (f"{wording.label(label, 48)} (n = {wording.extent(sizes[p.group])})", colour, dash)
+            for p, (label, colour, dash) in looks.items()
+        }
     # A legend drops a label that starts with an underscore.
     labels = {label: f" {wording.label(label, 64)}" for label, _, _ in looks.values()}
     cell = (5.6, 2.9) if columns == 1 else (8.8 / columns - 0.7, 2.5 if columns == 2 else 1.9)
@@ -68,13 +74,17 @@ def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
         unit = wording.unit(panel.channel.unit)
         axes.set(title=panel.title, xlabel="Time (ms)", ylabel=f"Amplitude ({unit})")
     ncols = math.ceil(len(labels) / lines)
-    figure.legend(handles.values(), labels.values(), loc="lower center", ncols=ncols)
+    figure.legend(
+        [handles[label] for label in labels], labels.values(), loc="lower center", ncols=ncols
+    )
     crowded = [len(panel.places) > MOST_BANDS for panel in panels]
     data = pd.concat(tables, ignore_index=True)
     kinds = data[data["ci_low"].notna()].groupby("interval", sort=False)["waveform"].unique()
     n_distinct = len(set(map(averages.source, averages.variants)))
     caption = [
-        f"Mean over subjects (n = {wording.extent(data['n'])}), with positive up.",
+        f"Mean over {'each group’s ' * bool(grouping)}subjects (n = {wording.extent(data['n'])}), "
+        "with positive up.",
+        grouping.left_out() if grouping else "",
         *(
             f"Bands{f' for {wording.series(names)}' * (len(kinds) > 1)} are "
             f"{_BANDS[kind].format(n_distinct)}."
@@ -86,14 +96,25 @@ def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
         f"The window from {wording.span(window)} is shaded." if window else "",
         "Bars mark each variant's own window." * (len(set(windows.values())) > 1),
         "Variants that differ only in what they measure share a line, and count once."
-        * (n_distinct < len(averages.variants)),
+        * (n_distinct < len(averages.variants) and not grouping),
         lateral.MEANING
         * bool(data["waveform"].isin(averages.results.study.lateral_waveforms).any()),
         "The feature's own transform is not applied here." * averages.is_transformed(name),
         f"The first {len(panels)} of {total} panels are shown." if total > len(panels) else "",
         *averages.notes[:6],
     ]
-    return erpkit.Figure("Waveforms", figure, " ".join(filter(None, caption)), data)
+    title = f"Waveforms by {grouping.name}" if grouping else "Waveforms"
+    return erpkit.Figure(title, figure, " ".join(filter(None, caption)), data)
+
+
+def _sizes(averages: Averages, panels: list[_Panel]) -> dict[str, pd.Series]:
+    """Return each group's numbers of subjects, over the panels."""
+    sizes: dict[str, list[int]] = {}
+    for panel in panels:
+        row = averages.channels.index(panel.channel)
+        for place in panel.places:
+            sizes.setdefault(place.group, []).append(averages.grand[place].n[row])
+    return {group: pd.Series(own) for group, own in sizes.items()}
 
 
 def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]:
@@ -112,6 +133,15 @@ def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]
                     (waveform, level): [Place(session, v.number, waveform) for v in chosen]
                     for waveform in waveforms
                     for level, chosen in sets.items()
+                }
+            if grouping := averages.grouping:
+                several = len(variants) > 1
+                overlays = {
+                    (waveform, v.name * several): [
+                        Place(session, v.number, waveform, group) for group in grouping.groups
+                    ]
+                    for waveform in (waveforms if several else with_parts(study, waveforms))
+                    for v in variants
                 }
             for words, places in overlays.items():
                 places = [p for p in places if p in averages.grand and averages.grand[p].has(row)]
@@ -165,6 +195,8 @@ def with_parts(study: erpkit.Study, waveforms: list[str]) -> list[str]:
 
 def _look(averages: Averages, place: Place) -> tuple[str, str, str]:
     """Return a line's label, colour and dashes."""
+    if grouping := averages.grouping:
+        return grouping.label(place.group), grouping.colour(place.group), "-"
     if len(averages.variants) > 1:
         variant = next(v for v in averages.variants if v.number == place.variant)
         return variant.name, averages.results.colour(variant), "-"

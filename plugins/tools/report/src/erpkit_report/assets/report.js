@@ -135,7 +135,9 @@ const pen = ({ colour, dashes = 0 }) =>
 async function startPlot(box) {
   const settings = JSON.parse(box.dataset.plot);
   const isGroup = settings.subject === undefined;
-  const block = isGroup ? data.group : data.subjects[settings.subject];
+  const grouping = data.groupings[settings.grouping];
+  const block = grouping ?? (isGroup ? data.group : data.subjects[settings.subject]);
+  const looks = { variants: data.variants, waveforms: data.waveforms, groups: grouping?.groups };
   const samples = await unpack(block);
   const controls = html("div", { class: "controls" });
   const [canvas, legend] = [html("div"), html("div", { class: "legend" })];
@@ -160,21 +162,28 @@ async function startPlot(box) {
     .sort((a, b) => a[1].localeCompare(b[1], "en", { numeric: true }));
   const compares = data.variants.length > 1;
   const overlays = [["variants", "variants"], ["waveforms", "waveforms"]].slice(compares ? 0 : 1);
+  if (grouping) overlays.unshift(["groups", "groups"]);
   const hasBands = block.records.some((record) => record.layers.length > 1);
   const bands = [["within", "within-subject"], ["interval", "of the mean"], ["none", "none"]];
-  const overlay = menu("Overlay", overlays, isGroup ? "variants" : "waveforms");
+  const overlay = menu("Overlay", overlays, grouping ? "groups" : isGroup ? "variants" : "waveforms");
   const channel = menu("Channel", channels, settings.channel);
   const waveform = menu("Waveform", present("waveform", data.waveforms), settings.waveform);
   const variant = menu("Variant", present("variant", data.variants));
   const session = menu("Session", present("session", data.sessions));
-  const interval = menu("Interval", bands.slice(hasBands ? 0 : 2));
+  const group = grouping && menu("Group", present("group", grouping.groups));
+  const interval = menu("Interval", bands.slice(!hasBands ? 2 : grouping ? 1 : 0));
   const up = menu("Up", [["positive", "positive"], ["negative", "negative"]]);
   const ticked = { variants: new Set(settings.variants), waveforms: new Set(settings.waveforms) };
+  ticked.groups = new Set(grouping?.groups.keys());
+  // What is not overlaid is chosen from its menu.
+  const menus = { variant, waveform, session, ...(grouping && { group }) };
+  const overlaid = () => overlay.value.slice(0, -1);
 
   function line(record) {
     const row = Number(channel.value);
-    const index = overlay.value === "variants" ? record.variant : record.waveform;
-    const look = data[overlay.value][index];
+    const index = record[overlaid()];
+    const look = { ...looks[overlay.value][index] };
+    if (overlaid() === "group") look.name += ` (n = ${record.n[row] ?? 0})`;
     const wanted = { within: [overlay.value, "interval"], interval: ["interval"], none: [] };
     const kind = wanted[interval.value].find((layer) => trace(samples, record, layer, row));
     return {
@@ -186,13 +195,12 @@ async function startPlot(box) {
   }
 
   function draw(keepLegend) {
-    const byVariant = overlay.value === "variants";
-    waveform.parentNode.hidden = !byVariant || waveform.length < 2;
-    variant.parentNode.hidden = byVariant || variant.length < 2;
+    for (const [name, select] of Object.entries(menus)) {
+      select.parentNode.hidden = name === overlaid() || select.length < 2;
+    }
     const chosen = ticked[overlay.value];
-    const lines = block.records.filter((record) => record.session === Number(session.value) &&
-      (byVariant ? record.waveform === Number(waveform.value)
-        : record.variant === Number(variant.value))).map(line);
+    const lines = block.records.filter((record) => Object.entries(menus).every(
+      ([name, select]) => name === overlaid() || record[name] === Number(select.value))).map(line);
     const available = lines.filter(({ mean }) => mean);
     // A change of channel may leave nothing of what was ticked.
     if (!keepLegend && !available.some(({ index }) => chosen.has(index))) {
@@ -213,8 +221,9 @@ async function startPlot(box) {
     const kinds = [...new Set(shown.map(({ kind }) => kind).filter(Boolean))];
     const whose = (kind) => kinds.length < 2 ? "" :
       ` for ${shown.filter((one) => one.kind === kind).map((one) => one.name).join(", ")}`;
+    const whom = !grouping ? "" : overlaid() === "group" ? "each group's " : "this group's ";
     caption.textContent = !shown.length ? "" : [
-      isGroup ? `Mean over subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
+      isGroup ? `Mean over ${whom}subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
       ...kinds.map((kind) => `Bands${whose(kind)} are ${BANDS[kind]}.`),
       crowded ? `Bands are drawn for up to ${data.mostBands} lines.` : "",
       shown.length < available.length ? "Tick more lines to add them." : "",
