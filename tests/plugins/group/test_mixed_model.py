@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -7,11 +8,10 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from scipy.stats import ttest_ind
-from statsmodels.regression.mixed_linear_model import MixedLM
+from scipy.stats import ttest_ind, ttest_rel
 
 import erpkit
-from erpkit_group import Describe, MixedModel, RmAnova, TTest
+from erpkit_group import Describe, MixedModel, RmAnova, TTest, mixed_reml
 from erpkit_group.samples import adjusted
 
 
@@ -35,14 +35,13 @@ def test_with_groups_a_covariate_and_gaps_it_matches_statsmodels_formula():
     theirs = smf.mixedlm("value ~ a * (group + age)", coded, groups="subject").fit()
     rows = ours.table.set_index("effect")
     assert set(rows.index) == {"a", "group", "age", "a:group", "a:age"}
-    for column, wanted in {
-        "estimate": theirs.params,
-        "se": theirs.bse,
-        "p_wald": theirs.pvalues,
-    }.items():
-        assert_allclose(rows[column], wanted[rows.index], rtol=2e-3)
+    assert_allclose(rows.estimate, theirs.params[rows.index], rtol=2e-3)
+    x, same = theirs.model.exog, np.equal.outer(*[coded.subject.to_numpy()] * 2)
+    v = theirs.cov_re.iloc[0, 0] * same + theirs.scale * np.eye(len(x))
+    se = np.sqrt(np.diag(np.linalg.inv(x.T @ np.linalg.solve(v, x))))
+    assert_allclose(rows.se, pd.Series(se, theirs.fe_params.index)[rows.index], rtol=2e-3)
     assert_allclose(ours.more["variances"].sd ** 2, [theirs.cov_re.iloc[0, 0], theirs.scale], 2e-3)
-    assert rows.df2.to_dict() == {"a": 8, "group": 11, "age": 11, "a:group": 8, "a:age": 8}
+    assert_allclose(rows.df2[["a", "group", "age", "a:group", "a:age"]], [8, 11, 11, 8, 8], 0.02)
     assert "Kept with missing cells: 1, 10, 4" in rows.note["a"]
 
 
@@ -53,26 +52,47 @@ def test_a_complete_design_gives_the_anova_in_any_unit_and_names_stay_text(scale
     table["value"] *= scale
     ours = MixedModel(within=[name, "b"]).apply(table)
     theirs = RmAnova(within=[name, "b"]).apply(table).table.set_index("effect")
-    columns = ["F", "df1", "df2", "p"]
-    assert_allclose(ours.table[columns], theirs.loc[ours.table.effect, columns], rtol=2e-3)
+    assert_allclose(ours.table[["F", "p"]], theirs.loc[ours.table.effect, ["F", "p_gg"]], rtol=1e-6)
     assert_allclose(ours.more["means"]["mean"], table.groupby([name, "b"]).value.mean())
 
 
-def test_a_boundary_fit_is_reported_and_equals_least_squares():
+def test_unequal_groups_without_sphericity_match_afex(expected):
+    table = pd.read_csv(expected / "statistics/anova-input.tsv", sep="\t")
+    theirs = pd.read_csv(expected / "statistics/anova-effects.tsv", sep="\t")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The groups differ")
+        ours = MixedModel(within=["channel", "waveform"], between="group").apply(table).table
+    ours.index = [":".join(sorted(effect.split(":"))) for effect in ours.effect]
+    ours = ours.loc[[":".join(sorted(effect.split(":"))) for effect in theirs.effect]]
+    assert_allclose(ours[["F", "p"]], theirs[["F", "p_gg"]], rtol=1e-8)
+    assert_allclose(ours[["df1", "df2"]], theirs[["df1", "df2"]].mul(theirs.epsilon, axis=0), 1e-8)
+
+
+def test_only_groups_that_differ_in_both_size_and_variance_get_a_warning():
+    table = simulated(30, a=1).assign(value=np.tile([-1.0, 1.0], 15))
+    noisy = table.assign(value=table.value * np.where(table.subject < 6, 3, 1))
+    method = MixedModel(between="group")
+    with pytest.warns(UserWarning, match="both size and variance"):
+        row = method.apply(noisy).table.iloc[0]
+    assert "both size and variance" in method.prose(row)
+    for calm in (table, noisy.query("subject < 12")):
+        assert "variance" not in method.apply(calm).table.note[0]
+
+
+def test_a_negative_subject_variance_is_reported_and_errors_are_not_pooled():
     table = simulated(offsets=0)
     table["value"] -= 0.8 * table.groupby("subject").value.transform("mean")
     method = MixedModel(within="a")
     row = method.apply(table).table.iloc[0]
-    assert_allclose(row.se, smf.ols("value ~ a", table).fit().bse["a"], rtol=1e-3)
+    assert_allclose(row.p, ttest_rel(table.value[::2], table.value[1::2]).pvalue)
     assert "zero variance was estimated for subject" in row.note
     assert method.prose(row).endswith("(boundary fit)")
 
 
 def test_a_fit_that_does_not_converge_warns_and_gives_no_number(monkeypatch):
-    fit = MixedLM.fit
-    monkeypatch.setattr(MixedLM, "fit", lambda model, *_, **__: fit(model, method="nm", maxiter=1))
+    monkeypatch.setattr(mixed_reml, "MOST_STEPS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
-        row = MixedModel(within="a").apply(simulated()).table.iloc[0]
+        row = MixedModel(within="a").apply(simulated().drop([3])).table.iloc[0]
     assert np.isnan(row.p)
 
 

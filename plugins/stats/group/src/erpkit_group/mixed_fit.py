@@ -1,4 +1,4 @@
-"""A linear mixed model of a factorial design, fitted by statsmodels.
+"""A linear mixed model of a factorial design, and its tests.
 
 `values` has shape (n_subjects, n_cells), with NaN if missing. `between` maps each subject-level
 term to its columns, shape (n_subjects, df), and `within` each within-subject term to its columns,
@@ -7,7 +7,6 @@ shape (n_cells, df). Both start with the constant, and `within` ends with the hi
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -16,11 +15,13 @@ from typing import Any
 import numpy as np
 
 from erpkit_group.effects import all_effects
+from erpkit_group.mixed_reml import Solution, reml
 
 Terms = dict[tuple[str, ...], np.ndarray]
 
-# A variance below this share of the residual variance is zero, to the optimiser's precision.
-BOUNDARY = 1e-4
+# Groups differ when the largest size, or variance, is this many times the smallest.
+SIZE_RATIO = 1.2
+VARIANCE_RATIO = 2.0
 
 
 class NoFitError(Exception):
@@ -36,9 +37,12 @@ class Fit:
     variances: np.ndarray
     """One for each within-subject term but the last, and then the residual's."""
     boundary: np.ndarray
-    """Whether each variance but the residual's was estimated as zero."""
-    df: list[int]
-    """The denominator degrees of freedom of each within-subject term."""
+    """Whether each variance but the residual's is negative, and so given as zero."""
+    df: dict[tuple[str, ...], int]
+    """The most denominator degrees of freedom that each within-subject term can have."""
+    residuals: Terms
+    """Each within-subject term's residual contrasts, shape (n_subjects, df)."""
+    solution: Solution
 
 
 def factorial(names: Sequence[str], sizes: Sequence[int], codes: np.ndarray) -> Terms:
@@ -65,14 +69,11 @@ def grid(sizes: Sequence[int]) -> np.ndarray:
 
 def fit(values: np.ndarray, between: Terms, within: Terms, floor: float = 0.0) -> Fit:
     """Fit by REML. `floor` is the largest SD that counts as no variance."""
-    from scipy.linalg import block_diag
-
     seen = np.isfinite(values)
-    subject, cell = np.nonzero(seen)
     b, w = np.hstack(list(between.values())), np.hstack(list(within.values()))
     if len(b) < b.shape[1] + 2:
         raise NoFitError(f"Too few subjects: {len(b)}, and this model needs {b.shape[1] + 2}.")
-    # The optimiser's tolerances are absolute, so it gets columns and values of unit size.
+    # The tolerances are absolute, so columns and values get unit size.
     sizes = np.kron(np.abs(b).max(axis=0), np.ones(len(w)))
     x = np.kron(b, w)[seen.ravel()] / np.where(sizes, sizes, 1)
     if np.linalg.matrix_rank(x, 1e-7) < x.shape[1]:
@@ -94,37 +95,65 @@ def fit(values: np.ndarray, between: Terms, within: Terms, floor: float = 0.0) -
     spreads = np.array([np.mean(np.linalg.lstsq(z, filled.T, rcond=None)[0] ** 2) for z in random])
     if np.sqrt(min([sd**2, *spreads])) <= floor:
         raise NoFitError("An effect has no variance between subjects beyond rounding error.")
-    if random:
-        result = _reml(residual / sd, x, subject, [z[cell] for z in random], spreads / sd**2)
-        variances = np.r_[np.ravel(result.cov_re), result.vcomp, result.scale]
-        shift, covariance = result.fe_params, result.cov_params()[: len(ols), : len(ols)]
-    else:
-        variances, shift, covariance = np.ones(1), 0, np.linalg.inv(x.T @ x)
-    boundary = variances[:-1] < BOUNDARY * variances[-1]
-    if boundary.any():
-        # statsmodels inverts the Hessian of all parameters, which is invalid at a boundary.
-        variances[:-1][boundary] = 0
-        v = variances[-1] * np.eye(len(w))
-        v += sum(variance * z @ z.T for variance, z in zip(variances, random, strict=False))
-        weights = block_diag(*(np.linalg.inv(v[np.ix_(own, own)]) for own in seen))
-        covariance = np.linalg.inv(x.T @ weights @ x)
-    if not np.isfinite(covariance).all() or np.linalg.eigvalsh(covariance)[0] <= 0:
-        raise NoFitError("The fit did not converge to a maximum. Use fewer factors.")
-    covariance = covariance * sd**2 / np.outer(sizes, sizes)
-    return Fit((ols + shift * sd) / sizes, covariance, variances * sd**2, boundary, df)
+    lengths = np.linalg.norm(w, axis=0)
+    widths = [term.shape[1] for term in within.values()]
+    strata = np.repeat(np.eye(len(within)), widths, axis=1)
+    start = strata @ np.mean((filled / sd @ w / lengths) ** 2, axis=0) / widths
+    scaled = np.where(seen, filled / sd, np.nan)
+    found = reml(scaled, b / np.abs(b).max(axis=0), w / lengths, strata, start)
+    if found is None:
+        raise NoFitError("The fit did not converge. Use fewer factors, or rm-anova.")
+    units = sd / np.tile(lengths, b.shape[1]) / sizes
+    root = found.root * units[:, None]
+    # A stratum's variance is the residual's plus a multiple of its own random term's.
+    components = (found.variances - found.variances[-1]) * widths / (strata @ lengths**2)
+    return Fit(
+        beta=ols / sizes + found.beta * units,
+        covariance=root @ root.T,
+        variances=np.r_[np.maximum(components[:-1], 0), found.variances[-1]] * sd**2,
+        boundary=components[:-1] < 0,
+        df=dict(zip(within, df, strict=True)),
+        residuals={
+            key: found.residuals[:, row > 0] for key, row in zip(within, strata, strict=True)
+        },
+        solution=found,
+    )
 
 
-def wald(beta: np.ndarray, covariance: np.ndarray, df2: int) -> dict[str, Any]:
-    """Test that these coefficients are all zero, by F and by the large-sample chi-square."""
+def wald(fit: Fit, own: np.ndarray, term: tuple[str, ...]) -> dict[str, Any]:
+    """Test that the coefficients marked in `own` are zero. `term` is their within-subject part."""
     from scipy.special import chdtrc, fdtrc, stdtrit
 
-    df1, chi2 = len(beta), beta @ np.linalg.solve(covariance, beta)
-    row = {"F": chi2 / df1, "df1": df1, "df2": df2, "p": fdtrc(df1, df2, chi2 / df1)}
-    if df1 == 1:
+    beta, covariance = fit.beta[own], fit.covariance[np.ix_(own, own)]
+    size, chi2 = len(beta), beta @ np.linalg.solve(covariance, beta)
+    epsilon = greenhouse_geisser(fit.residuals[term])
+    df = min(fit.df[term], round(fit.solution.satterthwaite(own), 6))
+    df1, df2 = epsilon * size, epsilon * df
+    row = {"F": chi2 / size, "df1": df1, "df2": df2, "p": fdtrc(df1, df2, chi2 / size)}
+    if size == 1:
         se = np.sqrt(covariance[0, 0])
         half = stdtrit(df2, 0.975) * se
         row |= {"estimate": beta[0], "se": se, "ci_low": beta[0] - half, "ci_high": beta[0] + half}
-    return row | {"p_wald": chdtrc(df1, chi2)}
+    return row | {"p_wald": chdtrc(size, chi2), "epsilon": epsilon}
+
+
+def greenhouse_geisser(residuals: np.ndarray) -> float:
+    """Return ε from residual orthonormal contrasts, shape (n_subjects, df)."""
+    if residuals.shape[1] == 1:
+        return 1.0
+    products = residuals.T @ residuals
+    return float(np.trace(products) ** 2 / (len(products) * np.sum(products**2)))
+
+
+def unequal_groups(residuals: np.ndarray, codes: np.ndarray) -> str:
+    """Describe groups that differ in both size and variance. `codes` is (n_subjects, n_between)."""
+    if not codes.size:
+        return ""
+    _, member, sizes = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
+    variances = np.bincount(member.ravel(), (residuals**2).sum(axis=1)) / (sizes - 1)
+    if sizes.max() < SIZE_RATIO * sizes.min() or variances.max() < VARIANCE_RATIO * variances.min():
+        return ""
+    return f"{sizes.min()} to {sizes.max()} subjects"
 
 
 def _df(seen: np.ndarray, term: np.ndarray, constant: bool, n_between: int) -> int:
@@ -150,33 +179,3 @@ def _residual(
     axes = axes[:, singular > 1e-7]
     left = both[:, -1] - axes @ (axes.T @ both[:, -1])
     return float(left @ left), len(left) - axes.shape[1]
-
-
-def _reml(
-    y: np.ndarray, x: np.ndarray, subject: np.ndarray, random: list[np.ndarray], spreads: np.ndarray
-) -> Any:
-    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams, VCSpec
-
-    people, slopes = np.unique(subject), random[1:]
-    components = VCSpec(
-        [f"v{i}" for i in range(len(slopes))],
-        [[[f"c{j}" for j in range(z.shape[1])] for _ in people] for z in slopes],
-        [[z[subject == person] for person in people] for z in slopes],
-    )
-    model = MixedLM(y, x, subject, exog_re=random[0], exog_vc=components)
-    # Moment estimates, kept off zero, where the gradient vanishes whatever the data.
-    noise = np.array([len(people) / np.sum(z[:, 0] ** 2) for z in random])
-    start = np.maximum(spreads - noise, 0.2 * noise)
-    first = MixedLMParams.from_components(np.zeros(x.shape[1]), np.diag(start[:1]), vcomp=start[1:])
-    attempts: dict[str, dict[str, float]] = {"bfgs": {}, "powell": {"ftol": 1e-12}}
-    for method, options in attempts.items():
-        # Its warnings depend on the values' unit. Convergence and boundaries are judged here.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            try:
-                result = model.fit(first, method=method, maxiter=200, **options)
-            except np.linalg.LinAlgError:
-                continue
-            if result.converged and np.isfinite(result.llf):
-                return result
-    raise NoFitError("The fit did not converge. Use fewer factors, or rm-anova.")

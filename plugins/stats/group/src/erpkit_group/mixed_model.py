@@ -18,9 +18,7 @@ from erpkit_group.rounding import resolution
 if TYPE_CHECKING:
     import pandas as pd
 
-_SPHERICITY = (
-    "This p assumes sphericity, and is too small if some levels are more alike than others."
-)
+_UNEQUAL = "The groups differ in both size and variance"
 
 
 class MixedModel(erpkit.Statistic):
@@ -34,12 +32,18 @@ class MixedModel(erpkit.Statistic):
     )
     citations = (
         erpkit.Citation(
-            "Lindstrom, M. J. and Bates, D. M.",
-            1988,
-            "Newton-Raphson and EM algorithms for linear mixed-effects models for "
-            "repeated-measures data",
-            "Journal of the American Statistical Association",
-            "10.1080/01621459.1988.10478693",
+            "Patterson, H. D. and Thompson, R.",
+            1971,
+            "Recovery of inter-block information when block sizes are unequal",
+            "Biometrika",
+            "10.1093/biomet/58.3.545",
+        ),
+        erpkit.Citation(
+            "Greenhouse, S. W. and Geisser, S.",
+            1959,
+            "On methods in the analysis of profile data",
+            "Psychometrika",
+            "10.1007/BF02289823",
         ),
     )
 
@@ -116,14 +120,19 @@ class MixedModel(erpkit.Statistic):
 
         terms = [":".join(["subject", *term]) for term in within][:-1]
         if zero := [term for term, at in zip(terms, fit.boundary, strict=True) if at]:
-            notes.append(f"Boundary fit: zero variance was estimated for {wording.series(zero)}.")
+            notes.append(
+                f"Boundary fit: zero variance was estimated for {wording.series(zero)}. "
+                "Each effect keeps its own error term."
+            )
         shared = {"unit": cells.unit, "n": len(values), "n_values": np.isfinite(values).sum()}
         shared["fit"] = "boundary" if zero else "converged" if terms else "least squares"
         rows = []
-        for row in self._effects(fit, between, within, levels):
+        for row in self._effects(fit, between, within, levels, codes):
             counts = self._trial_counts(cells.trials[used], codes, row["factors"])
             cautions = cells.unequal_trials(*counts), cells.unequal_noise(row["factors"])
             rows.append(noted(row | shared, *notes, *cautions))
+        if any(_UNEQUAL in row["note"] for row in rows):
+            erpkit.warn(f"{_UNEQUAL}, so a mixed model's p may be wrong. See its notes.")
         spread = zip([*terms, "residual"], np.sqrt(fit.variances), strict=True)
         more = {
             "means": self._means(fit, within, levels).assign(unit=cells.unit),
@@ -135,26 +144,35 @@ class MixedModel(erpkit.Statistic):
         return erpkit.Outcome(as_table(rows, self.columns), more)
 
     def _effects(
-        self, fit: Fit, between: Terms, within: Terms, levels: dict[str, list[str]]
+        self,
+        fit: Fit,
+        between: Terms,
+        within: Terms,
+        levels: dict[str, list[str]],
+        codes: np.ndarray,
     ) -> Iterator[dict[str, Any]]:
         owners = [
             [key for key, term in terms.items() for _ in term.T] for terms in (between, within)
         ]
         effects = [(*inner, *outer) for outer, inner in product(*owners)]
-        df = dict(zip(within, fit.df, strict=True))
         for effect in sorted(dict.fromkeys(filter(None, effects)), key=len):
             own = np.array([other == effect for other in effects])
             inner = tuple(name for name in effect if name in self.within)
-            row = mixed_fit.wald(fit.beta[own], fit.covariance[np.ix_(own, own)], df[inner])
-            if row["df1"] == 1:
+            row = mixed_fit.wald(fit, own, inner)
+            if own.sum() == 1:
                 parts = [" − ".join(levels[name]) for name in effect if name in levels]
                 text = " × ".join(f"({part})" if len(parts) > 1 else part for part in parts)
                 per = [f"per unit of {name}" for name in effect if name not in levels]
                 row["contrast"] = " ".join([text, *per]).strip()
-            yield noted(row, _SPHERICITY * (within[inner].shape[1] > 1)) | {
-                "effect": ":".join(effect),
-                "factors": effect,
-            }
+            notes, epsilon = [], row.pop("epsilon")
+            if within[inner].shape[1] > 1:
+                notes.append(f"The df and p are Greenhouse–Geisser corrected (ε = {epsilon:.3f}).")
+            if sizes := mixed_fit.unequal_groups(fit.residuals[inner], codes):
+                notes.append(
+                    f"{_UNEQUAL} ({sizes}), so p may be too small or too large. "
+                    "Compare two groups with t-test, which allows for that."
+                )
+            yield noted(row, *notes) | {"effect": ":".join(effect), "factors": effect}
 
     def _trial_counts(
         self, trials: np.ndarray, codes: np.ndarray, effect: tuple[str, ...]
@@ -192,11 +210,13 @@ class MixedModel(erpkit.Statistic):
         """Write an effect's F, and its estimate if it has one degree of freedom."""
         if not wording.has(row, "F"):
             return wording.reason(row)
-        text = f"F({row['df1']:.0f}, {row['df2']:.0f}) = {row['F']:.2f}, "
+        text = f"F({round(row['df1'], 2):g}, {round(row['df2'], 2):g}) = {row['F']:.2f}, "
         text += wording.p_values(row, "p")
         if wording.has(row, "estimate"):
             size = wording.amount(row["estimate"], row.get("unit"))
             text += f"; {row['contrast']}: b = {size}, {wording.interval(row)}"
+        if _UNEQUAL in str(row.get("note")):
+            text += "; the groups differ in both size and variance"
         return text + " (boundary fit)" * (row.get("fit") == "boundary") + wording.caution(row)
 
     def sentence(self) -> str:
@@ -216,9 +236,9 @@ class MixedModel(erpkit.Statistic):
         else:
             slopes = " and for each within-subject effect below the highest interaction"
             text = (
-                f"a linear mixed model (statsmodels, REML) with {wording.series(terms)}. Subjects "
+                f"a linear mixed model (REML) with {wording.series(terms)}. Subjects "
                 f"had random effects for the intercept{slopes * (len(self.within) > 1)}. Effects "
-                "were tested by type III Wald F tests, with the degrees of freedom of their error "
-                "strata."
+                "were tested by type III Wald F tests, each against its own error stratum, with "
+                "Satterthwaite's degrees of freedom and the Greenhouse–Geisser correction."
             )
         return f"Measures were analysed by {text}{wording.correction_sentence(self.correction)}"
