@@ -56,6 +56,8 @@ def _cell(column: str, value: object, whole: bool) -> tuple[str, str]:
     number = float(value)
     if _P_VALUE.fullmatch(column) and 0 <= number <= 1:
         text = "< .001" if number < 0.001 else f"{number:.3f}".removeprefix("0")
+    elif column == "bf10" and number >= 1e6:
+        text = f"{number:.2e}"
     elif whole or isinstance(value, Integral):
         text = f"{number:z.0f}".replace("-", "−")
     else:
