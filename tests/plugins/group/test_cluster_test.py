@@ -131,8 +131,7 @@ def test_each_points_p_matches_mne(method):
                 .T
             )
         else:
-            p = mne.stats.permutation_t_test(data.reshape(7, -1), "all")[1].reshape(6, 25)
-            p = (63 * p + 1) / 64  # MNE leaves out the observed one of the 64 patterns of signs.
+            p = mne.stats.permutation_t_test(data.reshape(7, -1), 1000)[1].reshape(6, 25)
     assert_allclose(outcome.arrays["eeg_p_0"], p[np.argsort(NAMES)])
     assert outcome.table.p[0] == pytest.approx(p.min())
 

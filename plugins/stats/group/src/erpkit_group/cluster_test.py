@@ -284,7 +284,7 @@ class ClusterTest(erpkit.Statistic):
             return f"{lead}no point passed the cluster-forming threshold, n = {row['n']:.0f}"
         start, end = (wording.decimal(row[edge], 0) for edge in ("start", "end"))
         if self.method != "cluster":
-            extent = f" (significant from {start} to {end} ms)" * (row["p"] <= self.alpha)
+            extent = f" (significant from {start} to {end} ms)" * bool(row["p"] <= self.alpha)
             return (
                 f"{lead}peak t = {wording.decimal(row['peak_t'])} at {row['peak_channel']}, "
                 f"{wording.decimal(row['peak_time'], 0)} ms, "

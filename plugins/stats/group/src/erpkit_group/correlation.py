@@ -40,6 +40,7 @@ class Correlation(erpkit.Statistic):
 
     name = "correlation"
     columns = ("r", "ci_low", "ci_high", "p", "n")
+    example = {"against": {"feature": "amplitude", "channel": "Cz"}}
 
     against: str | Against
     """A participants' column that holds numbers, or a table with `feature` and `measure`, and

@@ -53,8 +53,9 @@ def permute_points(
         mass.append(t[inside].sum())
         least.append(p[inside].min())
     t, p = (np.where(varies, x.reshape(varies.shape), np.nan) for x in (t, p))
-    labels = labels.reshape(varies.shape)
-    return Clusters(t, labels, np.array(mass), np.array(least), np.nan, len(null), p)
+    return Clusters(
+        t, labels.reshape(varies.shape), np.array(mass), np.array(least), np.nan, len(null), p
+    )
 
 
 def tfce(t: np.ndarray, links: np.ndarray) -> np.ndarray:
