@@ -44,8 +44,9 @@ Row = dict[str, str]
 class Correction:
     """An intended difference from the release. Its patterns are regular expressions."""
 
-    kind: Literal["file", "line", "text", "blank"]
-    """A file, a line of a file or text in a table's cells is added. "blank" cells become n/a."""
+    kind: Literal["file", "line", "text", "blank", "number"]
+    """A file, a line of a file or text in a table's cells is added. "blank" cells become n/a,
+    and "number" cells another number."""
     files: str
     """The study's name and the path in its results, as in "meg/features.tsv"."""
     reason: str
@@ -112,6 +113,18 @@ CORRECTIONS = [
         "The note names the infant who did not hear every contrast.",
         added=r"(\. )?Some values are missing: 03\.",
     ),
+    Correction(
+        "number",
+        "lateral-averages/statistics/mixed(-means|-variances)?.tsv",
+        "A negative subject variance pooled two error terms. The test is now the paired t-test.",
+        columns="F|p|p_wald|se|ci_low|ci_high|sd",
+    ),
+    Correction(
+        "text",
+        "lateral-averages/statistics/mixed.tsv",
+        "The note says that errors are not pooled.",
+        added=r"Each effect keeps its own error term\.",
+    ),
 ]
 
 
@@ -123,12 +136,12 @@ def intended(file: str, *kinds: str) -> list[Correction]:
 def uncorrected(before: Row, after: Row, column: str, file: str) -> str:
     """Return a new cell as it would be without the corrections."""
     cell, row = after[column], "\t".join(before.values())
-    for correction in intended(file, "text", "blank"):
+    for correction in intended(file, "text", "blank", "number"):
         if not (re.fullmatch(correction.columns, column) and re.search(correction.rows, row)):
             continue
         if correction.kind == "text":
             cell = re.sub(correction.added, "", cell).strip()
-        elif cell == "n/a":
+        elif (cell == "n/a") == (correction.kind == "blank"):
             cell = before[column]
     return cell
 

@@ -9,19 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
+from erpkit_group import samples
 from erpkit_group.effects import all_effects
 from erpkit_group.mixed_reml import Solution, reml
 
 Terms = dict[tuple[str, ...], np.ndarray]
-
-# Groups differ when the largest size, or variance, is this many times the smallest.
-SIZE_RATIO = 1.2
-VARIANCE_RATIO = 2.0
 
 
 class NoFitError(Exception):
@@ -150,8 +147,8 @@ def unequal_groups(residuals: np.ndarray, codes: np.ndarray) -> str:
     if not codes.size:
         return ""
     _, member, sizes = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
-    variances = np.bincount(member.ravel(), (residuals**2).sum(axis=1)) / (sizes - 1)
-    if sizes.max() < SIZE_RATIO * sizes.min() or variances.max() < VARIANCE_RATIO * variances.min():
+    groups = [residuals[member.ravel() == i] for i in range(len(sizes))]
+    if not any(samples.unequal_groups(a, b) for a, b in combinations(groups, 2)):
         return ""
     return f"{sizes.min()} to {sizes.max()} subjects"
 

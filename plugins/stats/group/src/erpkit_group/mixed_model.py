@@ -14,11 +14,10 @@ from erpkit_group import mixed_fit, wording
 from erpkit_group.layout import arrange, as_table, check_roles, covariates, groups, noted
 from erpkit_group.mixed_fit import Fit, Terms, factorial, grid
 from erpkit_group.rounding import resolution
+from erpkit_group.samples import UNEQUAL_GROUPS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_UNEQUAL = "The groups differ in both size and variance"
 
 
 class MixedModel(erpkit.Statistic):
@@ -131,8 +130,8 @@ class MixedModel(erpkit.Statistic):
             counts = self._trial_counts(cells.trials[used], codes, row["factors"])
             cautions = cells.unequal_trials(*counts), cells.unequal_noise(row["factors"])
             rows.append(noted(row | shared, *notes, *cautions))
-        if any(_UNEQUAL in row["note"] for row in rows):
-            erpkit.warn(f"{_UNEQUAL}, so a mixed model's p may be wrong. See its notes.")
+        if any(UNEQUAL_GROUPS in row["note"] for row in rows):
+            erpkit.warn(f"{UNEQUAL_GROUPS}, so a mixed model's p may be wrong. See its notes.")
         spread = zip([*terms, "residual"], np.sqrt(fit.variances), strict=True)
         more = {
             "means": self._means(fit, within, levels).assign(unit=cells.unit),
@@ -169,7 +168,7 @@ class MixedModel(erpkit.Statistic):
                 notes.append(f"The df and p are Greenhouse–Geisser corrected (ε = {epsilon:.3f}).")
             if sizes := mixed_fit.unequal_groups(fit.residuals[inner], codes):
                 notes.append(
-                    f"{_UNEQUAL} ({sizes}), so p may be too small or too large. "
+                    f"{UNEQUAL_GROUPS} ({sizes}), so p may be too small or too large. "
                     "Compare two groups with t-test, which allows for that."
                 )
             yield noted(row, *notes) | {"effect": ":".join(effect), "factors": effect}
@@ -215,7 +214,7 @@ class MixedModel(erpkit.Statistic):
         if wording.has(row, "estimate"):
             size = wording.amount(row["estimate"], row.get("unit"))
             text += f"; {row['contrast']}: b = {size}, {wording.interval(row)}"
-        if _UNEQUAL in str(row.get("note")):
+        if UNEQUAL_GROUPS in str(row.get("note")):
             text += "; the groups differ in both size and variance"
         return text + " (boundary fit)" * (row.get("fit") == "boundary") + wording.caution(row)
 
