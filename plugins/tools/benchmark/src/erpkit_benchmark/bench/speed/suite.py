@@ -39,6 +39,7 @@ _FULL = {
     "hubs": (128, 205),
     "many hubs": (2000, 500),
     "mmr-tf": (600, 2000),
+    "trial-model": (40, 200),
 }
 _QUICK = {
     "rounds": 1,
@@ -57,6 +58,7 @@ _QUICK = {
     "hubs": (32, 205),
     "many hubs": (300, 200),
     "mmr-tf": (40, 1500),
+    "trial-model": (12, 40),
 }
 
 
@@ -76,6 +78,7 @@ class Speed(Suite):
         "jobs",
         "hubs",
         "mmr-tf",
+        "trial-model",
     )
 
     def __init__(self, options: Options) -> None:
@@ -102,7 +105,7 @@ class Speed(Suite):
             (("bdf", "bdf-ica"), self._bdf_parts),
             (("hour",), self._hour_part),
             (("large", "jobs"), self._large_parts),
-            (("hubs", "mmr-tf"), self._method_parts),
+            (("hubs", "mmr-tf", "trial-model"), self._method_parts),
         ):
             chosen = [name for name in names if any(fnmatchcase(name, one) for one in patterns)]
             if not chosen:
@@ -171,7 +174,11 @@ class Speed(Suite):
         }
 
     def _method_parts(self, _data: Path, _work: Path, progress: Progress) -> Parts:
-        return {"hubs": lambda: self._hubs(progress), "mmr-tf": lambda: self._mmr_tf(progress)}
+        return {
+            "hubs": lambda: self._hubs(progress),
+            "mmr-tf": lambda: self._mmr_tf(progress),
+            "trial-model": lambda: self._trial_model(progress),
+        }
 
     def _program(self, module: str, task: str, shape: tuple[int, int]) -> dict[str, float]:
         """Run a task in a process of its own, so that its peak memory is its own."""
@@ -201,6 +208,13 @@ class Speed(Suite):
         yield ratio_row("mmr-tf", "map, after the PCA", "times as fast", over, under, peer)
         for name, found in (peer, literal), (ours, fast), ("map and 999 permutations", whole):
             yield from _cost("mmr-tf", name, found)
+
+    def _trial_model(self, progress: Progress) -> Iterator[Row]:
+        progress("trial-model")
+        subjects, items = self.sizes["trial-model"]
+        found = self._program("trial_model", "fit", (subjects, items))
+        name = f"{subjects} subjects, {items} items, {found['trials']} trials"
+        yield from _cost("trial-model", name, found)
 
 
 def _cost(scenario: str, method: str, found: dict[str, float]) -> Iterator[Row]:
