@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import erpkit
+import synthetic
 from erpkit_trial_model import TrialModel
 
 SLOPES = "value ~ kind + (1 + kind | subject)"

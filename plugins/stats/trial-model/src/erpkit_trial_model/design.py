@@ -70,7 +70,8 @@ def _reads_as_number(text: str) -> bool:
 
 def columns_of(terms: list[Term], table: pd.DataFrame, levels: Mapping[str, list[str]]) -> Columns:
     """Code the terms. As in R, a factor whose margin is absent has a column for every level."""
-    values, names, owners = [], [], []
+    names: list[str] = []
+    values, owners = [], []
     earlier: list[set[str]] = []
     for term in terms:
         coded = []
