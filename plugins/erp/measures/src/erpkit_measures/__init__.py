@@ -8,6 +8,7 @@ from erpkit_measures.band_power import BandPower
 from erpkit_measures.fractional_peak import FractionalPeakLatency
 from erpkit_measures.gfp import Gfp
 from erpkit_measures.group_peak import GroupPeak
+from erpkit_measures.jackknife import Jackknife
 from erpkit_measures.mean_amplitude import MeanAmplitude
 from erpkit_measures.peak import Peak
 from erpkit_measures.peak_maps import PeakMaps
@@ -22,6 +23,7 @@ __all__ = [
     "FractionalPeakLatency",
     "Gfp",
     "GroupPeak",
+    "Jackknife",
     "MeanAmplitude",
     "Peak",
     "PeakMaps",
@@ -51,4 +53,4 @@ def erpkit_features() -> list[type[erpkit.Feature]]:
 @erpkit.hookimpl
 def erpkit_statistics() -> list[type[erpkit.Statistic]]:
     """Register the statistics."""
-    return [GroupPeak, PeakMaps]
+    return [GroupPeak, Jackknife, PeakMaps]

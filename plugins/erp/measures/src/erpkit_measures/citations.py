@@ -27,3 +27,18 @@ SME = erpkit.Citation(
     "Psychophysiology",
     "10.1111/psyp.13793",
 )
+MILLER = erpkit.Citation(
+    "Miller, J. and Patterson, T. and Ulrich, R.",
+    1998,
+    "Jackknife-based method for measuring LRP onset latency differences",
+    "Psychophysiology",
+    "10.1111/1469-8986.3510099",
+)
+SMULDERS = erpkit.Citation(
+    "Smulders, F. T. Y.",
+    2010,
+    "Simplifying jackknifing of ERPs and getting more out of it: retrieving estimates of "
+    "participants' latencies",
+    "Psychophysiology",
+    "10.1111/j.1469-8986.2009.00934.x",
+)

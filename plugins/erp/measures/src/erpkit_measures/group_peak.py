@@ -63,6 +63,8 @@ class GroupPeak(erpkit.Statistic):
     """Where to measure. By default every good channel of the subset."""
     pool: bool = False
     """Measure the mean of the channels instead of each one."""
+    localizer: str | None = None
+    """The waveform whose peak sets every window. By default each waveform has its own."""
 
     def measure_names(self) -> list[str]:
         """Name the measures that join ``features.tsv``."""
@@ -108,6 +110,13 @@ class GroupPeak(erpkit.Statistic):
             if not any(_covers(key, name) for name in study.waveforms):
                 hint = erpkit.suggest(key, study.waveforms)
                 raise erpkit.StudyError(f"polarity: there is no waveform {key!r}. {hint}")
+        if self.localizer is not None:
+            if self.localizer not in study.waveforms:
+                hint = erpkit.suggest(self.localizer, study.waveforms)
+                raise erpkit.StudyError(
+                    f"localizer: there is no waveform {self.localizer!r}. {hint}"
+                )
+            self._polarity(self.localizer)
         for name in study.waveforms_of(self._scope):
             self._polarity(name)
         if any(own.window and self.width > own.window[1] - own.window[0] for own in every):
@@ -130,6 +139,17 @@ class GroupPeak(erpkit.Statistic):
         names, every = results.study.waveforms_of(self._scope), results.waveforms
         return self.narrow(every[every["waveform"].isin(names)], results)
 
+    def _localizer(
+        self, results: erpkit.Results, variant: erpkit.Variant, session: str
+    ) -> dict[str, mne.Evoked] | None:
+        """Read the localizer of the subjects whom `where` keeps and statistics use."""
+        if self.localizer is None:
+            return None
+        rows = results.rows(results.waveforms, variant, session)
+        rows = rows[(rows["waveform"] == self.localizer) & rows["included"]]
+        rows = rows[rows["subject"].isin(self._chosen(results)["subject"])]
+        return _averages(results, variant, session, self.localizer, rows)
+
     def compute(self, results: erpkit.Results) -> erpkit.Outcome:
         """Return the windows as the table, and the subjects' measures as rows of the features."""
         import pandas as pd
@@ -140,7 +160,8 @@ class GroupPeak(erpkit.Statistic):
             place = {key: cell[key].iloc[0] for key in keys}
             averages = _averages(results, variant, session, name, cell)
             used = [subject for subject in cell["subject"][cell["included"]] if subject in averages]
-            found, measured = self.locate_and_measure(averages, name, used)
+            localizer = self._localizer(results, variant, session)
+            found, measured = self.locate_and_measure(averages, name, used, localizer)
             for window in found:
                 own = _behind(cell, measured, used, window)
                 missing = roster.note(own, place)
@@ -164,25 +185,34 @@ class GroupPeak(erpkit.Statistic):
         return erpkit.Outcome(pd.DataFrame(windows), rows=table)
 
     def locate_and_measure(
-        self, averages: dict[str, mne.Evoked], waveform: str = "", used: list[str] | None = None
+        self,
+        averages: dict[str, mne.Evoked],
+        waveform: str = "",
+        used: list[str] | None = None,
+        localizer: dict[str, mne.Evoked] | None = None,
     ) -> tuple[list[dict[str, Any]], dict[str, list[erpkit.Measurement]]]:
         """Return each channel's window, and each subject's measurements.
 
         `averages` holds one waveform by subject. The peak is that of the subjects in `used`, who
-        are by default all.
+        are by default all, or else that of the averages in `localizer`.
         """
         polarity = self._polarity(waveform)
         chosen = {subject: averages[subject] for subject in (averages if used is None else used)}
+        sought = polarity
+        if localizer is not None:
+            chosen, sought = localizer, self._polarity(self.localizer or waveform)
+        elif self.localizer is not None:
+            raise erpkit.StudyError(f"Pass the averages of {self.localizer!r} as localizer.")
         labels = [n for e in averages.values() for n in self._scope.channel_labels(e.info)]
         curves, reason, remarks = {}, "", []
         try:
             group = erpkit.Group.of(chosen)
             curves, remarks = self._curves(group, chosen, labels), group.notes
         except erpkit.NotMeasurable as error:
-            reason = str(error)
+            reason = f"in the localizer, {error}" if self.localizer else str(error)
         windows, together = [], {}  # type: ignore[var-annotated]
         for label in dict.fromkeys(labels or self.channels or ["all"]):
-            window = self._window(curves.get(label), polarity, reason)
+            window = self._window(curves.get(label), sought, reason)
             together.setdefault((window["start"], window["end"], window["note"]), []).append(label)
             note = joined(window["note"], *remarks)
             windows.append({"channel": label, **window, "n": len(chosen), "note": note})
@@ -287,15 +317,19 @@ class GroupPeak(erpkit.Statistic):
                 if channel in by_channel:
                     waves.append(Panel(waveform, by_channel[channel], (start / 1000, end / 1000)))
             if self.centre != "mean" and len(found) and waves:
+                averages = self._localizer(results, variant, session) or averages
                 kind = self._sensor_type(erpkit.Group.of(averages).info)
                 own = {s: _power(e, kind) for s, e in averages.items() if kind in sensors(e.info)}
-                powers.append(Panel(waveform, own, waves[-1].window))
+                powers.append(Panel(self.localizer or waveform, own, waves[-1].window))
         for title, panels in ("Global field power", powers), ("Measured waveforms", waves):
             if panels:
                 yield draw(title, panels, results, *first)
 
     def under_noise(self, measure: str) -> erpkit.UnderNoise:
-        """Declare a bias, also of the mean, whose window was chosen from the same data."""
+        """Declare a bias, also of the mean, whose window may come from the same trials.
+
+        A localizer changes nothing here: saved averages do not show whether it is independent.
+        """
         return erpkit.UnderNoise(biased=True)
 
     def sentence(self) -> str:
@@ -304,10 +338,12 @@ class GroupPeak(erpkit.Statistic):
         if isinstance(self.polarity, dict):
             which = ", ".join(f"{value} for {key}" for key, value in self.polarity.items())
         measured = self._scope.model_copy(update={"window": None})
+        source = f" of {self.localizer}" if self.localizer else ""
         return (
             f"Each subject's peak ({which}) and mean amplitude were measured "
             f"{when_and_where(measured, f'within {self.width * 1000:g} ms')}, centred on the peak "
-            f"of {_CURVES[self.centre]} {span(self.window) if self.window else 'from time 0 on'}."
+            f"of {_CURVES[self.centre]}{source} "
+            f"{span(self.window) if self.window else 'from time 0 on'}."
         )
 
 
