@@ -42,6 +42,7 @@ nav:
       - All methods: methods/index.md
   - Evidence:
       - Validation: validation.md
+      - False alarms: false-alarms.md
       - The benchmark: benchmark.md
       - Benchmarks on trials: benchmark-trials.md
       - Speed: speed.md
