@@ -16,11 +16,14 @@ from scipy import ndimage, stats
 
 import erpkit
 from erpkit_measures import FractionalAreaLatency, FractionalPeakLatency, Peak
+from erpkit_measures.jackknife_fine import finer, on_samples
 from erpkit_measures.leave_one_out import retrieved, subaverages, varies
 from erpkit_measures.peak import locate_peak
 
 TIMES = np.arange(-25, 201) / 250
 SEARCH = erpkit.window_slice(TIMES, (0.1, 0.7))
+FINE_TIMES = finer(TIMES)
+FINE_SEARCH = erpkit.window_slice(FINE_TIMES, (0.1, 0.7))
 BLANK = erpkit.Waveform.from_mne(
     mne.EvokedArray(np.zeros((1, len(TIMES))), mne.create_info(["Pz"], 250, "eeg"), TIMES[0])
 )
@@ -32,11 +35,17 @@ LATENCIES = {
 DESIGNS = {"12 subjects": (12,), "32 subjects": (32,), "groups of 8 and 24": (8, 24)}
 
 
-def waves(rng: np.random.Generator, n: int, height: float = 5, second: float = 1) -> np.ndarray:
-    """Return two conditions, shape (2, n, n_times), in µV. `second` scales the second's noise."""
+def waves(
+    rng: np.random.Generator, n: int, height: float = 5, second: float = 1, shift: float = 0
+) -> np.ndarray:
+    """Return two conditions, shape (2, n, n_times), in µV.
+
+    `second` scales the second's noise, and `shift` delays its wave, in seconds.
+    """
     latency, size = rng.normal(0.4, 0.02, (n, 1)), height * rng.uniform(0.6, 1.4, (n, 1))
     noise = ndimage.gaussian_filter1d(rng.normal(size=(2, n, len(TIMES))), 3, mode="wrap")
     noise *= 2 / noise.std() * np.array([1, second])[:, None, None]
+    latency = latency + np.array([0, shift])[:, None, None]
     return size * np.exp(-0.5 * ((TIMES - latency) / 0.07) ** 2) + noise
 
 
@@ -45,10 +54,19 @@ def signal(data: np.ndarray) -> erpkit.Signal:
     return erpkit.Signal("Pz", data, TIMES, SEARCH, "uV")
 
 
+def latencies(data: np.ndarray, feature: Any, measure: str | None) -> np.ndarray:
+    """Measure each row, which is on `TIMES` or on `FINE_TIMES`."""
+    axis = (TIMES, SEARCH) if data.shape[1] == len(TIMES) else (FINE_TIMES, FINE_SEARCH)
+    found = (feature.measure_signal(erpkit.Signal("Pz", x, *axis, "uV"), BLANK) for x in data)
+    return np.array([next(r.value for r in own if measure in (None, r.measure)) for own in found])
+
+
 def scores(data: np.ndarray, feature: Any, measure: str | None) -> np.ndarray:
     """Return the retrieved scores, which are NaN where the statistic gives a reason instead."""
-    found = (feature.measure_signal(signal(one), BLANK) for one in subaverages(data))
-    values = np.array([next(r.value for r in own if measure in (None, r.measure)) for own in found])
+    averages = subaverages(data)
+    values = latencies(averages, feature, measure)
+    if on_samples(values, TIMES):
+        values = latencies(finer(averages), feature, measure)
     return retrieved(values) if varies(values) else values * np.nan
 
 
@@ -106,6 +124,21 @@ def rows(studies: int = 1000) -> list[dict[str, Any]]:
     return found
 
 
+def power(name: str, n: int, studies: int = 300) -> tuple[float, float]:
+    """Return how often the jackknife, and single subjects' latencies, find a 20 ms delay."""
+    rng, found = np.random.default_rng(0), np.zeros(2)
+    for _ in range(studies):
+        both = waves(rng, n, shift=0.02)
+        for index, method in enumerate((scores, latencies)):
+            pair = (method(data, *LATENCIES[name]) for data in both)
+            test = stats.ttest_rel(*pair, nan_policy="omit")
+            found[index] += test.pvalue < 0.05 and test.statistic < 0
+    return found[0] / studies, found[1] / studies
+
+
 if __name__ == "__main__":
     for row in rows(*map(int, sys.argv[1:])):
         print("{test} | {design} | {false_alarms:.1%} | no number: {no_number:.1%}".format(**row))
+    for name in LATENCIES:
+        for n in (12, 32):
+            print("power, {} | {} | {:.0%} | single: {:.0%}".format(name, n, *power(name, n)))

@@ -1,14 +1,15 @@
 from __future__ import annotations
 
+import runpy
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
-from scipy import ndimage, stats
+from scipy import interpolate, ndimage
 
 import erpkit
 import synthetic
-from erpkit_measures import FractionalAreaLatency
-from erpkit_measures.leave_one_out import retrieved, subaverages
 
 TIMES = np.arange(-25, 201) / 250
 INFO = mne.create_info(["Pz", "Cz"], 250, "eeg")
@@ -28,9 +29,11 @@ DATA = simulated(np.random.default_rng(1), 8)
 
 
 def onset(wave):
-    """The last time before the peak at which the wave is at or below half of it."""
-    peak = 50 + wave[50:201].argmax()
-    return TIMES[np.flatnonzero(wave[:peak] <= wave[peak] / 2)[-1]] * 1000
+    """The last time before the peak at which the wave's spline is at or below half of it."""
+    times = np.arange(500, 3501) / 5000
+    wave = interpolate.CubicSpline(TIMES, wave)(times)
+    peak = wave.argmax()
+    return times[np.flatnonzero(wave[:peak] <= wave[peak] / 2)[-1]] * 1000
 
 
 def person(number):
@@ -83,7 +86,7 @@ def left_out(data):
 def test_a_paired_t_test_is_millers_on_the_subjects_who_have_both_waveforms(results):
     d = left_out(DATA[0, :7]) - left_out(DATA[1, :7])
     error = np.sqrt(6 / 7 * np.sum((d - d.mean()) ** 2))
-    np.testing.assert_allclose(results.statistics["t"].t, [d.mean() / error] * 2)
+    np.testing.assert_allclose(results.statistics["t"].t, [d.mean() / error] * 2, rtol=1e-7)
     assert all("08" in note and "false alarms" in note for note in results.statistics["jack"].note)
 
 
@@ -114,6 +117,20 @@ def test_what_cannot_be_scored_has_a_reason_and_no_number(results, name, reason)
     assert rows.note.str.contains(reason).all()
 
 
+def test_prose_names_the_group_and_has_a_minus_sign(results):
+    row = {"group": "x", "mean": -1.5, "se": 0.25, "unit": "uV", "n": 4}
+    text = results.study.statistics["groups"].prose(row)
+    assert text == "group x: M = −1.50 µV, jackknife SE = 0.25 µV, n = 4"
+
+
+@pytest.mark.parametrize(("waveforms", "warns"), [(["a", "b"], True), (["b"], False)])
+def test_a_measured_condition_as_localizer_warns(results, monkeypatch, waveforms, warns):
+    said = []
+    monkeypatch.setattr(erpkit, "warn", said.append)
+    results.study.statistics["located"].model_copy(update={"waveforms": waveforms}).compute(results)
+    assert any("localizer 'a'" in text for text in said) == warns
+
+
 def test_a_localizer_sets_the_window_of_another_waveform(results):
     peak = DATA[0].mean(0).argmax()
     assert peak != DATA[1, :7].mean(0).argmax()
@@ -123,19 +140,16 @@ def test_a_localizer_sets_the_window_of_another_waveform(results):
     assert np.median(abs(rows.query("when == 'early'").value - expected)) < 1e-5
 
 
-def test_a_planted_20_ms_shift_is_found_about_as_often_as_in_single_subjects():
-    feature, window = FractionalAreaLatency(**FractionalAreaLatency.example), slice(50, 201)
-    blank = erpkit.Waveform.from_mne(person(1)[0])
-
-    def latencies(waves):
-        signals = (erpkit.Signal("Pz", wave, TIMES, window, "uV") for wave in waves)
-        return np.array([next(feature.measure_signal(s, blank)).value for s in signals])
-
-    rng, found = np.random.default_rng(2), np.zeros(2)
-    for _ in range(100):
-        both = simulated(rng, 32)
-        scores = [retrieved(latencies(subaverages(data))) for data in both]
-        for index, pair in enumerate([scores, map(latencies, both)]):
-            test = stats.ttest_rel(*pair, nan_policy="omit")
-            found[index] += test.pvalue < 0.05 and test.statistic < 0
-    assert found[0] >= max(80, found[1] - 10), found
+@pytest.mark.parametrize(
+    ("name", "shares"),
+    [
+        ("50% area latency", (0.32, 0.26)),
+        ("onset latency", (0.18, 0.11)),
+        ("peak latency", (0.21, 0.13)),
+    ],
+)
+def test_a_planted_20_ms_shift_is_found_as_often_as_the_page_says(name, shares):
+    script = runpy.run_path(str(Path(__file__).parents[3] / "scripts" / "validate_jackknife.py"))
+    jackknife, single = script["power"](name, 12)
+    assert jackknife > single
+    assert (jackknife, single) == pytest.approx(shares, abs=0.01)

@@ -154,6 +154,13 @@ class GroupPeak(erpkit.Statistic):
         """Return the windows as the table, and the subjects' measures as rows of the features."""
         import pandas as pd
 
+        measured_names = set(self._chosen(results)["waveform"])
+        if self.localizer in measured_names & set(results.study.conditions):
+            erpkit.warn(
+                f"The localizer {self.localizer!r} is one of the measured conditions, so the "
+                "window favours its noise, and comparing it with another gives too many false "
+                "alarms. Use separate trials, or a contrast that is the mean of the conditions."
+            )
         windows, rows, roster = [], [], erpkit.Roster(self, results)
         keys = [*self.keys_that_matter(results), "waveform"]
         for variant, session, name, cell in self._cells(results):

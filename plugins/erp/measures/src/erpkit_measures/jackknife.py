@@ -181,10 +181,15 @@ class Jackknife(erpkit.Statistic):
 
     def prose(self, row: Mapping[str, Any]) -> str:
         """Write a grand average's value, or the reason why it has none."""
+        group = f"{self.between} {row[self.between]}: " if self.between else ""
         if not math.isfinite(row["mean"]):
-            return f"Not measured: {row['note']}."
+            return f"{group}Not measured: {row['note']}."
         unit = str(row["unit"]).replace("uV", "µV")
-        return f"M = {row['mean']:.4g} {unit}, jackknife SE = {row['se']:.3g}, n = {row['n']:g}"
+        # Both get the decimals that show two digits of the error, and at least two.
+        decimals = max(2, 1 - math.floor(math.log10(row["se"]))) if row["se"] > 0 else 2
+        mean, se = (f"{row[x]:z.{decimals}f} {unit}".strip() for x in ("mean", "se"))
+        mean = mean.replace("-", "−", 1) if mean.startswith("-") else mean
+        return f"{group}M = {mean}, jackknife SE = {se}, n = {row['n']:g}"
 
     def sentence(self) -> str:
         """Return a sentence for a paper's methods section."""
