@@ -156,7 +156,7 @@ def check_roles(
         if name == "subject" or (name in participants and name not in design):
             raise erpkit.StudyError(
                 f"{name!r} does not vary within a subject. To compare groups, use between in "
-                "t-test, mixed-model or cluster-test."
+                "rm-anova, t-test, mixed-model or cluster-test."
             )
     for name in between:
         if name == "subject" or name in design or name not in participants:

@@ -20,6 +20,11 @@ UNEQUAL_NOISE = (
     "without a response."
 )
 NO_ZERO = "A latency or frequency is not zero without an effect, so p says nothing."
+UNEQUAL_GROUPS = "The groups differ in both size and variance"
+POOLED_ERROR = (
+    "The groups differ in variance, and this pair's error is pooled over all of them, so p can be "
+    "too small or too large. Check it with t-test."
+)
 _TRIALS = re.compile(r"the trial counts differ \((.*?)\)")
 
 
