@@ -279,6 +279,7 @@ STUDIES: dict[str, Study] = {
     "t-test": t_test,
     "equivalence": equivalence,
     "rm-anova": rm_anova,
+    "split-plot": partial(factorial, "rm-anova"),
     "mixed-model": partial(factorial, "mixed-model"),
     "correlation": correlation,
     "cluster": partial(cluster_test, "cluster"),

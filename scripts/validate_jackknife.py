@@ -16,14 +16,11 @@ from scipy import ndimage, stats
 
 import erpkit
 from erpkit_measures import FractionalAreaLatency, FractionalPeakLatency, Peak
-from erpkit_measures.jackknife_fine import finer, on_samples
 from erpkit_measures.leave_one_out import retrieved, subaverages, varies
 from erpkit_measures.peak import locate_peak
 
 TIMES = np.arange(-25, 201) / 250
 SEARCH = erpkit.window_slice(TIMES, (0.1, 0.7))
-FINE_TIMES = finer(TIMES)
-FINE_SEARCH = erpkit.window_slice(FINE_TIMES, (0.1, 0.7))
 BLANK = erpkit.Waveform.from_mne(
     mne.EvokedArray(np.zeros((1, len(TIMES))), mne.create_info(["Pz"], 250, "eeg"), TIMES[0])
 )
@@ -55,18 +52,14 @@ def signal(data: np.ndarray) -> erpkit.Signal:
 
 
 def latencies(data: np.ndarray, feature: Any, measure: str | None) -> np.ndarray:
-    """Measure each row, which is on `TIMES` or on `FINE_TIMES`."""
-    axis = (TIMES, SEARCH) if data.shape[1] == len(TIMES) else (FINE_TIMES, FINE_SEARCH)
-    found = (feature.measure_signal(erpkit.Signal("Pz", x, *axis, "uV"), BLANK) for x in data)
+    """Measure each row."""
+    found = (feature.measure_signal(signal(row), BLANK) for row in data)
     return np.array([next(r.value for r in own if measure in (None, r.measure)) for own in found])
 
 
 def scores(data: np.ndarray, feature: Any, measure: str | None) -> np.ndarray:
     """Return the retrieved scores, which are NaN where the statistic gives a reason instead."""
-    averages = subaverages(data)
-    values = latencies(averages, feature, measure)
-    if on_samples(values, TIMES):
-        values = latencies(finer(averages), feature, measure)
+    values = latencies(subaverages(data), feature, measure)
     return retrieved(values) if varies(values) else values * np.nan
 
 
@@ -139,6 +132,5 @@ def power(name: str, n: int, studies: int = 300) -> tuple[float, float]:
 if __name__ == "__main__":
     for row in rows(*map(int, sys.argv[1:])):
         print("{test} | {design} | {false_alarms:.1%} | no number: {no_number:.1%}".format(**row))
-    for name in LATENCIES:
-        for n in (12, 32):
-            print("power, {} | {} | {:.0%} | single: {:.0%}".format(name, n, *power(name, n)))
+    for n in (12, 32):
+        print("power | {} | {:.0%} | single: {:.0%}".format(n, *power("50% area latency", n)))

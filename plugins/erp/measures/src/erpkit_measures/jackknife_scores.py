@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import compress
 
 import numpy as np
 
 import erpkit
-from erpkit_measures.jackknife_fine import measured_finely, on_samples
 from erpkit_measures.leave_one_out import retrieved, subaverages, varies
 from erpkit_measures.stored import restored
 from erpkit_measures.wording import joined
 
 FEWEST = 3
 ON_SAMPLES = (
-    "this latency was read between samples, but it can jump between ripples of noise, so tests "
-    "of its scores give too many false alarms; prefer fractional-area-latency"
+    "this latency jumps from sample to sample, so tests of its scores can give too many false "
+    "alarms and miss true shifts; prefer fractional-area-latency"
 )
 _Measured = dict[tuple[str, str], erpkit.Measurement]
 
@@ -48,37 +46,35 @@ def _of_waveform(
     study: erpkit.Study,
     note: str,
 ) -> list[Scores]:
-    def measured(data: np.ndarray, finely: bool = False) -> _Measured:
+    def measured(data: np.ndarray) -> _Measured:
         waveform = restored(replace(stack, data=data).mean(), feature, study)
-        result = measured_finely(feature, waveform) if finely else feature.evaluate(waveform)
-        return {(row.measure, row.channel): row for row in result.measurements}
+        return {(row.measure, row.channel): row for row in feature.evaluate(waveform).measurements}
 
-    @cache
-    def left_out(kept: tuple[bool, ...], finely: bool) -> list[_Measured]:
-        return [measured(x[None], finely) for x in subaverages(stack.data[list(kept)])]
-
+    by_sample: dict[tuple[str, ...], list[_Measured]] = {}
     found = []
     for key, whole in measured(stack.data).items():
         absent = set().union(*(_lacking(each, feature, whole.channel) for each in stacks))
-        kept = tuple(subject not in absent for subject in stack.subjects)
+        kept = [subject not in absent for subject in stack.subjects]
         subjects = tuple(compress(stack.subjects, kept))
         values: dict[str, float] = {}
         remark = f"the jackknife needs {FEWEST} subjects, and has {len(subjects)}"
-        is_stepped = False
         if len(subjects) >= FEWEST:
-            rows = [own.get(key) for own in left_out(kept, False)]
-            coarse = np.array([row.value if row else np.nan for row in rows])
-            if is_stepped := whole.unit == "ms" and on_samples(coarse, stack.times):
-                rows = [own.get(key) for own in left_out(kept, True)]
-            values, remark = _retrieve(subjects, rows)
+            if subjects not in by_sample:
+                by_sample[subjects] = [measured(x[None]) for x in subaverages(stack.data[kept])]
+            values, remark = _retrieve(subjects, [own.get(key) for own in by_sample[subjects]])
         lost = f"left out for lacking {whole.channel}: {', '.join(sorted(absent))}" * bool(absent)
         remarks = [text.rstrip(".") for text in stack.notes if "interpolated" in text]
         remarks += [_partial_pool(stack, feature)]
-        if values and is_stepped:
+        if values and whole.unit == "ms" and _on_samples(by_sample[subjects], key, stack.times):
             remarks.append(ON_SAMPLES)
         said = joined(remark, lost, note, *remarks)
         found.append(Scores(*key, whole.unit, values, len(subjects), said))
     return found
+
+
+def _on_samples(measured: list[_Measured], key: tuple[str, str], times: np.ndarray) -> bool:
+    """Tell whether every latency, in ms, is the time of a sample."""
+    return all(np.abs(times * 1000 - own[key].value).min() < 1e-3 for own in measured)
 
 
 def _present(stack: erpkit.Group, feature: erpkit.Feature) -> np.ndarray:
@@ -111,6 +107,9 @@ def _retrieve(
             return {}, joined(f"there is no value without {subject}", row.note if row else "")
     values = np.array([row.value for row in rows if row])
     if not varies(values):
-        return {}, ("every leave-one-out average gives the same value, so there is no variance")
+        return {}, (
+            "every leave-one-out average gives the same value, so there is no variance; a "
+            "latency may need a higher sampling rate"
+        )
     scores = dict(zip(subjects, retrieved(values).tolist(), strict=True))
     return scores, joined(*(row.note for row in rows if row))

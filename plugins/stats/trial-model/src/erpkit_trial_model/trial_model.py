@@ -139,6 +139,8 @@ class TrialModel(erpkit.Statistic):
         """Apply `correction` to each effect, and warn of models that have no result."""
         for reason in table["note"][table["F"].isna()].unique() if "note" in table else []:
             erpkit.warn(f"A trial-model has no result. {reason}")
+        if "note" in table and table["note"].str.contains("both size and variance").any():
+            erpkit.warn("A trial-model's groups differ in both size and variance. See its note.")
         return super().corrected(table)
 
     def prose(self, row: Mapping[str, Any]) -> str:
@@ -217,6 +219,12 @@ def _cautions(table: pd.DataFrame, formula: Formula) -> Iterator[str]:
         return
     by_subject = table.groupby("subject", observed=True)
     within = {name for name in formula.predictors if by_subject[name].nunique().max() > 1}
+    for name in [x for x in formula.predictors if x not in within]:
+        if not design.is_number(table[name]) and _differ_in_size_and_variance(table, name, formula):
+            yield (
+                f"The groups of {name} differ in both size and variance, so p may be too small. "
+                "Check the result with Welch's t-test on the subjects' means."
+            )
     lacking = [t for t in formula.fixed if t and set(t) <= within and frozenset(t) not in slopes]
     if lacking:
         names = ", ".join(":".join(term) for term in lacking)
@@ -224,3 +232,20 @@ def _cautions(table: pd.DataFrame, formula: Formula) -> Iterator[str]:
     trial = [name for name in ("subject", "session", "run", "onset") if name in table]
     if "onset" in table and table["onset"].notna().all() and table.duplicated(trial).mean() >= 0.5:
         yield "Each trial has several rows, whose errors the model takes to be independent."
+
+
+def _differ_in_size_and_variance(table: pd.DataFrame, group: str, formula: Formula) -> bool:
+    """Tell whether sizes differ by over a fifth, and the variances of subjects' means by half.
+
+    The model gives all groups one variance of the overall means, and one of each effect.
+    """
+    cells = [x for x in formula.predictors if x != group and not design.is_number(table[x])]
+    sizes, overall, effects = [], [], []
+    for _, own in table.groupby(group, observed=True):
+        means = own.groupby(["subject", *cells], observed=True)[formula.response].mean()
+        by_subject = means.groupby("subject", observed=True)
+        sizes.append(by_subject.ngroups)
+        overall.append(by_subject.mean().var())
+        rest = means - by_subject.transform("mean")
+        effects.append(rest.groupby(cells, observed=True).var().mean() if cells else 0)
+    return max(sizes) > 1.2 * min(sizes) and any(max(x) > 1.5 * min(x) for x in (overall, effects))
