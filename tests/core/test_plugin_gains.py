@@ -242,3 +242,18 @@ def test_all_subjects_single_trials_make_one_table(tmp_path):
         assert list(table) == ["subject", "waveform", "onset", "value", "event_subject"]
         known = [1e6 * trials(raw, A)[:, 4, -1] for raw in raws]
         np.testing.assert_allclose(table["value"], np.concatenate(known), rtol=1e-8)
+
+
+def test_the_spectra_before_and_after_cleaning_are_scipys(tmp_path):
+    from scipy.signal import periodogram
+
+    raw = synthetic.recording()
+    results = synthetic.run(tmp_path, raw, compare={"reference": ["average", "as-recorded"]})
+    starts = np.linspace(0, raw.n_times - 200, 20).astype(int)
+    recorded = np.array([raw.get_data(start=start, stop=start + 200) for start in starts])
+    trials = synthetic.trials(raw, range(1, 13))
+    for name, pieces in ("recorded", recorded), ("clean", trials - trials.mean(1, keepdims=True)):
+        (saved,) = results.saved(f"spectrum.{name}")
+        power = periodogram(pieces, 100, "hann")[1].mean(axis=0)
+        count = len(saved.arrays["frequencies"])
+        np.testing.assert_allclose(saved.arrays["power"], power[:, 1 : count + 1], rtol=1e-6)

@@ -18,6 +18,8 @@ class Planned:
     variant: Variant
     goals: steps.Goals
     features: dict[str, Work[Measures]]
+    spectra: list[Work[None]]
+    """For the primary variant: those of each recording, and then of the clean trials."""
 
 
 def plan_variants(start: Start) -> list[Planned]:
@@ -29,5 +31,15 @@ def plan_variants(start: Start) -> list[Planned]:
         if labels not in by_labels:
             by_labels[labels] = steps.plan(start, variant, shortcuts.quicker)
         goals = by_labels[labels]
-        planned.append(Planned(variant, goals, steps.plan_features(goals, variant)))
+        spectra = _spectra(start, variant, goals) if variant.number == 0 else []
+        planned.append(Planned(variant, goals, steps.plan_features(goals, variant), spectra))
     return planned
+
+
+def _spectra(start: Start, variant: Variant, goals: steps.Goals) -> list[Work[None]]:
+    channels = variant.study.channels
+    recorded = [
+        steps.recorded_power(steps.open_file(origin), channels, start.names_under(channels))
+        for origin in start.origins
+    ]
+    return [*recorded, steps.clean_power(goals.clean)]

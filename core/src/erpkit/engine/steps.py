@@ -17,7 +17,7 @@ import numpy as np
 from erpkit.cache.store import TRIALS
 from erpkit.context import note, scope
 from erpkit.data.names import eeg_names
-from erpkit.engine import averaging, cutting, opening, pooling
+from erpkit.engine import averaging, cutting, opening, pooling, power
 from erpkit.engine.averaging import Averages, Gathered
 from erpkit.engine.cleaning import Clean, electrodes_of
 from erpkit.engine.continuous import continuous_recordings, wants_continuous
@@ -43,6 +43,7 @@ class Goals:
     """The work behind a variant's waveforms."""
 
     trials: Work[Cut]
+    clean: Work[Clean]
     averages: Work[Averages]
     summary: Work[Summary]
     waveforms: Work[Waveforms]
@@ -98,7 +99,7 @@ def plan(start: Start, variant: Variant, quicker: Callable[[Work[Any]], Work[Any
     waveforms = contrast(
         averages, Later(trials), study.contrasts, pipeline.select, pipeline.estimator
     )
-    return Goals(whole, averages, summarize(waveforms), waveforms, signal)
+    return Goals(whole, clean, averages, summarize(waveforms), waveforms, signal)
 
 
 def plan_features(goals: Goals, variant: Variant) -> dict[str, Work[Measures]]:
@@ -117,6 +118,13 @@ def open_file(origin: Origin) -> Loaded:
     """Read a recording's header and events."""
     with at(origin.source):
         return Loaded(opening.open_source(origin.source), origin.source)
+
+
+@step("preprocess", shelf="averages")
+def recorded_power(opened: Loaded, channels: Channels, names: ChannelNames) -> None:
+    """Keep a recording's spectrum, for the report to show beside that of `clean_power`."""
+    with at(opened.source):
+        power.keep_recorded(opened.inst, channels, names)
 
 
 @step("preprocess")
@@ -238,6 +246,12 @@ def transform(clean: Clean, method: Preprocessor | Reference) -> Clean:
         with blame(method.name):
             changed = calling.referenced(method, trials, eeg_names(trials.info), window)
         return clean.transformed(calling.Changed.whole(changed), method)
+
+
+@step("transform", shelf="averages")
+def clean_power(clean: Clean) -> None:
+    """Keep the clean trials' spectrum."""
+    power.keep_clean(clean.trials)
 
 
 @step("transform")

@@ -117,7 +117,7 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
     plans = plan_variants(start)
     for plan in plans:
         memo.expect(plan.goals.summary)
-        for work in plan.features.values():
+        for work in [*plan.spectra, *plan.features.values()]:
             memo.expect(work)
     for number, origin in enumerate(start.origins):
         if number in opened:
@@ -128,6 +128,9 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
 
     for plan in plans:
         variant, goals = plan.variant, plan.goals
+        for spectrum in plan.spectra:
+            recorder.add_kept(variant, memo.get(spectrum, variant).trail)
+            memo.release(spectrum)
         summary = memo.get(goals.summary, variant)
         recorder.add_kept(variant, summary.trail)
         remarks = recorder.add_waveforms(variant, summary.value)
