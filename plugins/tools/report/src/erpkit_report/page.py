@@ -15,7 +15,7 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 import erpkit
-from erpkit_report import attention, wording
+from erpkit_report import attention, quality, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
 from erpkit_report.choices import choices_part
@@ -65,7 +65,13 @@ def write_page(results: erpkit.Results, folder: Path) -> None:
         "The subjects' sections", partial(subject_sections, averages, gallery, items, plot)
     )
     notes = [note for note in results.notes if not note.warning]
+    sessions = faults.listed("The cleaning", partial(quality.qualities, results, faults))
+    cleaned = [one for one in sessions if not isinstance(one, Failed)]
     content = {
+        "cleaned": cleaned,
+        "ranking": sessions[0]
+        if len(cleaned) < len(sessions)
+        else faults.attempt("The table of recordings", partial(quality.ranking, cleaned)),
         "study": results.study,
         "facts": faults.attempt("The summary of the run", partial(_facts, results)),
         "variants": [(v.name, results.colour(v)) for v in averages.variants],
@@ -145,7 +151,8 @@ def _render(**content: Any) -> str:
     assets = resources.files("erpkit_report") / "assets"
     template = (assets / "report.html").read_text("utf-8")
     css = "".join((assets / name).read_text("utf-8") for name in ("report.css", "curve.css"))
-    scripts = [(assets / name).read_text("utf-8") for name in ("report.js", "curve.js")]
+    names = ("report.js", "curve.js", "spectrum.js")
+    scripts = [(assets / name).read_text("utf-8") for name in names]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -20,7 +20,9 @@ const svg = (tag, ...rest) =>
 
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];
-  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  // In the table of recordings, the first press puts the worst on top.
+  const highIsBad = heading.matches("#recordings .number") && !heading.textContent.startsWith("fewest");
+  const sign = { ascending: -1, descending: 1 }[heading.getAttribute("aria-sort")] ?? (highIsBad ? -1 : 1);
   for (const other of heading.parentNode.children) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const value = (cell) => Number((cell.dataset.value || "NaN").replace("inf", "Infinity"));
@@ -286,6 +288,8 @@ const watcher = new ResizeObserver((changes) =>
 for (const box of document.querySelectorAll(".scroll")) watcher.observe(box);
 document.addEventListener("click", ({ target }) => {
   if (target.closest("th")) sortBy(target.closest("th"));
+  // A link to the subject who is the target already changes no hash.
+  if (target.matches("a") && target.hash === location.hash) openTarget();
   if (target.matches("img")) target.classList.toggle("enlarged");
 });
 window.addEventListener("hashchange", openTarget);
