@@ -29,6 +29,15 @@ def guess_cap(findings: list[Finding]) -> str:
     return f"biosemi{count}" if fits and not findings[0].has_positions else ""
 
 
+def fewest_placed(findings: list[Finding]) -> int:
+    """Return the fewest good EEG electrodes with a position that any recording has."""
+    has_cap = bool(guess_cap(findings))
+    return min(
+        sum(has_cap or name not in f.unplaced for name in good_everywhere([f], "eeg").values())
+        for f in findings
+    )
+
+
 def guess_mastoids(findings: list[Finding]) -> list[str]:
     """Return a pair of good channels that are named as mastoids or earlobes, or nothing."""
     good = good_everywhere(findings, "eeg")

@@ -15,7 +15,7 @@ from string import Template
 from typing import Any
 
 import erpkit
-from erpkit_tools.survey.channels import good_everywhere, guess_cap, guess_mastoids
+from erpkit_tools.survey.channels import fewest_placed, good_everywhere, guess_cap, guess_mastoids
 from erpkit_tools.survey.conditions import Event, guess_events
 from erpkit_tools.survey.findings import Finding, examine_all
 from erpkit_tools.survey.layout import guess_pattern
@@ -23,6 +23,8 @@ from erpkit_tools.survey.outline import outline_of, shared_span
 from erpkit_tools.survey.summary import oddities, summarize
 
 _LIMITS = 100, 150, 200, 300
+_FEWEST_ELECTRODES = 16
+"""For telling a bad channel from the rest, and for the average reference."""
 
 
 def draft(path: str, recipe: erpkit.Recipe | None = None) -> tuple[str, list[str]]:
@@ -221,21 +223,43 @@ def _analysis_tables(findings: list[Finding], events: list[Event], contrast: boo
         yield "\n" + _method("test" if contrast and people > 2 else "overview")
 
 
-def _pipeline(findings: list[Finding], events: list[Event]) -> Iterator[str]:
-    yield "\n[pipeline]"
+def _has_cap(findings: list[Finding]) -> bool:
+    return len(good_everywhere(findings, "eeg")) >= _FEWEST_ELECTRODES
+
+
+def _preprocess(findings: list[Finding]) -> Iterator[str]:
+    """Yield the lines of ``preprocess``, with one step on each."""
     kinds, rates = {f.kind for f in findings}, sorted({f.sfreq for f in findings})
+    has_trials = "averages" not in kinds
     steps = []
+    search, rebuild = _method("find-bad"), _method("rebuild")
+    repairs = search and rebuild and has_trials and fewest_placed(findings) >= _FEWEST_ELECTRODES
+    if repairs:
+        steps.append(f"{search},  # Marks faulty electrodes. Keep it before any filter.")
     if kinds == {"continuous"}:
         # A high-pass at 0.1 Hz is 33 s long, and a low-pass at 30 Hz needs room below Nyquist.
         long = min(finding.times[1] / (finding.breaks + 1) for finding in findings) > 33
         role = ("band-pass" if long else "low-pass") if rates[0] >= 75 else "high-pass" * long
-        steps += [_method(role)] if role else []
-    steps += [_method("one-rate", rate=rates[0])] if rates[1:] else []
-    if any(steps):
-        yield f"# Guess: usual for ERPs, in Hz.\npreprocess = [{', '.join(filter(None, steps))}]"
+        if role and (band := _method(role)):
+            steps.append(f"{band},  # Guess: usual for ERPs, in Hz.")
+    if rates[1:] and (one_rate := _method("one-rate", rate=rates[0])):
+        steps.append(f"{one_rate},  # The lowest of the recordings' rates.")
+    has_cap = _has_cap(findings)
+    if has_trials and has_cap and _good_eyes(findings) and (blinks := _method("blinks")):
+        steps.append(f"# {blinks},  # Remove the first # to correct blinks, and keep their trials.")
+    if repairs:
+        steps.append(f"{rebuild},  # Rebuilds bad electrodes from the good ones.")
+    if steps:
+        yield from ("preprocess = [", *(f"  {step}" for step in steps), "]")
+
+
+def _pipeline(findings: list[Finding], events: list[Event]) -> Iterator[str]:
+    yield "\n[pipeline]"
+    yield from _preprocess(findings)
+    kinds, has_cap = {f.kind for f in findings}, _has_cap(findings)
     if (pair := guess_mastoids(findings)) and (reference := _method("mastoids", channels=pair)):
         yield f"# Guess: these channels are the mastoids.\nreference = {reference}"
-    elif len(good_everywhere(findings, "eeg")) >= 16 and (reference := _method("whole-cap")):
+    elif has_cap and (reference := _method("whole-cap")):
         yield "# Guess: no mastoids were found. Without the next line, the reference is kept."
         yield f"{'# ' * (kinds != {'continuous'})}reference = {reference}"
     pairs = [pair for event in events for pair in event.pairs]

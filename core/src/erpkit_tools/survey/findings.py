@@ -29,6 +29,7 @@ class Finding:
     channels: dict[str, str] = field(default_factory=dict)
     bad: list[str] = field(default_factory=list)
     has_positions: bool = False
+    unplaced: list[str] = field(default_factory=list)
     events: Counter[tuple[str, str]] = field(default_factory=Counter)
     """The count of each label and value."""
     trials: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -68,6 +69,7 @@ def _examine(finding: Finding, opened: erpkit.Opened) -> None:
     finding.times = float(inst.times[0]), float(inst.times[-1])
     finding.channels, finding.bad = opened.channels, opened.bad
     finding.has_positions = opened.has_positions
+    finding.unplaced = list(opened.unplaced)
     rows: dict[tuple[str, str], list[int]] = {}
     for row, event in enumerate(opened.events):
         rows.setdefault((event.label, event.value), []).append(row)
