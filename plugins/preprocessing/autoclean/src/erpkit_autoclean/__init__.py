@@ -1,11 +1,13 @@
 """Automatic finding of bad channels and repair of trials."""
 
 import erpkit
+from erpkit_autoclean.autoreject import AutoReject
+from erpkit_autoclean.bad_channels import BadChannels
 
-__all__ = []
+__all__ = ["AutoReject", "BadChannels"]
 
 
 @erpkit.hookimpl
-def erpkit_methods() -> list[type[erpkit.Method]]:
+def erpkit_preprocessors() -> list[type[erpkit.Preprocessor]]:
     """Register the preprocessors."""
-    return []
+    return [AutoReject, BadChannels]
