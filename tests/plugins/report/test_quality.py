@@ -22,7 +22,7 @@ def results(tmp_path_factory):
     hum = 200e-6 * np.sin(2 * np.pi * 20 * raws[2].times)
     raws[2].apply_function(lambda signal: signal + hum, [FIRST])
     folder = tmp_path_factory.mktemp("quality")
-    study = synthetic.write_study(folder, *raws, subjects={"02": {"channels": {"bad": [THIRD]}}})
+    study = synthetic.write_study(folder, *raws, subjects={"2": {"channels": {"bad": [THIRD]}}})
     (folder / "data" / "sub-09.fif").write_bytes(b"not a recording")
     return erpkit.run(study)
 

@@ -99,7 +99,7 @@ def _read(
     """Fill in the repairs and spectra."""
     study = results.variants[0].study
     notes = [note.text for note in _notes(results, one.subject, one.session)]
-    listed = [*study.channels.bad, *_listed_as_bad(study.subjects.get(one.subject, {}))]
+    listed = [*study.channels.bad, *_listed_as_bad(_settings_of(one.subject, results))]
     recorded, clean, done = [], [], list(repairs.on_screening(notes))
     for item in saved:
         arrays = item.arrays
@@ -131,13 +131,25 @@ def _read(
     one.plots = list(spectra.plots(recorded, clean))
 
 
+def _settings_of(subject: str, results: erpkit.Results) -> dict[str, Any]:
+    """Return a subject's own settings, for which ``sub-01``, ``01`` and ``1`` agree."""
+    tables = {key.strip().removeprefix("sub-"): own for key, own in results.study.subjects.items()}
+    if subject in tables:
+        return tables[subject]
+    others = set(results.waveforms["subject"])
+    for key in tables.keys() - others:
+        if key.casefold().lstrip("0") == subject.casefold().lstrip("0"):
+            return tables[key]
+    return {}
+
+
 def _listed_as_bad(settings: dict[str, Any]) -> list[str]:
     """Find the channels under any key ``bad`` of a subject's settings."""
     found: list[str] = []
     for key, value in settings.items():
         if isinstance(value, dict):
             found += _listed_as_bad(value)
-        elif key.lower() == "bad":
+        elif key.lower().rpartition(".")[2] == "bad":
             found += map(str, value if isinstance(value, list) else [value])
     return found
 
@@ -145,7 +157,7 @@ def _listed_as_bad(settings: dict[str, Any]) -> list[str]:
 def _add_components(one: Quality, item: erpkit.Saved, arrays: spectra.Arrays) -> None:
     removed = list(map(str, arrays["removed"]))
     one.n_components = len(removed) + (0 if pd.isna(one.n_components) else one.n_components)
-    if removed:
+    if removed and "cleaned_channel" not in arrays:
         what = f"component{'s' * (len(removed) > 1)} {', '.join(removed)}"
         why = wording.series(map(str, arrays["reasons"]))
         one.components.append(Repair(what, "removed", why, item.name, item.recording))

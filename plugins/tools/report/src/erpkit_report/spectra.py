@@ -70,8 +70,8 @@ def plots(recorded: list[Arrays], clean: list[Arrays]) -> Iterator[dict[str, Any
 def _live(spectrum: Arrays, kind: str) -> np.ndarray:
     """Mark a type's channels, but for those with no signal, such as the reference."""
     power = spectrum["power"]
-    is_live: np.ndarray = power.any(axis=1) & np.isfinite(power).all(axis=1)
-    return np.logical_and(spectrum["types"] == kind, is_live)
+    is_live = power.any(axis=1) & np.isfinite(power).all(axis=1)
+    return np.asarray((spectrum["types"] == kind) & is_live)
 
 
 def _tenths_of_db(power: np.ndarray) -> list[int]:
