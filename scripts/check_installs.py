@@ -145,6 +145,7 @@ def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
     if way == "wheels":
         contest(folder, "reference", "mine", "references", "--scenario", "dipoles/32/*")
         contest(folder, "selector", "my-selector", "miners", "--repeats", "2")
+        contest(folder, "preprocessor", "my-cleaner", "cleaning")
     shutil.rmtree(folder)
     print(f"{way}: installs and runs a study")
 

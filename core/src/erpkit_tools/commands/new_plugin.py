@@ -24,7 +24,12 @@ KINDS = {
     "statistic": (["pandas"], '[statistics.signs]\nuse = "$name"'),
     "writer": ([], "# Nothing: every installed writer adds its files to every run."),
 }
-SUITES = {"reference": "references", "selector": "miners", "estimator": "miners"}
+SUITES = {
+    "reference": "references",
+    "selector": "miners",
+    "estimator": "miners",
+    "preprocessor": "cleaning",
+}
 # A longer name would push the templates' imports over the line length.
 LONGEST_NAME = 30
 

@@ -32,12 +32,16 @@ def find_entrants(suite: Suite) -> tuple[list[Entrant], str]:
         except Exception as error:
             found[label] = Entrant(label, None, f"its example parameters fail: {reason(error)}")
     usual = suite.baseline if names.count(suite.baseline) == 1 else ""
-    first = _named(text, suite) if (text := options.baseline or usual) else None
+    # A baseline that is not installed may be one that the suite adds itself.
+    own = options.baseline == suite.baseline == "none" and not usual
+    first = _named(text, suite) if (text := options.baseline or usual) and not own else None
     for entrant in (_named(text, suite) for text in (*options.methods, *options.added)):
         found[entrant.label] = entrant
     if first:
         found = {first.label: first} | found
-    return suite.entrants(list(found.values())), first.label if first else ""
+    entrants = suite.entrants(list(found.values()))
+    baseline = first.label if first else suite.baseline
+    return entrants, baseline if any(entrant.label == baseline for entrant in entrants) else ""
 
 
 def _named(text: str, suite: Suite) -> Entrant:

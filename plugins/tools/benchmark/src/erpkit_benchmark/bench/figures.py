@@ -31,7 +31,8 @@ def looks(contest: Contest) -> dict[str, dict[str, str]]:
 def metric_figures(contest: Contest) -> Iterator[erpkit.Figure]:
     """Yield a figure for each metric of the leaderboard."""
     for metric, standings in leaderboard(contest).items():
-        table = pd.DataFrame([asdict(row) for row in contest.rows if row.metric == metric.name])
+        rows = [row for row in contest.rows if (row.scenario, row.method) in contest.scored]
+        table = pd.DataFrame([asdict(row) for row in rows if row.metric == metric.name])
         labels = [standing.method for standing in standings]
         draw = _in_one_panel if len(labels) <= len(_COLOURS) else _in_panels
         figure = draw(contest, table, labels)

@@ -54,7 +54,7 @@ class Scenario(ABC):
     """A test of methods on known truth. Set the attributes on the class or on the instance."""
 
     suite: str
-    """``"references"``, ``"miners"`` or ``"detection"``."""
+    """``"references"``, ``"miners"``, ``"detection"`` or ``"cleaning"``."""
     name: str
     description: str = ""
     metrics: Sequence[Metric]

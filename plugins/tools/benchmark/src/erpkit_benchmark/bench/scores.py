@@ -74,6 +74,7 @@ class Standing:
 def leaderboard(contest: Contest) -> dict[Metric, list[Standing]]:
     """Return the standings on each metric of the leaderboard, best first."""
     rows = {(row.scenario, row.method, row.metric): row for row in contest.rows}
+    rows = {key: row for key, row in rows.items() if key[:2] in contest.scored}
     metrics = {m.name: m for s in contest.scenarios for m in s.metrics if m.leaderboard}
     boards = {}
     for name, metric in sorted(metrics.items(), key=lambda item: item[1] == TIME):

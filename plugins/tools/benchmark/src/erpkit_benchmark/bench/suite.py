@@ -16,6 +16,7 @@ SUITES = {
     "references": "references.References",
     "miners": "miners.Miners",
     "detection": "detection.Detection",
+    "cleaning": "cleaning.Cleaning",
     "speed": "speed.suite.Speed",
 }
 
