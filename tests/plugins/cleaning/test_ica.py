@@ -297,3 +297,31 @@ def test_the_quick_bound_lies_just_below_the_literal_loss(scale):
     literal = (np.logaddexp(sources, -sources) - np.log(2)).mean(axis=1).sum() - 8 * np.log(3)
     shortfall = literal - infomax._least_loss(3 * np.eye(8), sources)
     assert 0 < shortfall < 2e-4 * max(scale, 1)
+
+
+def test_a_list_that_outlives_its_decomposition_is_warned_of_in_every_run(folder, tmp_path):
+    def rerun(text, **options):
+        results = erpkit.run(study(folder, text), tmp_path / "out", report=False, **options)
+        return results, " ".join(note.text for note in results.notes if note.warning)
+
+    listed = OVERRIDE + '{ "1" = [], "2" = [5] }\n'
+    results, warned = rerun(listed)
+    assert "no fingerprint" in warned
+    mark = list(ICA().figures(results, "ica"))[1].caption.split('"')[1]
+    listed += f'fingerprint = {{ "2" = "{mark}" }}\n'
+    assert "fingerprint" not in rerun(listed + "threshold = 0.6")[1]
+    filtered = listed.replace('["ica"]', '[{ use = "filter", high = 30 }, "ica"]')
+    for cache in True, True, False:
+        assert f"another decomposition ({mark})" in rerun(filtered, cache=cache)[1]
+
+
+def test_the_fingerprint_follows_the_data_and_bad_channels_but_not_rounding():
+    raw, _ = simulated()
+    settings = {"exclude": [5], "fingerprint": run(raw)[1]["fingerprint"]}
+    _, kept, warned = run(raw.copy().apply_function(lambda x: x * (1 + 1e-13)), **settings)
+    assert not warned
+    assert kept["cleaned_channel"] == ["component 0", "component 5"]
+    assert kept["cleaned_reason"][1] == "listed in exclude"
+    assert "another decomposition" in run(raw.copy().crop(0, 70), **settings)[2]
+    raw.info["bads"] = ["O1"]
+    assert "another decomposition" in run(raw, **settings)[2]

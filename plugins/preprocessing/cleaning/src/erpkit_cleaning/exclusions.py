@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 import erpkit
 
@@ -54,6 +57,34 @@ def numbers_here(exclude: Exclude, method: str) -> tuple[list[int], str]:
             f"list of numbers would remove different things from each. Name the recording: {fix}."
         )
     return numbers, key
+
+
+def fingerprint(maps: np.ndarray) -> str:
+    """Name a decomposition by its maps in order, to a hundredth of each one's peak."""
+    coarse = np.rint(100 * maps / np.abs(maps).max(axis=0)).astype(int)
+    return hashlib.sha256(json.dumps(coarse.tolist()).encode()).hexdigest()[:8]
+
+
+def check_fingerprint(given: str | dict[str, str] | None, key: str, maps: np.ndarray) -> None:
+    """Warn unless the numbers under `key` of ``exclude`` are known to be read from these maps."""
+    expected = given.get(key) if isinstance(given, dict) else given
+    actual = fingerprint(maps)
+    if expected == actual:
+        return
+    value = json.dumps(actual)
+    if key != "*":
+        value = f"{{ {json.dumps(key, ensure_ascii=False)} = {value} }}"
+    if expected is None:
+        cause = "exclude has no fingerprint, so its numbers may be those of another decomposition."
+    else:
+        cause = (
+            f"exclude was made for another decomposition ({expected}): the data, a bad channel, "
+            "an earlier step, the seed or the computer has changed."
+        )
+    erpkit.warn(
+        f"{cause} The listed components were removed all the same. Check their maps in the "
+        f"report, correct exclude, and then write fingerprint = {value} beside it."
+    )
 
 
 def check_one_decomposition(ica: ICA, study: erpkit.Study) -> None:

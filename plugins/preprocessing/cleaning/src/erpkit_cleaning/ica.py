@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import mne
 import numpy as np
 from pydantic import Field
 
 import erpkit
-from erpkit_cleaning import artefacts, exclusions, unmixing, wording
+from erpkit_cleaning import artefacts, exclusions, iclabel, unmixing, wording
 from erpkit_cleaning.artefacts import Components
 from erpkit_cleaning.containers import loaded_copy, samples
 from erpkit_cleaning.training import Training
@@ -30,6 +30,7 @@ MOST_COMPONENTS = 10_000
 Numbers = Annotated[
     list[Annotated[int, Field(ge=0, strict=True)]], Field(max_length=MOST_COMPONENTS)
 ]
+Fingerprint = Annotated[str, Field(pattern=r"^[0-9a-f]{8}$")]
 
 
 class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
@@ -55,7 +56,8 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
     muscle: bool = False
     """Whether to remove focal components whose power rises with frequency."""
     threshold: Annotated[float, Field(gt=0, lt=1, strict=True)] = 0.5
-    """The absolute correlation from which a component follows an eye or heart channel."""
+    """The absolute correlation from which a component follows an eye or heart channel. With
+    ICLabel, the probability from which its label counts."""
     components: (
         Annotated[int, Field(ge=FEWEST_COMPONENTS, le=MOST_COMPONENTS, strict=True)] | None
     ) = None
@@ -63,11 +65,26 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
     exclude: Numbers | dict[str, Numbers] = []
     """Components to remove as well as those found, numbered from 0 as in the report. For a
     subject with several recordings, a table of such lists by run or file name."""
+    fingerprint: Fingerprint | dict[str, Fingerprint] | None = None
+    """The eight characters under the report's figure from which `exclude` was read, or a table of
+    them with the keys of `exclude`. A warning says when the components are no longer those."""
+    classifier: Literal["correlation", "iclabel"] = "correlation"
+    """What tells eye, heart and muscle components. `"iclabel"` needs `erpkit[iclabel]`."""
 
     def check(self, study: erpkit.Study) -> None:
         """Refuse an ``exclude`` that would apply to several subjects or variants."""
+        if self._iclabel:
+            iclabel.require_libraries()
         if self.exclude:
             exclusions.check_one_decomposition(self, study)
+
+    @property
+    def _iclabel(self) -> bool:
+        return self.classifier == "iclabel"
+
+    @property
+    def _solver(self) -> str:
+        return "Picard (extended Infomax, average reference)" if self._iclabel else "Picard"
 
     def apply(self, inst: Any) -> Any:
         """Return a Raw or Epochs without the artefacts. Only good EEG and MEG channels change."""
@@ -79,7 +96,7 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
 
     def for_fitting(self) -> ICA:
         """Return the method without its rules for removal, which the fit does not read."""
-        rules = "eye", "heart", "muscle", "threshold", "exclude"
+        rules = "eye", "heart", "muscle", "threshold", "exclude", "fingerprint"
         return self.model_copy(update={rule: ICA.model_fields[rule].default for rule in rules})
 
     def apply_fitted(self, inst: Any, fitted: dict[str, Any]) -> Any:
@@ -87,7 +104,7 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
         listed, key = exclusions.numbers_here(self.exclude, self.name)
         _remark_on(fitted)
         out = inst.load_data()
-        rows, training = _training(out)
+        rows, training = _training(out, meg=not self._iclabel)
         components = Components(out.info, rows, fitted["maps"], fitted["filters"], training)
         count = len(components.filters)
         if beyond := [number for number in listed if number >= count]:
@@ -95,12 +112,10 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
                 f"exclude names component {beyond[0]}, and there are only 0 to {count - 1}. "
                 "Run without exclude, and read the numbers from the report."
             )
-        found = {
-            "exclude": dict.fromkeys(listed, ("", math.nan)),
-            "muscle": artefacts.muscle(components) if self.muscle else {},
-            "heart": artefacts.heart(fitted["heart"], self.threshold) if self.heart else {},
-            "eye": artefacts.eyes(fitted["eye"], self.threshold) if self.eye else {},
-        }
+        if listed:
+            exclusions.check_fingerprint(self.fingerprint, key, components.maps)
+        found = {"exclude": dict.fromkeys(listed, ("", math.nan))}
+        found |= self._artefacts(components, fitted)
         verdicts = {n: (reason, *hit) for reason, hits in found.items() for n, hit in hits.items()}
         verdicts = dict(sorted(verdicts.items()))
         removed = list(verdicts)
@@ -119,12 +134,33 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
             _subtract(out, rows, components.maps[:, removed], components.filters[removed])
         return out
 
+    def _artefacts(
+        self, components: Components, fitted: dict[str, Any]
+    ) -> dict[str, artefacts.Found]:
+        """Return the components that the classifier would remove, by reason."""
+        if not self._iclabel:
+            return {
+                "muscle": artefacts.muscle(components) if self.muscle else {},
+                "heart": artefacts.heart(fitted["heart"], self.threshold) if self.heart else {},
+                "eye": artefacts.eyes(fitted["eye"], self.threshold) if self.eye else {},
+            }
+        found = {
+            label: iclabel.labelled(fitted["probabilities"], label, self.threshold)
+            for label in ("muscle", "heart", "eye")
+            if getattr(self, label)
+        }
+        iclabel.remark_on(components.info, no_eyes=self.eye and not found["eye"])
+        return found
+
     def fit(self, inst: Any) -> dict[str, Any]:
         """Return the components, and all else that takes a filtered copy of the data to know."""
         if isinstance(inst, mne.Evoked):
             raise erpkit.DataError("ICA needs continuous data or trials, and this is an average.")
+        if self._iclabel:
+            iclabel.require_libraries()
         info = inst.info
-        rows, training = _training(inst if inst.preload else loaded_copy(inst))
+        loaded = inst if inst.preload else loaded_copy(inst)
+        rows, training = _training(loaded, meg=not self._iclabel)
         duration = training.size / info["sfreq"]
         # Sampling faster than this adds samples that say nothing new about EEG.
         informative = duration * min(info["sfreq"], 250)
@@ -139,35 +175,43 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
         # Samples at a fixed step could lock to the mains or to the stimuli.
         chosen = np.sort(self.rng().choice(training.size, size, replace=False))
         data = training.band(rows, chosen, HIGH_PASS)
-        types, spreads = np.array(info.get_channel_types(rows)), data.std(axis=1)
-        scales = np.ones((len(rows), 1))
-        for kind in set(types[spreads > 0]):
-            scales[types == kind] = np.median(spreads[(types == kind) & (spreads > 0)])
-        scaled = data / scales
+        spreads = data.std(axis=1)
+        scales = _scales(np.array(info.get_channel_types(rows)), spreads)
+        scaled = data - data.mean(axis=0) if self._iclabel else data / scales
         variances, axes = unmixing.principal_axes(scaled)
         _require_dimensions(len(variances), "independent channels (the data's rank)")
         count = min(len(variances), self.components or min(most, supported))
-        maps, filters, converged = unmixing.decompose(
-            scaled, variances[:count], axes[:, :count], self.rng()
-        )
-        maps[spreads == 0], filters[:, spreads == 0] = 0, 0
+        if self._iclabel:
+            eeg = iclabel.describe(info, rows)
+            maps, filters, converged, ica = iclabel.decompose(eeg, data, count, self.rng())
+        else:
+            maps, filters, converged = unmixing.decompose(
+                scaled, variances[:count], axes[:, :count], self.rng()
+            )
+            maps[spreads == 0], filters[:, spreads == 0] = 0, 0
+            maps, filters = maps * scales, filters / scales.T
         # In the order in which the cache returns them, so that both round alike.
-        maps, filters = (
-            np.ascontiguousarray(maps * scales),
-            np.ascontiguousarray(filters / scales.T),
-        )
+        maps, filters = np.ascontiguousarray(maps), np.ascontiguousarray(filters)
         # The very largest value is often a glitch, and no example of the artefact.
         large = int(0.999 * size)
         examples = chosen[[np.argpartition(np.abs(x), large)[large] for x in filters @ data]]
         del data, scaled
-        components = Components(info, rows, maps, filters, training)
+        evidence: dict[str, Any] = {}
+        if self._iclabel:
+            trials = isinstance(inst, mne.BaseEpochs)
+            evidence["probabilities"] = iclabel.probabilities(
+                ica, training, rows, HIGH_PASS, trials
+            )
+        else:
+            components = Components(info, rows, maps, filters, training)
+            evidence["eye"] = artefacts.eye_likeness(components, chosen)
+            evidence["heart"] = artefacts.heart_likeness(components, chosen)
         return {
             "maps": maps,
             "filters": filters,
             "channel_variances": spreads**2,
             "examples": examples,
-            "eye": artefacts.eye_likeness(components, chosen),
-            "heart": artefacts.heart_likeness(components, chosen),
+            **evidence,
             "rank": len(variances),
             "samples": size,
             "duration": duration,
@@ -201,6 +245,12 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
                 "excerpt_times": np.arange(block.shape[1]) / info["sfreq"],
                 "excerpt_label": f"{names[row]} ({unit.replace('uV', 'µV')})",
             }
+        labels = {}
+        if self._iclabel:
+            labels = {
+                "labels": np.array(iclabel.CLASSES)[fitted["probabilities"].argmax(axis=1)],
+                "probabilities": fitted["probabilities"],
+            }
         self.keep(
             channels=names,
             types=types,
@@ -215,6 +265,11 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
             follows=np.array([verdict[1] for verdict in verdicts.values()], dtype=str),
             scores=np.array([verdict[2] for verdict in verdicts.values()], dtype=float),
             key=key,
+            fingerprint=exclusions.fingerprint(maps),
+            cleaned_channel=[f"component {number}" for number in removed],
+            cleaned_action=["removed"] * len(removed),
+            cleaned_reason=[_why(*verdict) for verdict in verdicts.values()],
+            **labels,
             **excerpt,
         )
 
@@ -229,7 +284,7 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
         """Return a sentence for a paper's methods section."""
         return (
             f"Up to {self.components or DEFAULT_COMPONENTS} independent components were fitted "
-            f"with Picard to a copy of the data high-passed at {HIGH_PASS:g} Hz"
+            f"with {self._solver} to a copy of the data high-passed at {HIGH_PASS:g} Hz"
             + (f", and those were removed that {self._rules}." if self._rules else ".")
         )
 
@@ -248,7 +303,8 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
             return "No independent components were fitted, as no trial was left."
         text = (
             f"Independent components ({wording.extent(fitted)} per decomposition) were fitted with "
-            f"Picard to a copy of the {wording.data_seen(run)} high-passed at {HIGH_PASS:g} Hz."
+            f"{self._solver} to a copy of the {wording.data_seen(run)} "
+            f"high-passed at {HIGH_PASS:g} Hz."
         )
         if self._rules:
             text += f" Those were sought that {self._rules}."
@@ -274,15 +330,38 @@ class ICA(erpkit.Preprocessor, erpkit.Recounts, erpkit.Fits):
             f"followed the EOG or, without one, frontal blinks ({r}, 1–10 Hz)": self.eye,
             f"followed any ECG channel ({r}, 8–16 Hz)": self.heart,
             "were focal with power that rose with frequency (muscle)": self.muscle,
-            "were listed for that recording": self.exclude,
         }
+        if self._iclabel:
+            labels = " or ".join(c for c in ("eye", "heart", "muscle") if getattr(self, c))
+            rule = f"ICLabel ({iclabel.CITATION}) classed as {labels}"
+            rules = {f"{rule} with a probability of at least {self.threshold:g}": bool(labels)}
+        rules["were listed for that recording"] = bool(self.exclude)
         return ", or ".join(rule for rule, used in rules.items() if used)
 
 
-def _training(inst: Any) -> tuple[list[int], Training]:
+def _why(reason: str, follows: str, score: float) -> str:
+    """Say in a few words why a component was removed."""
+    if reason == "exclude":
+        return "listed in exclude"
+    if follows == "ICLabel":
+        return f"{reason}: ICLabel's probability is {score:.2f}"
+    if reason == "muscle":
+        return "muscle: focal, with power that rises with frequency"
+    return f"{reason}: |r| = {score:.2f} with {follows}"
+
+
+def _scales(types: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """Return, as a column, the median standard deviation of each channel's type."""
+    scales = np.ones((len(types), 1))
+    for kind in set(types[spreads > 0]):
+        scales[types == kind] = np.median(spreads[(types == kind) & (spreads > 0)])
+    return scales
+
+
+def _training(inst: Any, meg: bool) -> tuple[list[int], Training]:
     """Return the channels to decompose, and the data that ICA may learn from."""
-    rows = list(mne.pick_types(inst.info, meg=True, eeg=True, ref_meg=False))
-    _require_dimensions(len(rows), "good EEG and MEG channels")
+    rows = list(mne.pick_types(inst.info, meg=meg, eeg=True, ref_meg=False))
+    _require_dimensions(len(rows), "good EEG and MEG channels" if meg else "good EEG channels")
     return rows, Training.of(inst, rows + list(mne.pick_types(inst.info, eog=True, ecg=True)))
 
 

@@ -28,6 +28,9 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
     table["removed"] = table["component"].isin(removed)
     for column, key in ("reason", "reasons"), ("follows", "follows"), ("score", "scores"):
         table[column] = pd.Series(arrays[key].tolist(), index=removed, dtype=object)
+    if "labels" in arrays:
+        table["label"] = arrays["labels"]
+        table["probability"] = arrays["probabilities"].max(axis=1)
     numbers = removed + [n for n in range(count) if n not in removed]
     heights = [1.3] * math.ceil(len(numbers) / COLUMNS) + [1.7] * bool(removed)
     figure = Figure(figsize=(8, sum(heights)), layout="constrained")
@@ -44,8 +47,12 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
         row = table.iloc[number]
         correlated = row["reason"] in ("eye", "heart")
         verdict = f"{row['reason']} |r| {row['score']:.2f}" if correlated else row["reason"]
+        verdict = verdict if row["removed"] else "kept"
+        if "label" in row:
+            state = "removed" if row["removed"] else "kept"
+            verdict = f"{row['label']}\n{row['probability']:.2f}, {state}"
         axes.set_title(
-            f"{number}: {row['variance_percent']:.1f}%\n{verdict if row['removed'] else 'kept'}",
+            f"{number}: {row['variance_percent']:.1f}%\n{verdict}",
             fontsize=8,
             color=_REMOVED if row["removed"] else "0.3",
             fontweight="bold" if row["removed"] else "normal",
@@ -70,6 +77,10 @@ def draw(saved: erpkit.Saved) -> erpkit.Figure:
         )
         + (f" The trace shows a large excursion of component {removed[0]}." if removed else "")
     )
+    if "labels" in arrays:
+        caption += " Above each map are ICLabel's likeliest class and its probability."
+    if "fingerprint" in arrays:
+        caption += f' These numbers belong to fingerprint = "{arrays["fingerprint"]}".'
     title = ", ".join(filter(None, ["ICA", place, *saved.variant.values()]))
     return erpkit.Figure(title, figure, caption, table, saved.subject)
 
