@@ -74,3 +74,11 @@ def test_meg_equals_mne(data):
     assert out.info["bads"] == []
     theirs = evoked.interpolate_bads(origin="auto", verbose="error")
     np.testing.assert_allclose(out.data, theirs.data, rtol=1e-6)
+
+
+def test_the_rebuilt_channels_are_kept_for_the_report():
+    with erpkit.scope(notes=[], kept=[]) as context:
+        Interpolate().apply(Interpolate().apply(simulated(["Cz", "P3"])[0]))
+    [(_, _, kept)] = context.kept
+    assert kept["cleaned_channel"] == ["P3", "Cz"]
+    assert (kept["cleaned_action"], kept["cleaned_reason"]) == (["rebuilt"] * 2, ["marked bad"] * 2)

@@ -228,3 +228,22 @@ def test_the_header_class_gives_flat_words_and_the_size(path):
     bdf = Bdf.open(write(path, declared=9))
     assert (bdf.declared, bdf.size()) == (9, (SECONDS, 0))
     assert np.array_equal(bdf.words(2), NOISE[2])
+
+
+def test_cms_out_of_range_is_reported_with_its_times_and_changes_nothing(path, read):
+    healthy = port((50, 60, 5), (120, 130, 6)) | 0x980000  # As an ActiveTwo Mk2 writes it.
+    sound = read(Biosemi(), write(path, healthy))
+    assert not sound.warnings
+    found = read(Biosemi(), write(path, healthy ^ port((100, 150, 1 << 20), (390, 400, 1 << 20))))
+    spans = "0.6 s (15% of the recording): 1.000 to 1.500 s, 3.900 to 4.000 s."
+    assert f"CMS was out of range for {spans}" in found.warnings
+    assert found.events == sound.events
+    assert found.raw.annotations == sound.raw.annotations
+    assert "4 s (100% of" in read(Biosemi(), write(path, healthy ^ 1 << 20)).warnings
+    flicker = port(*[(start, start + 1, 1 << 20) for start in range(0, 400, 10)])
+    assert "and 30 more spans" in read(Biosemi(), write(path, healthy ^ flicker)).warnings
+
+
+@pytest.mark.parametrize("code", [5, -256])
+def test_a_status_channel_without_the_amplifiers_bits_says_nothing_of_cms(path, read, code):
+    assert "CMS" not in read(Biosemi(), write(path, port((50, 60, code)))).warnings

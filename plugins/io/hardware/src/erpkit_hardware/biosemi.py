@@ -22,6 +22,10 @@ ANNOTATIONS = BdfFile.annotation_labels
 # The status word is described at https://www.biosemi.com/faq/trigger_signals.htm.
 TRIGGER_BITS = 0xFFFF
 NEW_EPOCH_BIT = 1 << 16
+CMS_IN_RANGE_BIT = 1 << 20
+SPEED_BITS = 0b10111 << 17
+MK2_BIT = 1 << 23
+MOST_SPANS_LISTED = 10
 _VOLTS = re.compile(r"(.{0,2}|micro|milli)v(olts?)?|", re.IGNORECASE)
 _WRITTEN_CODE = re.compile(r"(?:stimulus/)?\s*s?\s*0*([0-9]+)(?:\.0*)?\s*", re.IGNORECASE)
 # MNE takes any other unit for volts. The last is µV in Shift JIS, read as Latin-1.
@@ -67,6 +71,7 @@ class Biosemi(erpkit.Reader):
         if words is not None:
             words = _at_each_sample(words, raw.n_times)
             _add_pauses(raw, words)
+            _report_cms(words, raw.info["sfreq"])
             triggers = words & TRIGGER_BITS
         if line is not None:
             signal = bdf.signals[line]
@@ -234,6 +239,28 @@ def _add_pauses(raw: mne.io.BaseRaw, words: np.ndarray) -> None:
             f"Status bit 16, which marks the end of a pause, rises at {times}. "
             "The signal does not jump there, so it was taken as continuous."
         )
+
+
+def _report_cms(words: np.ndarray, sfreq: float) -> None:
+    """Warn of the spans in which the amplifier says that its CMS electrode was out of range."""
+    # Other systems and converters leave the amplifier's bits empty, or fill them with a sign.
+    state = words >> 16 & 0xFF
+    from_amplifier = (words & (CMS_IN_RANGE_BIT | SPEED_BITS | MK2_BIT)).any()
+    if not from_amplifier or np.isin(state, (0, 0xFF)).all():
+        return
+    out = words & CMS_IN_RANGE_BIT == 0
+    spans = np.flatnonzero(np.diff(out, prepend=False, append=False)).reshape(-1, 2) / sfreq
+    if not len(spans):
+        return
+    when = ", ".join(f"{start:.3f} to {stop:.3f} s" for start, stop in spans[:MOST_SPANS_LISTED])
+    if len(spans) > MOST_SPANS_LISTED:
+        when += f" and {len(spans) - MOST_SPANS_LISTED} more spans"
+    erpkit.warn(
+        f"Status bit 20 says that CMS was out of range for {out.sum() / sfreq:g} s "
+        f"({100 * out.mean():.3g}% of the recording): {when}. No electrode's signal can be trusted "
+        "there, and nothing was left out for it. Check that reject drops those trials, or exclude "
+        "the recording."
+    )
 
 
 def _jumps(raw: mne.io.BaseRaw, sample: int) -> bool:

@@ -36,6 +36,7 @@ class Interpolate(erpkit.Preprocessor, erpkit.Recounts):
         out = loaded_copy(inst)
         info, data = out.info, samples(out)
         types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+        rebuilt: list[str] = []
         for kind, own, weigh in ("EEG", ("eeg",), _splines), ("MEG", ("mag", "grad"), _field_map):
             names = [name for name in types if types[name] in own]
             good, bad = _sources_and_targets(info, names, kind)
@@ -47,6 +48,7 @@ class Interpolate(erpkit.Preprocessor, erpkit.Recounts):
                 block = data[..., start : start + 2**16]
                 block[..., targets, :] = weights @ block[..., sources, :]
             info["bads"] = [name for name in info["bads"] if name not in bad]
+            rebuilt += bad
             done = f"Interpolated {len(bad)} of {len(names)} {kind} channels: {', '.join(bad)}."
             if len(bad) > LARGE_SHARE * len(names):
                 erpkit.warn(
@@ -55,6 +57,12 @@ class Interpolate(erpkit.Preprocessor, erpkit.Recounts):
                 )
             else:
                 erpkit.note(done)
+        if rebuilt:
+            self.keep(
+                cleaned_channel=rebuilt,
+                cleaned_action=["rebuilt"] * len(rebuilt),
+                cleaned_reason=["marked bad"] * len(rebuilt),
+            )
         return out
 
     def sentence(self) -> str:
