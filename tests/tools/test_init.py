@@ -171,3 +171,16 @@ def test_a_recipe_is_told_which_events_occur_in_which_task(monkeypatch):
     save("data/sub-01_task-two_raw.fif", labels=["b", "c"] * 5)
     result = init("data/sub-{subject}_task-{task}_raw.fif", "--recipe", "spy")
     assert "{'one': ('a', 'b'), 'two': ('b', 'c')}" in result.output
+
+
+@pytest.mark.parametrize(
+    ("placed", "steps"), [(16, ["bad-channels", "filter", "interpolate"]), (15, ["filter"])]
+)
+def test_sixteen_placed_electrodes_are_searched_and_blink_correction_is_offered(placed, steps):
+    save("raw/a.fif", [*list(erpkit.montage_positions("biosemi32"))[:placed], "odd", "VEOG"])
+    assert init("raw").exit_code == 0
+    file = Path("study.toml")
+    assert [step.name for step in erpkit.load_study(file).pipeline.preprocess] == steps
+    file.write_text(file.read_text("utf-8").replace('# { use = "ica"', '{ use = "ica"'), "utf-8")
+    names = [step.name for step in erpkit.load_study(file).pipeline.preprocess]
+    assert names == [*steps[:2], "ica", *steps[2:]]

@@ -93,13 +93,14 @@ where.waveform = ["b", "a"]
 
 
 def test_the_users_study_is_the_primary_variant_also_from_another_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(proposal, "MOST_VARIANTS", 128)
+    monkeypatch.setattr(proposal, "MOST_VARIANTS", 160)
     file = write(tmp_path, *(recording(CAP[:18] + CAP[-4:], seed=n) for n in range(2)))
     file.write_text(STUDY, "utf-8")
     (tmp_path / "people.tsv").write_text("subject\tage\n01\t20\n02\t30\n", "utf-8")
     study = vary(file, tmp_path / "other" / "deep" / "wide.toml")
     assert set(study.compared) == {
-        *("highpass", "lowpass", "baseline", "reference", "limit", "window", "site")
+        *("highpass", "lowpass", "baseline", "reference", "limit", "window", "site"),
+        "bad_electrodes",
     }
     assert study.out == tmp_path / "other/deep/results-wide"
     assert study.text.startswith("#:schema")
@@ -113,7 +114,7 @@ def test_the_users_study_is_the_primary_variant_also_from_another_folder(tmp_pat
     before, after = (erpkit.run(own, report=False, cache=False) for own in (file, study.file))
     assert_primary_is_unchanged(before, after)
     joint = after.statistics["effect_multiverse-joint"]
-    assert joint.n_variants.tolist() == [128]
+    assert joint.n_variants.tolist() == [160]
     assert after.statistics["effect_multiverse"].t[0] == pytest.approx(
         before.statistics["effect"].t.item()
     )
@@ -292,3 +293,27 @@ def test_real_recordings_get_the_choices_that_they_allow(data, tmp_path, untried
     study = vary(file)
     assert set(study.compared) == offered
     assert 100 <= len(study.variants()) <= 1000
+
+
+@pytest.mark.parametrize(
+    ("own", "eye", "others"),
+    [
+        (FILTER, "EOG1", ["bad-channels interpolate filter", "filter ica"]),
+        (
+            [FILTER, "interpolate"],
+            "VEOG",
+            [
+                "bad-channels filter interpolate",
+                "filter ica interpolate",
+                "filter eog-regression interpolate",
+            ],
+        ),
+        (["bad-channels", FILTER, "ica"], "VEOG", ["filter ica"]),
+    ],
+)
+def test_each_cleaning_goes_in_its_place_and_runs_once(tmp_path, untried, own, eye, others):
+    raw, channels = recording([*CAP, eye]), {"eog": [eye]}
+    study = vary(write(tmp_path, raw, channels=channels, pipeline={"preprocess": own}))
+    assert len(study.variants()) <= 1000
+    primary, *rest = (" ".join(x.name for x in steps) for steps in study.alternatives("preprocess"))
+    assert sorted(steps for steps in rest if steps != primary) == sorted(others)

@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import erpkit
-from erpkit_tools.varying.tables import Edit, Place, Table, edited, value_at
+from erpkit_tools.varying.tables import Edit, Place, Table, edited, method_name, value_at
+
+FIRST = "*"
+"""Stands for any method, so a step that goes before it is the first."""
 
 
 class NotOfferedError(Exception):
@@ -26,6 +29,10 @@ class Choice:
     """Where it is used."""
     is_step: bool = False
     """Whether it is added to the list of steps at `place`."""
+    before: str = ""
+    """The method in front of which that step goes, or ``FIRST``. Otherwise it goes last."""
+    is_cleaning: bool = False
+    """Whether it is so slow that it varies only while the rest of ``preprocess`` does not."""
     feature: str = ""
     """The feature that it belongs to, if any."""
     usual: int = 3
@@ -37,6 +44,11 @@ class Choice:
     def labels(self) -> list[str]:
         """The labels, of which the first is the primary one."""
         return list(self.alternatives)
+
+    @property
+    def preprocesses(self) -> bool:
+        """Whether it is used in ``preprocess``."""
+        return self.place[:2] == ("pipeline", "preprocess")
 
     def keeping(self, labels: list[str]) -> Choice:
         """Return the choice with these alternatives alone."""
@@ -51,12 +63,19 @@ class Choice:
         present, use = value_at(table, *self.place), {"choice": self.name}
         if self.name == "reference":
             return [declared, Edit(self.place, None)] if present is not None else [declared]
-        if self.is_step and isinstance(present, list):
-            return [Edit((*self.place, len(present)), use), declared]
         if self.is_step:
-            return [Edit(self.place, [use] if present is None else [present, use]), declared]
+            return [self._added_step(present, use), declared]
         pool = [Edit((*self.place[:-1], "pool"), True)] if self.pools else []
         return [Edit(self.place, use), *pool, declared]
+
+    def _added_step(self, present: Any, use: Table) -> Edit:
+        """Add to a stage, which is written as a list of steps, a single one or not at all."""
+        steps = present if isinstance(present, list) else [] if present is None else [present]
+        later = (n for n, step in enumerate(steps) if self.before in (FIRST, method_name(step)))
+        at = next(later, len(steps))
+        if isinstance(present, list):
+            return Edit((*self.place, at), use, inserts=True)
+        return Edit(self.place, [*steps[:at], use, *steps[at:]])
 
 
 def choice_edits(table: Table, choices: list[Choice], apart: list[Table]) -> list[Edit]:
@@ -68,7 +87,10 @@ def choice_edits(table: Table, choices: list[Choice], apart: list[Table]) -> lis
     if apart and isinstance(present, list):
         edits += [Edit((*place, len(present) + n), one) for n, one in enumerate(apart)]
     elif apart:
-        reason = "Each feature is tested alone, so two features need never vary at once."
+        reason = (
+            "Two features need never vary at once, as each is tested alone. Cleaning is slow, so "
+            "it varies only while the rest of preprocess is your own."
+        )
         edits.append(Edit(place, [present, *apart] if present else apart, reason))
     return edits
 
@@ -82,10 +104,14 @@ def both_changed(pairs: list[tuple[str, str]], labels: dict[str, list[str]]) -> 
     ]
 
 
-def between_features(choices: list[Choice]) -> list[Table]:
-    """Return ``without`` for the variants that change the settings of two features."""
+def kept_apart(choices: list[Choice]) -> list[Table]:
+    """Return ``without`` for changes to two features, or to cleaning and other preprocessing."""
     pairs = itertools.combinations([choice for choice in choices if choice.feature], 2)
     apart = [(one.name, other.name) for one, other in pairs if one.feature != other.feature]
+    pairs = itertools.combinations([choice for choice in choices if choice.preprocesses], 2)
+    apart += [
+        (one.name, other.name) for one, other in pairs if one.is_cleaning or other.is_cleaning
+    ]
     return both_changed(apart, {choice.name: choice.labels for choice in choices})
 
 

@@ -28,6 +28,8 @@ class Recorded:
     eeg: dict[str, str]
     """The name of each EEG channel."""
     good: set[str]
+    eyes: set[str]
+    """The names of the good eye channels."""
     directions: dict[str, np.ndarray]
     """A unit vector from the head's centre to each electrode that has a position."""
 
@@ -101,7 +103,8 @@ class Facts:
 
 def _examine(inst: Any, kind: str, study: erpkit.Study) -> Recorded:
     info = inst.info
-    eeg = [n for n, t in zip(inst.ch_names, inst.get_channel_types(), strict=True) if t == "eeg"]
+    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    eeg = [name for name in types if types[name] == "eeg"]
     if kind == "continuous":
         samples = min(stop - start for start, stop in erpkit.segments(inst))
         epoch = -math.inf, math.inf
@@ -116,6 +119,7 @@ def _examine(inst: Any, kind: str, study: erpkit.Study) -> Recorded:
         epoch=epoch,
         eeg={erpkit.channel_key(name): name for name in eeg},
         good={erpkit.channel_key(n) for n in eeg if n not in info["bads"] and not erpkit.is_eye(n)},
+        eyes={n for n, t in types.items() if t == "eog" and n not in info["bads"]},
         directions=_directions(info, eeg),
     )
 

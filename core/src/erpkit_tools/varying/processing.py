@@ -65,7 +65,7 @@ def _edge(
     facts: Facts, table: Table, name: str, key: str, edges: list[float], reason: str
 ) -> Choice:
     study, name = facts.study, free_name(name, facts.study)
-    _refuse_before_named_components(facts, "reject", "transform")
+    refuse_before_named_components(facts, "reject", "transform")
     everyone = {tuple(_edges(steps, key)) for steps in study.alternatives("preprocess")}
     if "preprocess" in study.compared or len(everyone) > 1:
         raise NotOfferedError("The study compares its preprocessing already.")
@@ -104,7 +104,8 @@ def _refuse_named_components(steps: list[erpkit.Method]) -> None:
         )
 
 
-def _refuse_before_named_components(facts: Facts, *stages: str) -> None:
+def refuse_before_named_components(facts: Facts, *stages: str) -> None:
+    """Refuse a choice that would renumber the components of an ``ica`` in these stages."""
     for subject in facts.subjects:
         for stage in stages:
             for steps in subject.alternatives(stage):
@@ -114,7 +115,7 @@ def _refuse_before_named_components(facts: Facts, *stages: str) -> None:
 def baseline(facts: Facts, table: Table) -> Choice:
     """Offer baselines of other lengths, which end where the study's own does."""
     study, first = facts.study, facts.epoch[0]
-    _refuse_before_named_components(facts, "reject", "transform")
+    refuse_before_named_components(facts, "reject", "transform")
     if len({epochs.baseline for epochs in study.alternatives("epochs")}) > 1:
         raise NotOfferedError("The study compares baselines already.")
     own = study.epochs.baseline
@@ -145,7 +146,7 @@ def baseline(facts: Facts, table: Table) -> Choice:
 def reference(facts: Facts, table: Table) -> Choice:
     """Offer the references that the cap supports, and that leave the measured sites a signal."""
     study, own = facts.study, facts.study.pipeline.reference.name
-    _refuse_before_named_components(facts, "reject", "transform")
+    refuse_before_named_components(facts, "reject", "transform")
     if len(study.alternatives("reference")) > 1 or "reference" in study.compared:
         raise NotOfferedError("The study compares references already.")
     if study.epochs.common_trials:
@@ -195,7 +196,7 @@ def limit(facts: Facts, table: Table) -> Choice:
     study, name = facts.study, free_name("limit", facts.study)
     if "averages" in facts.kinds:
         raise NotOfferedError("Averages have no trials to reject.")
-    _refuse_before_named_components(facts, "reject", "transform")
+    refuse_before_named_components(facts, "reject", "transform")
     if len(study.alternatives("reject")) > 1 or "reject" in study.compared:
         raise NotOfferedError("The study compares rejection already.")
     reason = "A strict rejection limit keeps cleaner trials, and a lenient one keeps more."

@@ -14,8 +14,8 @@ from pathlib import Path
 import tomli_w
 
 import erpkit
-from erpkit_tools.varying import processing, scoring
-from erpkit_tools.varying.choice import Choice, NotOfferedError, between_features, choice_edits
+from erpkit_tools.varying import cleaning, processing, scoring
+from erpkit_tools.varying.choice import Choice, NotOfferedError, choice_edits, kept_apart
 from erpkit_tools.varying.facts import Facts
 from erpkit_tools.varying.paths import path_edits
 from erpkit_tools.varying.rewriting import as_comment, rewritten
@@ -56,7 +56,7 @@ def propose(study: erpkit.Study, file: Path) -> Proposal:
         raise erpkit.StudyError(f"Nothing in this study can be varied.{reasons}")
 
     edits = path_edits(table, facts.subjects, file.parent)
-    edits += choice_edits(edited(table, edits), fitted, between_features(fitted))
+    edits += choice_edits(edited(table, edits), fitted, kept_apart(fitted))
     edits += statistic_edits(study, table, fitted)
     origin = (
         f"Written by `erpkit vary` from {study.file.name}. The first alternative of each choice is "
@@ -77,6 +77,9 @@ def _offers(facts: Facts, table: Table) -> dict[str, Callable[[], Choice]]:
     offers: dict[str, Callable[[], Choice]] = {
         "highpass": partial(processing.highpass, facts, table),
         "lowpass": partial(processing.lowpass, facts, table),
+        # These two add steps, so they follow the choices that find a step by its number.
+        "bad_electrodes": partial(cleaning.bad_channels, facts, table),
+        "blinks": partial(cleaning.blinks, facts),
         "baseline": partial(processing.baseline, facts, table),
         "reference": partial(processing.reference, facts, table),
         "limit": partial(processing.limit, facts, table),
@@ -134,20 +137,27 @@ def _fitted(choices: list[Choice], study: erpkit.Study) -> list[Choice]:
         own * _count(choices) > MOST_VARIANTS
         or combinations * math.prod(len(x.labels) for x in choices) > MOST_COMBINATIONS
     ):
-        # Windows and sites cost next to nothing to compute, so they keep one alternative more.
+        # Windows and sites cost next to nothing to compute, and cleaning adds few variants, so
+        # they keep one alternative more.
         spare = [choice for choice in choices if choice.labels[2:]] or choices
-        longest = max(spare, key=lambda x: len(x.labels) - bool(x.feature))
+        longest = max(spare, key=lambda x: len(x.labels) - bool(x.feature or x.is_cleaning))
         choices = [x.keeping(x.labels[:-1]) if x is longest else x for x in choices]
         choices = [choice for choice in choices if choice.labels[1:]]
     return choices
 
 
 def _count(choices: list[Choice]) -> int:
-    """Count the variants, in which at most one feature departs from its own settings."""
+    """Count the variants that ``kept_apart`` leaves."""
     sizes: dict[str, int] = {}
+    filters, cleanings = 1, 0
     for choice in choices:
-        sizes[choice.feature] = sizes.get(choice.feature, 1) * len(choice.labels)
-    return sizes.pop("", 1) * (1 + sum(size - 1 for size in sizes.values()))
+        if choice.is_cleaning:
+            cleanings += len(choice.labels) - 1
+        elif choice.preprocesses:
+            filters *= len(choice.labels)
+        else:
+            sizes[choice.feature] = sizes.get(choice.feature, 1) * len(choice.labels)
+    return (filters + cleanings) * sizes.pop("", 1) * (1 + sum(size - 1 for size in sizes.values()))
 
 
 def _results_folder(study: erpkit.Study, file: Path) -> str:

@@ -94,9 +94,10 @@ def _in_place(text: str, edit: Edit) -> str:
         after = tomlkit.dumps(document)
         return after + "".join(f"{line}\n" for line in _comments(text) if line not in after)
     if isinstance(container, tomlkit.items.AoT):
-        put(container, place[-1], value)
+        put(container, place[-1], value, edit.inserts)
     else:
-        put(container, place[-1], tomlkit.parse(f"x = {_literal(value)}").item("x"))
+        item = tomlkit.parse(f"x = {_literal(value)}").item("x")
+        put(container, place[-1], item, edit.inserts)
     return tomlkit.dumps(document)
 
 

@@ -18,6 +18,8 @@ class Edit:
     place: Place
     value: Any
     comment: str = ""
+    inserts: bool = False
+    """Whether the value goes in front of a list's item, and does not replace it."""
 
 
 def own_key(container: Any, key: str | int) -> Any:
@@ -39,6 +41,11 @@ def value_at(table: Any, *place: str | int) -> Any:
     return table
 
 
+def method_name(step: Any) -> str:
+    """Return the method of a step, which is written as its name or as a table."""
+    return str(step if isinstance(step, str) else value_at(step, "use")).lower()
+
+
 def edited(table: Table, edits: list[Edit]) -> Table:
     """Return a copy with the edits made."""
     table = copy.deepcopy(table)
@@ -47,15 +54,17 @@ def edited(table: Table, edits: list[Edit]) -> Table:
         for name in edit.place[:-1]:
             key = own_key(container, name)
             container = container[key] if isinstance(key, int) else container.setdefault(key, {})
-        put(container, edit.place[-1], copy.deepcopy(edit.value))
+        put(container, edit.place[-1], copy.deepcopy(edit.value), edit.inserts)
     return table
 
 
-def put(container: Any, key: str | int, value: Any) -> None:
+def put(container: Any, key: str | int, value: Any, inserts: bool = False) -> None:
     """Make an edit in its own table or list."""
     if value is None:
         del container[own_key(container, key)]
     elif isinstance(key, int) and key >= len(container):
         container.append(value)
+    elif inserts:
+        container.insert(key, value)
     else:
         container[own_key(container, key)] = value
