@@ -140,7 +140,7 @@ def choose(browser, plot, **choices):
         }}""")
 
 
-def drawn(browser, plot, shape="polyline"):
+def drawn(browser, plot, shape=".chart polyline"):
     """Read the shapes' heights off the plot's own axis."""
     ticks, shapes = browser.run(f"""[
         [...document.querySelectorAll('{plot} text.y')].map(t =>
@@ -166,7 +166,7 @@ def test_the_controls_draw_the_true_waveforms_with_no_error_and_no_request(resul
     np.testing.assert_allclose(drawn(browser, plot), grand[:, 1, pz], atol=0.05)
 
     browser.run("document.querySelector('#subject-1 summary').click()")
-    browser.wait_for("#subject-1 polyline")
+    browser.wait_for("#subject-1 .chart polyline")
     np.testing.assert_allclose(drawn(browser, "#subject-1")[:2], truth[:, 0, 1, cz], atol=0.05)
 
     click_and_read = """{
@@ -189,7 +189,7 @@ def test_names_stay_text_and_a_narrow_page_does_not_scroll_sideways(results, bro
     assert text.startswith("Simulated data.")
     assert all(name in text for name in (CONDITION, FEATURE, SUBJECT, LABELS[0]))
     browser.wait_for(".ranking svg")
-    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 3]
+    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 4]
     assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
     assert browser.run("document.documentElement.scrollWidth") <= 360
     assert browser.errors == []
