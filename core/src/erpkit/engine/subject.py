@@ -126,10 +126,11 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             memo.offer(steps.open_file(origin), loaded, header.notes, header.kept)
             del header, loaded  # The memo decides how long the signals stay in memory.
 
+    spectra = []
     for plan in plans:
         variant, goals = plan.variant, plan.goals
         for spectrum in plan.spectra:
-            recorder.add_kept(variant, memo.get(spectrum, variant).trail)
+            spectra.append((variant, memo.get(spectrum, variant).trail))
             memo.release(spectrum)
         summary = memo.get(goals.summary, variant)
         recorder.add_kept(variant, summary.trail)
@@ -141,6 +142,9 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             recorder.add_kept(variant, measures.trail)
             memo.release(work)
         memo.release(goals.summary)
+    # Saved files are numbered in order, and these must not move the numbers of methods' own.
+    for variant, trail in spectra:
+        recorder.add_kept(variant, trail)
 
 
 class _Recorder:
