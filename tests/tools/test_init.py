@@ -25,8 +25,9 @@ def init(*arguments):
     return CliRunner().invoke(build_app(), ["init", *map(str, arguments)])
 
 
-def save(path, names=("Fz", "Cz", "Pz"), sfreq=100, labels=ODDBALL, size=5e-6):
+def save(path, names=("Fz", "Cz", "Pz"), sfreq=100, labels=ODDBALL, size=5e-6, shared=0):
     signals = np.random.default_rng(0).normal(0, size, (len(names), (len(labels) + 2) * sfreq))
+    signals += shared * np.random.default_rng(1).normal(0, size, signals.shape[1])
     raw = mne.io.RawArray(signals, mne.create_info(list(names), sfreq, "eeg"), verbose="error")
     raw.set_annotations(mne.Annotations(np.arange(len(labels)) + 1, 0, list(labels)))
     Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -102,7 +103,8 @@ def test_the_pattern_pools_only_runs(names, pattern):
 
 def test_a_biosemi_oddball_gets_its_montage_eyes_and_contrast():
     names = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)]
-    save("raw/a.fif", [*names, "IO1", "M1", "M2"], labels=[*ODDBALL, *["R  1"] * 30, "255"])
+    labels = [*ODDBALL, *["R  1"] * 30, "255"]
+    save("raw/a.fif", [*names, "IO1", "M1", "M2"], labels=labels, shared=2)
     study = init_and_run(Path("raw").absolute()).study
     assert study.data.path == "raw/a.fif"
     assert (study.channels.montage, study.channels.eog) == ("biosemi64", ["IO1"])

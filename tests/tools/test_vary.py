@@ -93,15 +93,16 @@ where.waveform = ["b", "a"]
 
 
 def test_the_users_study_is_the_primary_variant_also_from_another_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(proposal, "MOST_VARIANTS", 160)
+    monkeypatch.setattr(proposal, "MOST_VARIANTS", 128)
     file = write(tmp_path, *(recording(CAP[:18] + CAP[-4:], seed=n) for n in range(2)))
     file.write_text(STUDY, "utf-8")
     (tmp_path / "people.tsv").write_text("subject\tage\n01\t20\n02\t30\n", "utf-8")
     study = vary(file, tmp_path / "other" / "deep" / "wide.toml")
     assert set(study.compared) == {
-        *("highpass", "lowpass", "baseline", "reference", "limit", "window", "site"),
-        "bad_electrodes",
+        *("highpass", "lowpass", "baseline", "reference", "limit", "window", "site")
     }
+    # Independent noise makes every channel look faulty.
+    assert "Not offered for bad_electrodes: It failed in a trial run" in study.text
     assert study.out == tmp_path / "other/deep/results-wide"
     assert study.text.startswith("#:schema")
     for line in STUDY.splitlines():
@@ -114,7 +115,7 @@ def test_the_users_study_is_the_primary_variant_also_from_another_folder(tmp_pat
     before, after = (erpkit.run(own, report=False, cache=False) for own in (file, study.file))
     assert_primary_is_unchanged(before, after)
     joint = after.statistics["effect_multiverse-joint"]
-    assert joint.n_variants.tolist() == [160]
+    assert joint.n_variants.tolist() == [128]
     assert after.statistics["effect_multiverse"].t[0] == pytest.approx(
         before.statistics["effect"].t.item()
     )

@@ -23,6 +23,8 @@ from erpkit_tools.survey.outline import outline_of, shared_span
 from erpkit_tools.survey.summary import oddities, summarize
 
 _LIMITS = 100, 150, 200, 300
+_FEWEST_SECONDS = 20
+"""Twice what the search for bad channels needs, since it leaves out bad stretches."""
 _FEWEST_ELECTRODES = 16
 """For telling a bad channel from the rest, and for the average reference."""
 
@@ -227,13 +229,22 @@ def _has_cap(findings: list[Finding]) -> bool:
     return len(good_everywhere(findings, "eeg")) >= _FEWEST_ELECTRODES
 
 
+def _can_be_searched(findings: list[Finding]) -> bool:
+    """Tell whether every recording has the electrodes and the length to find bad channels in."""
+    seconds = min(
+        f.n_samples / f.sfreq * (1 if f.kind == "continuous" else f.events.total())
+        for f in findings
+    )
+    return seconds >= _FEWEST_SECONDS and fewest_placed(findings) >= _FEWEST_ELECTRODES
+
+
 def _preprocess(findings: list[Finding]) -> Iterator[str]:
     """Yield the lines of ``preprocess``, with one step on each."""
     kinds, rates = {f.kind for f in findings}, sorted({f.sfreq for f in findings})
     has_trials = "averages" not in kinds
     steps = []
     search, rebuild = _method("find-bad"), _method("rebuild")
-    repairs = search and rebuild and has_trials and fewest_placed(findings) >= _FEWEST_ELECTRODES
+    repairs = search and rebuild and has_trials and _can_be_searched(findings)
     if repairs:
         steps.append(f"{search},  # Marks faulty electrodes. Keep it before any filter.")
     if kinds == {"continuous"}:
