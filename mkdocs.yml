@@ -45,6 +45,7 @@ nav:
       - False alarms: false-alarms.md
       - The benchmark: benchmark.md
       - Benchmarks on trials: benchmark-trials.md
+      - The benchmark of cleaning: benchmark-cleaning.md
       - Speed: speed.md
       - Limits: limits.md
   - Development:
