@@ -4,6 +4,7 @@
 |---|---|
 | ``sh`` | runs each line |
 | ``toml`` or ``python`` that starts ``# NAME`` or ``# add to NAME`` | writes that file |
+| ``toml`` that starts ``# change in NAME`` | replaces the line that has the same key |
 | other ``python`` | runs it |
 | ``text`` | finds its lines in the last command's output |
 | a table under ``<!-- rows of FILE -->`` | finds its rows in that file |
@@ -36,6 +37,7 @@ BLOCK = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 SAVED = re.compile(r"# (add to )?(\w+\.(?:py|toml))\n")
+CHANGED = re.compile(r"# change in (\w+\.toml)\n((\w+) = .*)\n$")
 SMALL_DEMO = "--set", "subjects=1", "--set", "deviants=5", "--set", "rate=100"
 
 
@@ -102,6 +104,12 @@ def follow(text):
         language, code = block["language"], block["code"]
         if block["file"]:
             find_rows(block["table"], block["file"])
+        elif changed := CHANGED.match(code):
+            study = Path(changed[1])
+            new, count = re.subn(rf"(?m)^{changed[3]} = .*", changed[2], study.read_text("utf-8"))
+            assert count == 1, f"{study} has {count} lines that set {changed[3]}"
+            study.write_text(new, "utf-8")
+            unused.add(changed[1])
         elif saved := SAVED.match(code):
             assert saved[1] or saved[2] not in unused, f"{saved[2]} is replaced before it has run"
             unused.add(saved[2])
@@ -138,6 +146,17 @@ def test_the_tutorial_ends_with_a_report_and_the_planted_mmn(tutorial):
     # The script's mean size, its pattern at Fz less that at the mastoids, and its wave's mean.
     planted = -3 * (0.99 + 0.5) * np.exp(-((np.arange(-3, 4) / 4) ** 2)).mean()
     assert tests.ci_low["linked-mastoids"] < planted < tests.ci_high["linked-mastoids"] < 0
+
+
+def test_the_tutorials_loose_electrode_is_found_and_rebuilt_unaided(tutorial):
+    assert "subjects" not in (tutorial / "study.toml").read_text("utf-8")
+    results = erpkit.load_results(tutorial / "results")
+    rebuilt = {
+        note.subject: note.text.rpartition("channels: ")[2].partition(".")[0]
+        for note in results.notes
+        if "Interpolated" in note.text
+    }
+    assert rebuilt == {"02": "F3", "03": "T7, M1"}
 
 
 @pytest.mark.filterwarnings("ignore:.*standard_1005")
