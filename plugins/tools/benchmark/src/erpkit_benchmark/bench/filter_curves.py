@@ -73,10 +73,12 @@ def curve_figures(rows: list[Row]) -> Iterator[erpkit.Figure]:
             axes.plot(own["distortion"], own["noise"], "o-", ms=4, label=design)
             for cutoff, *point in own[["cutoff", "distortion", "noise"]].to_numpy():
                 where = point[0], point[1]
-                axes.annotate(f"{cutoff:g} Hz", where, xytext=(5, 3), textcoords="offset points")
+                axes.annotate(
+                    f"{cutoff:g} Hz", where, xytext=(-3, 6), textcoords="offset points", rotation=90
+                )
         axes.set_xscale("symlog", linthresh=0.1)
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.margins(x=0.12, y=0.1)
+        axes.margins(x=0.12, y=0.25)
         axes.set(xlabel="Distortion of the response (%)", ylabel="Noise in the average (µV)")
         axes.legend(frameon=False)
         title = f"Noise against distortion by {curve.partition('/')[2]} cut-off"
