@@ -265,7 +265,7 @@ def p_of(*values: np.ndarray) -> float:
     """Return ``t-test``'s p for one sample or for two, which is NaN if they have no scores."""
     if np.isnan(np.concatenate(values)).any():
         return np.nan
-    test = samples.one_sample if len(values) == 1 else samples.welch
+    test: Any = samples.one_sample if len(values) == 1 else samples.welch
     return test(*values).get("p", np.nan)
 
 

@@ -117,7 +117,9 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
     plans = plan_variants(start)
     for plan in plans:
         memo.expect(plan.goals.summary)
-        for work in [*plan.spectra, *plan.features.values()]:
+        for spectrum in plan.spectra:
+            memo.expect(spectrum)
+        for work in plan.features.values():
             memo.expect(work)
     for number, origin in enumerate(start.origins):
         if number in opened:
