@@ -109,7 +109,7 @@ def altered(raw: mne.io.BaseRaw, bad: list[str], change: Change) -> mne.io.BaseR
     raw.info["bads"] = list(dict.fromkeys(raw.info["bads"] + bad))
     if change == "reordered":
         raw.reorder_channels(rng.permutation(raw.ch_names).tolist())
-    if change == "spoiled":
+    if change == "spoiled" and raw.info["bads"]:
         # In bursts, so that some trials stand out from the others.
         junk = rng.normal(size=raw.n_times) * (np.sin(raw.times) > 0.5)
         raw.apply_function(lambda signal: 300 * signal.std() * junk, raw.info["bads"])
@@ -119,7 +119,9 @@ def altered(raw: mne.io.BaseRaw, bad: list[str], change: Change) -> mne.io.BaseR
 def spare_channel(method: erpkit.Method, info: mne.Info) -> list[str]:
     """Choose a channel to mark bad, among those that the parameters do not mention."""
     named = named_channels(method, info)
-    return [name for name in erpkit.good_channels(info) if name not in named][6:7]
+    spare = [name for name in erpkit.good_channels(info) if name not in named]
+    # The seventh, or the last of fewer. An only channel stays good, to leave something to check.
+    return spare[:7][-1:] if len(erpkit.good_channels(info)) > 1 else []
 
 
 class _Amplitude(erpkit.Feature):

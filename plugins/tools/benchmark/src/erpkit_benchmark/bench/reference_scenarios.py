@@ -120,6 +120,11 @@ class _Referenced(Scenario):
         result = method.apply(data, list(sites))
         if lost := [name for name in sites if name not in result.ch_names]:
             raise erpkit.DataError(f"Its result lacks {', '.join(lost)}. Return every electrode.")
+        if other := set(result.get_channel_types(sites)) - {"eeg"}:
+            raise erpkit.DataError(
+                f"Its result is of type {min(other)}, not a potential, so this suite cannot score "
+                "it. Compare it in a study, under [compare]."
+            )
         volts = result.get_data()[[result.ch_names.index(name) for name in sites]]
         if volts.shape != (len(sites), n_samples) or not np.isfinite(volts).all():
             raise erpkit.DataError("Its result must be finite, with the samples that it was given.")

@@ -28,6 +28,10 @@ class References(Suite):
         for sources, size, condition in product((Dipoles, Mismatch), CAPS, CONDITIONS):
             yield sources(size, condition, center)
 
+    def admits(self, method: type[erpkit.Method]) -> bool:
+        """Leave out a reference that declares another unit, which no potential can score."""
+        return getattr(method, "output_type", "eeg") != "csd"
+
     def figures(self, contest: Contest) -> Iterator[erpkit.Figure]:
         """Draw where in the head each reference misplaces the center of mass."""
         return reference_maps.slice_figures(contest)
