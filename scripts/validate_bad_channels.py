@@ -65,7 +65,7 @@ def plant(raw: mne.io.BaseRaw, channel: str, fault: str, rng: np.random.Generato
 def score(title: str, recordings: list[mne.io.BaseRaw]) -> None:
     """Print the hits and false alarms, with all six faults in each recording."""
     hits: Counter[str] = Counter()
-    untouched: list[str] = []
+    untouched: list[object] = []
     false, good = [], 0
     for seed, clean in zip(SEEDS, recordings, strict=True):
         rng, raw = np.random.default_rng([seed, 1]), clean.copy()

@@ -169,7 +169,13 @@ def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
         # A row with no value takes its unit from the rows that have one.
         units = table["unit"].mask(table["unit"] == "")
         by = [table[column] for column in ("feature", "measure", "channel")]
-        table["unit"] = units.fillna(units.groupby(by).transform("first")).fillna("")
+        # Where variants differ in it, only those of its own variant count.
+        kinds = units.groupby([table["feature"], table["measure"]]).transform("nunique")
+        shared = units.groupby(by).transform("first").where(kinds == 1)
+        if units.isna().any() and shared.isna().any():
+            own = [*by, *(table[key] for key in keys if key not in ("subject", "session"))]
+            shared = shared.fillna(units.groupby(own).transform("first"))
+        table["unit"] = units.fillna(shared).fillna("")
         table["value"] = table["value"].astype(float)
     return table
 
