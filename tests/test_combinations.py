@@ -27,6 +27,7 @@ def test_any_selector_combines_with_any_estimator_and_reference(tmp_path):
     selectors, estimators = examples("selector"), examples("estimator")
     assert {"gabriel-hubs", "random"} <= set(selectors)
     assert {"pca", "svd", "mlr", "mlrd", "robust", "woody"} <= set(estimators)
+    del estimators["regression"]  # It fits the continuous signal, and takes no selection.
     references = ["average", "linked-mastoids"]
     compare = {"reference": references, "select": selectors, "estimator": estimators}
     results = synthetic.run(

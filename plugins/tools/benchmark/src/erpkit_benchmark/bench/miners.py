@@ -29,6 +29,8 @@ class Miners(TrialSuite):
 
     def admits(self, method: type[erpkit.Method]) -> bool:
         """Admit every selector and estimator, and the features that measure single trials."""
+        if getattr(method, "needs_continuous", False) is True:
+            return False  # The scenarios hold only trials.
         if method.kind != "feature" or method.name == "single-trial":
             return True
         if self.options.methods:
