@@ -163,3 +163,19 @@ def test_a_study_saves_tests_and_draws_the_maps(tmp_path):
     path.write_text(STUDY + "[epochs]\nwindow = [-0.7, 1.5]\n", "utf-8")
     with pytest.raises(erpkit.StudyError, match=r"must run from -0\.92 to 1\.5 s"):
         erpkit.load_study(path)
+
+
+def test_a_paired_contrast_weighs_its_sides_unless_it_averages_trials(tmp_path):
+    data = np.stack([simulated((gain, 1)).get_data() for gain in (2, 6)], axis=1)
+    epochs = as_epochs(data.reshape(24, 2, -1) * 1e6)
+    epochs.events[::2, 2], epochs.event_id = 2, {"a": 1, "b": 2}
+    epochs.save(tmp_path / "sub-1-epo.fif", verbose="error")
+    text = STUDY.split("[statistics")[0].replace(', "average"', "")
+    text = text.replace('"a - b"', '{ of = "a", minus = "b", paired = 1 }')
+    (path := tmp_path / "study.toml").write_text(text, "utf-8")
+    table = erpkit.run(erpkit.load_study(path)).features
+    found = table.query("channel == 'C3' and measure == 'alpha_power'")["value"].item()
+    assert found == pytest.approx(db(3), abs=1e-3)
+    path.write_text(text.replace("paired = 1", "paired = 2"), "utf-8")
+    with pytest.raises(erpkit.StudyError, match="averages trials"):
+        erpkit.load_study(path)

@@ -9,6 +9,25 @@ import erpkit
 Terms = list[tuple[float, erpkit.Waveform]]
 
 
+def check_single_trials(study: erpkit.Study, name: str) -> None:
+    """Refuse a waveform in which a trial is the mean of several, and so has a higher ITC."""
+    if name in study.conditions:
+        key, count = "mean_of", study.conditions[name].mean_of
+    else:
+        contrast = study.contrasts.get(name) or study.contrasts.get(name.rpartition("/")[0])
+        if contrast is None:
+            return
+        sides = contrast.of, contrast.minus, contrast.left, contrast.right
+        for part in filter(None, [*(contrast.weights or {}), *sides]):
+            check_single_trials(study, part)
+        key, count = "paired", contrast.paired or 1
+    if count > 1:
+        raise erpkit.StudyError(
+            f"{name} has {key} = {count}, which averages trials and so changes their power and "
+            f"ITC. Set {key} = 1, or give time-frequency other waveforms."
+        )
+
+
 def conditions_of(waveform: erpkit.Waveform) -> Terms:
     """Return the weighted conditions, each with signals as they were recorded at one channel."""
     terms = _lateral_terms(waveform) if waveform.pairs else waveform.terms

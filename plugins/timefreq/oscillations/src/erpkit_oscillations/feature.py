@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import erpkit
-from erpkit_oscillations.conditions import conditions_of
+from erpkit_oscillations.conditions import check_single_trials, conditions_of
 from erpkit_oscillations.group_maps import group_figures
 from erpkit_oscillations.wavelets import HALF_LENGTH, REACH, Wavelets, decibels
 
@@ -82,10 +82,12 @@ class TimeFrequency(erpkit.Feature):
         return erpkit.UnderNoise(biased=True)
 
     def check(self, study: erpkit.Study) -> None:
-        """Also check that the wavelets reach the window and the baseline."""
+        """Also check that the wavelets reach the window and the baseline, in single trials."""
         if study.epochs.window:
             self._check_reach(*study.epochs.window)
         super().check(study)
+        for name in study.waveforms_of(self):
+            check_single_trials(study, name)
 
     def measure(self, waveform: erpkit.Waveform) -> erpkit.Measured:
         """Give each band's means, and the maps of each channel or pool."""
