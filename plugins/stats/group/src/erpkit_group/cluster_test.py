@@ -515,7 +515,8 @@ def _rows(
         row, time = np.nonzero(found.labels == number)
         channel, step = np.divmod(row, max(len(frequencies), 1))
         peak = np.argmax(abs(found.t[row, time]))
-        band = frequencies[[step.min(), step.max(), step[peak]]] if len(frequencies) else []
+        steps = [step.min(), step.max(), step[peak]]
+        band = [frequencies[at] for at in steps if len(frequencies)]
         yield shared | {
             **dict(zip(FREQUENCY_COLUMNS, band, strict=False)),
             "cluster": number,
