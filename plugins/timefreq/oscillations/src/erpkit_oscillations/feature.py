@@ -78,8 +78,8 @@ class TimeFrequency(erpkit.Feature):
         return [f"{band}_{kind}" for band in self.bands for kind in UNITS]
 
     def under_noise(self, measure: str) -> erpkit.UnderNoise:
-        """Declare a bias: in noise ITC is above 0, and the logarithm puts power a little below."""
-        return erpkit.UnderNoise(biased=True)
+        """Declare ITC biased. Power is relative to a baseline that has the same noise."""
+        return erpkit.UnderNoise(biased=measure == "itc" or measure.endswith("_itc"))
 
     def check(self, study: erpkit.Study) -> None:
         """Also check that the wavelets reach the window and the baseline, in single trials."""
