@@ -19,38 +19,38 @@ hooks: [scripts/manual_nav.py]
 nav:
   - Home: index.md
   - Start:
-      - Tutorial: tutorial.md
-      - Does my result survive?: multiverse.md
-      - Coming from ERPLAB or MNE: migrating.md
-      - Getting data in: data.md
-      - Logs of stimulus programs: logs.md
+      - Tutorial: start/tutorial.md
+      - Does my result survive?: start/multiverse.md
+      - Coming from ERPLAB or MNE: start/migrating.md
+      - Getting data in: start/data.md
+      - Logs of stimulus programs: how-to/logs.md
   - How to:
       - Lock to the response: how-to/response-locked.md
       - Measure a lateralized component: how-to/lateralized.md
       - Use items from a log: how-to/items-with-a-log.md
       - Compare two groups: how-to/two-groups.md
   - Reference:
-      - The study file: study-file.md
-      - Commands: commands.md
-      - From Python: python.md
-      - The report: report.md
-      - Results: results.md
-      - The cache and jobs: cache.md
-      - Clusters: clusters.md
+      - The study file: reference/study-file.md
+      - Commands: reference/commands.md
+      - From Python: reference/python.md
+      - The report: reference/report.md
+      - Results: reference/results.md
+      - The cache and jobs: reference/cache.md
+      - Clusters: how-to/clusters.md
   - Recipes: []
   - Methods:
       - All methods: methods/index.md
   - Evidence:
-      - Validation: validation.md
-      - False alarms: false-alarms.md
-      - The benchmark: benchmark.md
-      - Benchmarks on trials: benchmark-trials.md
-      - The benchmark of cleaning: benchmark-cleaning.md
-      - Speed: speed.md
-      - Limits: limits.md
+      - Validation: evidence/validation.md
+      - False alarms: evidence/false-alarms.md
+      - The benchmark: evidence/benchmark.md
+      - Benchmarks on trials: evidence/benchmark-trials.md
+      - The benchmark of cleaning: evidence/benchmark-cleaning.md
+      - Speed: evidence/speed.md
+      - Limits: reference/limits.md
   - Development:
-      - Writing a plugin: plugins.md
-      - Checking a plugin: plugin-checks.md
-      - Hooks and base classes: hooks.md
-      - Architecture: architecture.md
-      - Testing: testing.md
+      - Writing a plugin: how-to/plugins.md
+      - Checking a plugin: how-to/plugin-checks.md
+      - Hooks and base classes: reference/hooks.md
+      - Architecture: reference/architecture.md
+      - Testing: reference/testing.md

@@ -64,7 +64,7 @@ def with_oracles(validation: str) -> str:
         if kind not in HEADINGS:
             continue
         page = PAGES / f"{name}.md"
-        link = f"[`{name}`](methods/{name}.md#validation)"
+        link = f"[`{name}`](../methods/{name}.md#validation)"
         stated = ORACLE.search(page.read_text("utf-8")) if page.exists() else None
         if stated:
             validation = _with_row(validation, HEADINGS[kind], link, stated[1], stated[2])

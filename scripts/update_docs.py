@@ -72,7 +72,7 @@ def updated(file: Path, text: str) -> str:
         return plugin_lists.bundled_toml()
     if file == PYPROJECT:
         return plugin_lists.with_uv_sources(text)
-    if file == DOCS / "validation.md":
+    if file == DOCS / "evidence" / "validation.md":
         return plugin_lists.with_oracles(text)
     return HOOKS.sub(hooks, INDEX.sub(index, BLOCK.sub(table, text)))
 

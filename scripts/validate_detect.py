@@ -1,6 +1,7 @@
 """Validate detect: python scripts/validate_detect.py [simulated] [precise] [hubs] [hard] [real].
 
-By default it runs all five. `real` needs the test data (docs/testing.md). Set OMP_NUM_THREADS=1.
+By default it runs all five. `real` needs the test data (docs/reference/testing.md).
+Set OMP_NUM_THREADS=1.
 The exit status is 1 if false alarms pass 7% outside `hard`, or the real P300 is missed.
 """
 

@@ -2,8 +2,9 @@
 
 python scripts/validate_false_alarms.py [NAME ...] [--studies 1000]
 
-It prints the rows of the table in docs/false-alarms.md. It needs the recordings ``novelty-adults``
-(see docs/testing.md). Each name and design has its own seed, so a row is the same when run alone.
+It prints the rows of the table in docs/evidence/false-alarms.md. It needs the recordings
+``novelty-adults`` (see docs/reference/testing.md).
+Each name and design has its own seed, so a row is the same when run alone.
 """
 
 from __future__ import annotations
@@ -113,7 +114,7 @@ def real() -> Real:
         pair = mne.read_evokeds(path, ["novel", "standard"], baseline=(-0.2, 0))
         subjects.append([evoked.get_data(CHANNELS) for evoked in pair])
     if not subjects:
-        sys.exit(f"There is no novelty-adults in {DATA}. See docs/testing.md.")
+        sys.exit(f"There is no novelty-adults in {DATA}. See docs/reference/testing.md.")
     data, times = np.array(subjects), pair[0].times
     difference, midline = data[:, 0] - data[:, 1], slice(1, None, 3)
 

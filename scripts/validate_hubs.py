@@ -1,6 +1,6 @@
 """Score hub selection: python scripts/validate_hubs.py [truth] [bootstrap] [real].
 
-By default it runs them all. `real` needs the test data (docs/testing.md).
+By default it runs them all. `real` needs the test data (docs/reference/testing.md).
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Validate mmr-tf: python scripts/validate_mmr_tf.py [noise] [hard] [bursts] [real].
 
 By default it runs `noise` and `bursts`, on simulated trials with 15% deviants. `real` needs the
-test data (docs/testing.md). Set OMP_NUM_THREADS=1. The exit status is 1 if a target is missed.
+test data (docs/reference/testing.md). Set OMP_NUM_THREADS=1.
+The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations

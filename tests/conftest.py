@@ -17,7 +17,7 @@ DATA = Path(os.environ.get("ERPKIT_TEST_DATA") or Path(__file__).parents[2] / "s
 
 def _folder(path):
     if not path.is_dir():
-        reason = f"There is no test data at {path}. See docs/testing.md."
+        reason = f"There is no test data at {path}. See docs/reference/testing.md."
         (pytest.fail if os.environ.get("ERPKIT_REQUIRE_DATA") else pytest.skip)(reason)
     return path
 

@@ -136,7 +136,7 @@ def tutorial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tutorial")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        follow(page("docs/tutorial.md"))
+        follow(page("docs/start/tutorial.md"))
     return folder
 
 
@@ -162,7 +162,7 @@ def test_the_tutorials_loose_electrode_is_found_and_rebuilt_unaided(tutorial):
 @pytest.mark.filterwarnings("ignore:.*standard_1005")
 def test_the_python_page_repeats_the_study_with_methods_alone(tutorial, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(tutorial, tmp_path / "copy"))
-    found = follow(page("docs/python.md"))
+    found = follow(page("docs/reference/python.md"))
     rest = found["amplitudes"]["rest"]
     assert found["measured"].value.item() == pytest.approx(rest["01"], abs=1e-6)
     at_fz = found["grand_average"].copy().crop(0.17, 0.23).get_data("Fz", units="uV")
@@ -218,7 +218,7 @@ def test_a_block_that_is_wrong_or_unknown_fails(block, tmp_path, monkeypatch):
 
 
 def test_the_validation_page_links_every_method():
-    linked = set(re.findall(r"\(methods/([\w-]+)\.md", page("docs/validation.md")))
+    linked = set(re.findall(r"/methods/([\w-]+)\.md", page("docs/evidence/validation.md")))
     assert linked >= {path.stem for path in ROOT.glob("docs/methods/*.md")} - {"index"}
 
 

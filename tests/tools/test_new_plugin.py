@@ -21,7 +21,7 @@ from erpkit.methods.discovery import discover
 from erpkit_tools.checks.contract import verdicts
 from erpkit_tools.commands.new_plugin import LONGEST_NAME, new_plugin, render
 
-GUIDE = Path(__file__).parents[2] / "docs" / "plugins.md"
+GUIDE = Path(__file__).parents[2] / "docs/how-to/plugins.md"
 # Each name is awkward for Python in its own way.
 NAMES = {
     "reader": "3d-cap",

@@ -204,7 +204,7 @@ def test_the_interval_of_a_difference_in_rates_covers_the_truth():
 
 
 def test_the_guides_scenario_runs_through_the_hook(monkeypatch):
-    page = (Path(__file__).parents[3] / "docs" / "benchmark.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/evidence/benchmark.md").read_text("utf-8")
     module = ModuleType("loose")
     exec(page.split("```python")[1].split("```")[0], vars(module))
     manager = pluggy.PluginManager("erpkit")

@@ -8,7 +8,7 @@ import numpy as np
 
 from erpkit.errors import listing
 
-# In metres on the template's head. docs/data.md gives what real caps reach.
+# In metres on the template's head. docs/start/data.md gives what real caps reach.
 _FARTHEST_CAP = 0.04
 _FARTHEST_ELECTRODE = 0.055
 _FEWEST = 3
