@@ -68,7 +68,7 @@ CORRECTIONS = [
         added='  "Description": "Derived data in erpkit.s own layout. '
         'Only this file follows BIDS.",',
     ),
-    Correction("file", r".*_spectrum(Recorded|Clean)\.npz", "The report shows these spectra."),
+    Correction("file", r".*_(spectrum(Recorded|Clean)|trialsImage)\.npz", "The report shows them."),
     Correction("file", ".*/features-wide-columns.tsv", "It leads from a column back to its names."),
     Correction(
         "text",

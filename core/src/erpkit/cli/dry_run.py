@@ -6,6 +6,8 @@ import typer
 
 from erpkit.context import Note, library_warnings, scope
 from erpkit.engine.plan import Plan, cached
+from erpkit.engine.rehearsal import rehearse
+from erpkit.errors import DataError
 from erpkit.study.file import load_study
 
 MOST_VARIANTS = 50
@@ -18,6 +20,9 @@ def show_plan(file: Path, out: Path | None, cache: bool) -> None:
     with scope(seed=study.seed, notes=notes), library_warnings():
         plan = Plan.of(study, out)
         plan.check_data(store := plan.store(cache, read_only=True))
+        faults = [rehearse(subject) for subject in plan.subjects]
+    if all(faults):
+        raise DataError(f"No subject could run. Subject {plan.subjects[0].name}: {faults[0]}")
     for note in notes:
         typer.echo(f"{'Warning' if note.warning else 'Note'}: {note}", err=True)
     variants = study.variants()
@@ -31,7 +36,7 @@ def show_plan(file: Path, out: Path | None, cache: bool) -> None:
     if len(variants) > MOST_VARIANTS:
         typer.echo(f"  and {len(variants) - MOST_VARIANTS:,} more")
     typer.echo(f"Subjects: {len({subject.name for subject in plan.subjects})}")
-    for subject in plan.subjects:
+    for subject, fault in zip(plan.subjects, faults, strict=True):
         held = cached(subject, store)
         state = "cached" if held.measures == len(variants) else "nothing cached"
         if held.measures < len(variants) and (held.trials or held.averages):
@@ -41,5 +46,8 @@ def show_plan(file: Path, out: Path | None, cache: bool) -> None:
             )
         name = subject.name + (f", session {subject.session}" if subject.session else "")
         files = ", ".join(source.recording.path.name for source in subject.sources)
-        typer.echo(f"  {name} ({files}): {held.problem or state}")
+        state = f"would fail: {fault}" if fault else held.problem or state
+        typer.echo(f"  {name} ({files}): {state}")
     typer.echo(f"Results would go to {plan.folder.path}")
+    if any(faults):
+        raise typer.Exit(1)

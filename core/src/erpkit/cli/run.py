@@ -1,16 +1,19 @@
 """``erpkit run``."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from erpkit.context import Note
 from erpkit.errors import StudyError, listing
 from erpkit.methods.discovery import discover
 
 if TYPE_CHECKING:
     from erpkit.results.results import Results
 
+MOST_WARNINGS = 10
 MOST_VERDICTS, LONGEST_VERDICT = 4, 400
 
 
@@ -72,19 +75,21 @@ def run(
             progress=show,
             debug=debug,
         )
-    warned: dict[str, dict[str, None]] = {}
-    for note in results.notes:
-        if note.warning and note.text not in discover().problems:
-            warned.setdefault(note.text, {})[note.subject] = None
-    for text, subjects in list(warned.items())[:10]:
-        who = f"subject {listing(subjects, 6)}: " if any(subjects) else ""
-        typer.echo(f"Warning: {who}{text}", err=True)
-    if len(warned) > 10:
-        typer.echo(f"There are {len(warned) - 10} more warnings in erpkit.log.", err=True)
+    warned = _once_each(
+        [note for note in results.notes if note.warning and note.text not in discover().problems]
+    )
+    if not results.trials["kept"].any():
+        warned = [line for line in warned if "no trial is left" not in line]
+    for line in warned[:MOST_WARNINGS]:
+        typer.echo(f"Warning: {line}", err=True)
+    if len(warned) > MOST_WARNINGS:
+        typer.echo(
+            f"There are {len(warned) - MOST_WARNINGS} more warnings in erpkit.log.", err=True
+        )
     if advice := bids.advice(results.folder, results.study.file):
         typer.echo(f"Note: {advice}", err=True)
-    for failure in results.failures:
-        typer.echo(f"Failed: {failure}", err=True)
+    for line in _once_each(results.failures):
+        typer.echo(f"Failed: {line}", err=True)
     count, variants = results.waveforms["subject"].nunique(), len(results.variants)
     kind = "simulated subject" if results.study.simulated else "subject"
     typer.echo(
@@ -100,6 +105,24 @@ def run(
         typer.echo(f"The tables in {results.folder / 'statistics'} have {more:,} more.")
     if results.failures:
         raise typer.Exit(1)
+
+
+def _once_each(notes: list[Note]) -> list[str]:
+    """Write one line for all the subjects' notes that differ only in a file's name or in numbers."""
+    alike: dict[str, list[Note]] = {}
+    for note in notes:
+        shape = re.sub(r"^[^:]*\.\w{2,5}: |(?<![\w.])\d[\d.,e+-]*", "", note.text)
+        alike.setdefault(shape if note.subject else note.text, []).append(note)
+    lines = []
+    for own in alike.values():
+        subjects = list(dict.fromkeys(note.subject for note in own))
+        if len(subjects) == 1:
+            lines += dict.fromkeys(map(str, own))
+        elif len({note.text for note in own}) == 1:
+            lines.append(f"subject {listing(subjects, 6)}: {own[0].text}")
+        else:
+            lines.append(f"{own[0]} The like holds for subject {listing(subjects[1:], 6)}.")
+    return lines
 
 
 def _verdicts(results: "Results") -> list[str]:

@@ -18,8 +18,8 @@ class Planned:
     variant: Variant
     goals: steps.Goals
     features: dict[str, Work[Measures]]
-    spectra: list[Work[None]]
-    """For the primary variant: those of each recording, and then of the clean trials."""
+    pictures: list[Work[None]]
+    """For the primary variant: what the report shows of the signals beside their averages."""
 
 
 def plan_variants(start: Start) -> list[Planned]:
@@ -31,15 +31,17 @@ def plan_variants(start: Start) -> list[Planned]:
         if labels not in by_labels:
             by_labels[labels] = steps.plan(start, variant, shortcuts.quicker)
         goals = by_labels[labels]
-        spectra = _spectra(start, variant, goals) if variant.number == 0 else []
-        planned.append(Planned(variant, goals, steps.plan_features(goals, variant), spectra))
+        pictures = _pictures(start, variant, goals) if variant.number == 0 else []
+        planned.append(Planned(variant, goals, steps.plan_features(goals, variant), pictures))
     return planned
 
 
-def _spectra(start: Start, variant: Variant, goals: steps.Goals) -> list[Work[None]]:
+def _pictures(start: Start, variant: Variant, goals: steps.Goals) -> list[Work[None]]:
     channels = variant.study.channels
     recorded = [
         steps.recorded_power(steps.open_file(origin), channels, start.names_under(channels))
         for origin in start.origins
     ]
-    return [*recorded, steps.clean_power(goals.clean)]
+    first = next((x for x in variant.study.features.values() if x.channels), None)
+    place = (first.channels or [])[: None if first.pool else 1] if first else []
+    return [*recorded, steps.clean_power(goals.clean), steps.trial_image(goals.gathered, place)]

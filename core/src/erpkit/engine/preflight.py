@@ -119,7 +119,7 @@ def _open_header(source: Source) -> Header:
     return Header(inst, notes, [Kept.of(*entry) for entry in kept])
 
 
-def _with_events(subject: Subject, study: Study, opened: dict[int, Any]) -> dict[int, Any]:
+def with_events(subject: Subject, study: Study, opened: dict[int, Any]) -> dict[int, Any]:
     """Return a subject's opened recordings as one variant's ``[events]`` makes them."""
     if not study.events.named:
         return opened
@@ -166,7 +166,7 @@ def _survey(subjects: list[Subject], study: Study) -> tuple[Opened, list[str], l
             for survey, alone in zip(surveys, own, strict=True):
                 insts = {}
                 with suppress(DataError):
-                    insts = _with_events(
+                    insts = with_events(
                         subject, alone.study, {n: x.inst for n, x in headers.items()}
                     )
                 for number, inst in insts.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -18,7 +19,7 @@ from erpkit.engine.single_trials import write_single_trials
 from erpkit.engine.statistics import run_statistics
 from erpkit.engine.subject import Output, Workplace, warn_of_mixed_readings
 from erpkit.engine.workers import run_locally
-from erpkit.errors import DataError, StudyError, explain
+from erpkit.errors import DataError, StudyError, explain, listing
 from erpkit.methods.base import nested
 from erpkit.methods.discovery import discover, installed_methods
 from erpkit.results import bids, files, records
@@ -96,7 +97,7 @@ def run(
             results = Results(
                 study, staging, keys, **tables, participants=plan.people, _saved=saved
             )
-            results.notes, results.failures = notes, failures
+            results.notes, results.failures = notes, failures + _nothing_kept(tables["trials"])
             if single_trials := write_single_trials(outputs, keys, staging):
                 results.provenance["single_trials"] = single_trials
             step("Statistics", len(subjects))
@@ -178,6 +179,20 @@ def _table(outputs: list[Output], name: str, keys: list[str]) -> pd.DataFrame:
         table["unit"] = units.fillna(shared).fillna("")
         table["value"] = table["value"].astype(float)
     return table
+
+
+def _nothing_kept(trials: pd.DataFrame) -> list[Note]:
+    """Return a failure if no subject has a trial left in any variant."""
+    if trials["kept"].any():
+        return []
+    losses: Counter[str] = Counter()
+    for part in ";".join(trials["dropped_by"]).split(";"):
+        reason, _, count = part.rpartition(":")
+        losses[reason] += int(count or 0)
+    causes = [f"{reason} ({n / losses.total():.0%})" for reason, n in losses.most_common() if n]
+    text = f"No trial was kept, so nothing was measured. They were dropped by {listing(causes)}."
+    fix = "Check the data's unit, the limits under reject and the epoch's window."
+    return [Note(f"{text} {fix}" if causes else "No trial was found.", warning=True)]
 
 
 def _run_writers(results: Results, report: bool, debug: bool) -> None:

@@ -26,6 +26,7 @@ from erpkit.engine.logs import Markers, Rows, match_log
 from erpkit.engine.measuring import Measures, Summary, Waveforms, measure_all
 from erpkit.engine.opening import ChannelNames, Loaded, Marks, Origin, at
 from erpkit.engine.start import Start
+from erpkit.engine.trial_image import keep_image
 from erpkit.engine.work import Handed, Later, Taken, Work, step
 from erpkit.methods import calling
 from erpkit.methods.base import blame
@@ -44,6 +45,7 @@ class Goals:
 
     trials: Work[Cut]
     clean: Work[Clean]
+    gathered: Work[Gathered]
     averages: Work[Averages]
     summary: Work[Summary]
     waveforms: Work[Waveforms]
@@ -99,7 +101,7 @@ def plan(start: Start, variant: Variant, quicker: Callable[[Work[Any]], Work[Any
     waveforms = contrast(
         averages, Later(trials), study.contrasts, pipeline.select, pipeline.estimator
     )
-    return Goals(whole, clean, averages, summarize(waveforms), waveforms, signal)
+    return Goals(whole, clean, trials, averages, summarize(waveforms), waveforms, signal)
 
 
 def plan_features(goals: Goals, variant: Variant) -> dict[str, Work[Measures]]:
@@ -264,6 +266,12 @@ def continuous(clean: Clean, method: Reference, *recordings: Loaded) -> list[Con
 def gather(clean: Clean, paired: dict[str, Contrast]) -> Gathered:
     """Sort the clean trials into conditions, and pair those of the paired contrasts."""
     return averaging.gather(clean, paired)
+
+
+@step("select", shelf="averages")
+def trial_image(gathered: Gathered, channels: list[str]) -> None:
+    """Keep the trials at some channels, for the report."""
+    keep_image(gathered, channels)
 
 
 @step("select")

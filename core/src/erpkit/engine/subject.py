@@ -117,8 +117,8 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
     plans = plan_variants(start)
     for plan in plans:
         memo.expect(plan.goals.summary)
-        for spectrum in plan.spectra:
-            memo.expect(spectrum)
+        for picture in plan.pictures:
+            memo.expect(picture)
         for work in plan.features.values():
             memo.expect(work)
     for number, origin in enumerate(start.origins):
@@ -128,12 +128,12 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             memo.offer(steps.open_file(origin), loaded, header.notes, header.kept)
             del header, loaded  # The memo decides how long the signals stay in memory.
 
-    spectra = []
+    pictures = []
     for plan in plans:
         variant, goals = plan.variant, plan.goals
-        for spectrum in plan.spectra:
-            spectra.append((variant, memo.get(spectrum, variant).trail))
-            memo.release(spectrum)
+        for picture in plan.pictures:
+            pictures.append((variant, memo.get(picture, variant).trail))
+            memo.release(picture)
         summary = memo.get(goals.summary, variant)
         recorder.add_kept(variant, summary.trail)
         remarks = recorder.add_waveforms(variant, summary.value)
@@ -145,7 +145,7 @@ def _run_variants(subject: Subject, recorder: _Recorder, opened: Opened) -> None
             memo.release(work)
         memo.release(goals.summary)
     # Saved files are numbered in order, and these must not move the numbers of methods' own.
-    for variant, trail in spectra:
+    for variant, trail in pictures:
         recorder.add_kept(variant, trail)
 
 
