@@ -108,12 +108,12 @@ def run(
 
 
 def _once_each(notes: list[Note]) -> list[str]:
-    """Write one line for all the subjects' notes that differ only in a file's name or in numbers."""
+    """Write one line for the subjects' notes that differ only in a file's name or in numbers."""
     alike: dict[str, list[Note]] = {}
     for note in notes:
         shape = re.sub(r"^[^:]*\.\w{2,5}: |(?<![\w.])\d[\d.,e+-]*", "", note.text)
         alike.setdefault(shape if note.subject else note.text, []).append(note)
-    lines = []
+    lines: list[str] = []
     for own in alike.values():
         subjects = list(dict.fromkeys(note.subject for note in own))
         if len(subjects) == 1:
