@@ -13,6 +13,6 @@ from erpkit.moved import MovedModules
 
 # The cache does not trust source files that changed after this.
 _IMPORTED = time.time()
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 sys.meta_path.insert(0, MovedModules())
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
