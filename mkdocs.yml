@@ -20,15 +20,18 @@ nav:
   - Home: index.md
   - Start:
       - Tutorial: start/tutorial.md
+      - Getting data in: start/data.md
       - Does my result survive?: start/multiverse.md
       - Coming from ERPLAB or MNE: start/migrating.md
-      - Getting data in: start/data.md
-      - Logs of stimulus programs: how-to/logs.md
   - How to:
       - Lock to the response: how-to/response-locked.md
       - Measure a lateralized component: how-to/lateralized.md
       - Use items from a log: how-to/items-with-a-log.md
       - Compare two groups: how-to/two-groups.md
+      - Read a stimulus program's log: how-to/logs.md
+      - Run on a cluster: how-to/clusters.md
+      - Write a plugin: how-to/plugins.md
+      - Check a plugin: how-to/plugin-checks.md
   - Reference:
       - The study file: reference/study-file.md
       - Commands: reference/commands.md
@@ -36,7 +39,10 @@ nav:
       - The report: reference/report.md
       - Results: reference/results.md
       - The cache and jobs: reference/cache.md
-      - Clusters: how-to/clusters.md
+      - Limits: reference/limits.md
+      - Hooks and base classes: reference/hooks.md
+      - Architecture: reference/architecture.md
+      - Testing: reference/testing.md
   - Recipes: []
   - Methods:
       - All methods: methods/index.md
@@ -47,10 +53,3 @@ nav:
       - Benchmarks on trials: evidence/benchmark-trials.md
       - The benchmark of cleaning: evidence/benchmark-cleaning.md
       - Speed: evidence/speed.md
-      - Limits: reference/limits.md
-  - Development:
-      - Writing a plugin: how-to/plugins.md
-      - Checking a plugin: how-to/plugin-checks.md
-      - Hooks and base classes: reference/hooks.md
-      - Architecture: reference/architecture.md
-      - Testing: reference/testing.md
