@@ -34,6 +34,10 @@ def check_plugin(
                 f"{name} is installed, but offers no method to check. If it should, see whether "
                 "`erpkit plugins` says that it was skipped."
             )
+        if Path(name).is_dir() and ("/" in name or "\\" in name or name == "."):
+            raise erpkit.StudyError(
+                f"{name} is a folder. Install it, and give the name of its method or distribution."
+            )
         methods = [erpkit.find_method(name, *PROBES)]
     if file and not any(method.kind == "reader" for method in methods):
         raise erpkit.StudyError(f"--file is for readers, and {name} is not one. Leave it out.")

@@ -176,12 +176,13 @@ def _warn_of_order(info: mne.Info, has_reference: bool) -> None:
     if info["lowpass"] < min(LOWEST_LOW_PASS, 0.4 * info["sfreq"]):
         erpkit.warn(
             f"bad-channels was given data with a low-pass at {info['lowpass']:g} Hz, so it may "
-            "miss noisy channels or mark good ones. If the filter is yours, put bad-channels first."
+            "miss noisy channels or mark good ones. It works best on data as it was recorded, "
+            "before any filter."
         )
     if info["custom_ref_applied"] and not has_reference:
         erpkit.warn(
             "bad-channels was given re-referenced data, in which a fault may have spread to good "
-            "channels. If you can, put it first in preprocess, on data as it was recorded."
+            "channels. It works best on data as it was recorded, before any reference."
         )
 
 

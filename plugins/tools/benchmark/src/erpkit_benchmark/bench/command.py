@@ -78,12 +78,18 @@ def _sum_up(contest: Contest, label: str) -> None:
     from erpkit_benchmark.bench.report import failures, number
     from erpkit_benchmark.bench.scores import leaderboard
 
-    for metric, standings in leaderboard(contest).items():
+    boards = list(leaderboard(contest).items())
+    # The main score comes last, where it stays in view.
+    for metric, standings in reversed(boards):
         mean = "mean size" if metric.better == "zero" else "mean"
         typer.echo(f"{metric.name}, {mean} over scenarios ({label.lower()})")
         width = max(len(standing.method) for standing in standings)
         for s in standings:
             typer.echo(f"  {s.rank or '-':>2}  {s.method:<{width}}  {number(s.mean)}")
+    if contest.scenarios:
+        typer.echo(
+            "A mean can hide large differences. The report has each scenario, with intervals."
+        )
     for row in [] if contest.scenarios else contest.rows:
         typer.echo(f"{row.scenario}  {row.method}  {row.metric}  {number(row.value)}")
     for line in (*failures(contest), *contest.notes):
