@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import members
+from tasks import program
 
 
 def forbidden(name: str, sources: list[str], targets: list[str]) -> str:
@@ -54,7 +55,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         settings = Path(folder) / "contracts.toml"
         settings.write_text(configuration(), "utf-8")
-        linter = Path(sys.executable).with_name("lint-imports")
+        linter = program(Path(sys.prefix), "lint-imports")
         command = [str(linter), str(settings), "--no-cache", "--no-logo"]
         return subprocess.run(command, env=environment, check=False).returncode
 

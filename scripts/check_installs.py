@@ -16,6 +16,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from tasks import program
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("ERPKIT_TEST_DATA") or ROOT.parent / "shared" / "data")
@@ -108,9 +109,10 @@ def libraries(way: str) -> list[str]:
 
 def contest(folder: Path, kind: str, name: str, suite: str, *options: str) -> None:
     """Take a new plugin from its template to the leaderboard, as its author would."""
-    erpkit = folder / "env/bin/erpkit"
+    erpkit = program(folder / "env", "erpkit")
     call(erpkit, "new-plugin", kind, name, name, cwd=folder)
-    call(folder / "env/bin/pip", "install", "--no-build-isolation", f"./{name}", cwd=folder)
+    pip = program(folder / "env", "pip")
+    call(pip, "install", "--no-build-isolation", f"./{name}", cwd=folder)
     call(erpkit, "check-plugin", name, cwd=folder)
     call(erpkit, "bench", suite, "--quick", "--method", name, "--out", suite, *options, cwd=folder)
     with (folder / suite / "scores.tsv").open(encoding="utf-8") as file:
@@ -126,19 +128,20 @@ def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
     call(sys.executable, "-m", "venv", "--without-pip", folder / "env", cwd=scratch)
     # uv links the libraries from its cache, which saves pip minutes of unpacking in each way.
     pins = "-c", ROOT / "constraints.txt"
-    uv = sys.executable, "-m", "uv", "pip", "install", "--python", folder / "env/bin/python"
+    uv = sys.executable, "-m", "uv", "pip", "install", "--python", program(folder / "env", "python")
     call(*uv, *pins, "pip", "hatchling", *libraries(way), cwd=folder)
     # Isolation installs the build tools again for each distribution. One way shows that it works.
     isolation = ["--no-build-isolation"] * (way != "checkout")
-    call(folder / "env/bin/pip", "install", *pins, *isolation, *targets(way, folder), cwd=folder)
-    erpkit = folder / "env/bin/erpkit"
+    pip = program(folder / "env", "pip")
+    call(pip, "install", *pins, *isolation, *targets(way, folder), cwd=folder)
+    erpkit = program(folder / "env", "erpkit")
     np.testing.assert_allclose(measure(erpkit, folder, data), truth, atol=1e-6)
     listed = call(erpkit, "plugins", cwd=folder)
     if way == "few":
         (folder / "study.toml").write_text(STUDY.format(folder=data, reference="average"), "utf-8")
         if "erpkit-average" not in call(erpkit, "run", "study.toml", cwd=folder, status=2):
             raise SystemExit("The error for a missing reference does not name its distribution.")
-    elif listed != call(Path(sys.executable).with_name("erpkit"), "plugins", cwd=folder):
+    elif listed != call(program(Path(sys.prefix), "erpkit"), "plugins", cwd=folder):
         raise SystemExit(f"{way}: the methods differ from the checkout's:\n{listed}")
     elif not (folder / "results" / "report.html").exists():
         raise SystemExit(f"{way}: there is no report.")
@@ -146,16 +149,16 @@ def check(way: str, scratch: Path, data: Path, truth: list[float]) -> None:
         contest(folder, "reference", "mine", "references", "--scenario", "dipoles/32/*")
         contest(folder, "selector", "my-selector", "miners", "--repeats", "2")
         contest(folder, "preprocessor", "my-cleaner", "cleaning")
-    shutil.rmtree(folder)
+    shutil.rmtree(folder, ignore_errors=True)  # On Windows, git's read-only files stay for now.
     print(f"{way}: installs and runs a study")
 
 
 def main(ways: list[str]) -> None:
     """Try the ways, two at a time."""
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
-        scratch = Path(name)
+        scratch = Path(name).resolve()
         data = recordings(scratch)
-        truth = measure(Path(sys.executable).with_name("erpkit"), scratch, data)
+        truth = measure(program(Path(sys.prefix), "erpkit"), scratch, data)
         list(pool.map(lambda way: check(way, scratch, data, truth), ways))
 
 

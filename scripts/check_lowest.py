@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from check_installs import ROOT, call, recordings
+from tasks import program
 
 MEMBERS = [ROOT / "core", *(file.parent for file in ROOT.glob("plugins/*/*/pyproject.toml"))]
 TESTS = [
@@ -86,7 +87,7 @@ def install(scratch: Path) -> Path:
     # uv keeps what it can of an existing output, so the indirect libraries stay as CI has them.
     shutil.copy(ROOT / "constraints.txt", scratch / "resolved.txt")
     call(sys.executable, "-m", "venv", "--without-pip", "env", cwd=scratch)
-    python = scratch / "env/bin/python"
+    python = program(scratch / "env", "python")
 
     def uv_pip(*arguments: str | Path) -> None:
         call(sys.executable, "-m", "uv", "pip", *arguments, "--python", python, cwd=scratch)

@@ -24,6 +24,7 @@ from typing import Literal
 import mne
 import numpy as np
 from check_installs import DATA, ROOT, call
+from tasks import program
 
 RELEASED = "1213aa7"
 PLAN = tomllib.loads(Path(__file__).with_name("release_studies.toml").read_text("utf-8"))
@@ -294,7 +295,7 @@ def install(commit: str, scratch: Path) -> Path:
     (scratch / "source").mkdir()
     call("tar", "-xf", scratch / "source.tar", cwd=scratch / "source")
     call(sys.executable, "-m", "venv", "--without-pip", "env", cwd=scratch)
-    python, source = scratch / "env/bin/python", scratch / "source"
+    python, source = program(scratch / "env", "python"), scratch / "source"
     members = [source / "core", *(x.parent for x in source.glob("plugins/*/*/pyproject.toml"))]
     options = ["--python", str(python), "--no-sources", "--constraint", f"{ROOT}/constraints.txt"]
     call(sys.executable, "-m", "uv", "pip", "install", *options, *members, cwd=scratch)

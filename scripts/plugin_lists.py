@@ -27,7 +27,7 @@ def bundled_methods() -> list[Installed]:
     for plugin in plugins:
         if plugin.name not in registry.distributions:
             install = f"pip install --no-deps --editable {plugin.folder}"
-            fix = " ".join(registry.problems) or f"Run make docs, or {install}"
+            fix = " ".join(registry.problems) or f"Run python scripts/tasks.py docs, or {install}"
             raise SystemExit(f"The plugin {plugin.name} did not load. {fix}")
     names = {plugin.name for plugin in plugins}
     entries = [*registry.methods, *registry.displaced]

@@ -89,7 +89,7 @@ def main(arguments: list[str]) -> int:
             stale.append(file)
             print(f"{file} is stale. Run python scripts/update_docs.py.")
         else:
-            file.write_text(fresh, "utf-8")
+            file.write_text(fresh, "utf-8", newline="\n")
     return bool(stale)
 
 

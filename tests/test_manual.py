@@ -12,12 +12,10 @@
 A study file that no command runs is run at the end. Any other block or command fails.
 """
 
-import os
 import re
 import runpy
 import shlex
 import shutil
-import subprocess
 from pathlib import Path
 
 import edfio
@@ -38,6 +36,7 @@ BLOCK = re.compile(
 )
 SAVED = re.compile(r"# (add to )?(\w+\.(?:py|toml))\n")
 CHANGED = re.compile(r"# change in (\w+\.toml)\n((\w+) = .*)\n$")
+TASKS = runpy.run_path(ROOT / "scripts" / "tasks.py")["TASKS"]
 SMALL_DEMO = "--set", "subjects=1", "--set", "deviants=5", "--set", "rate=100"
 
 
@@ -45,16 +44,8 @@ def page(name):
     return (ROOT / name).read_text("utf-8")
 
 
-def make(*targets):
-    """List the commands that make would run in a fresh clone."""
-    command = "make", "--dry-run", "--always-make", "--no-print-directory", "VENV=.venv", *targets
-    quiet = os.environ | {"MAKEFLAGS": ""}
-    return subprocess.check_output(command, cwd=ROOT, env=quiet, text=True).splitlines()
-
-
 def run_by_ci():
-    lines = [line.split() for line in page(".ci/run").splitlines()]
-    return [command for words in lines if words[:1] == ["make"] for command in make(*words[1:])]
+    return TASKS[re.search(r"(?m)^make (\w+)$", page(".ci/run"))[1]]
 
 
 def call(*arguments):
@@ -68,15 +59,18 @@ def run_line(line):
     match shlex.split(line, comments=True):
         case ["erpkit", *arguments]:
             return call(*arguments)
+        case ["python", "scripts/tasks.py", task] | ["make", task]:
+            assert task in TASKS, f"There is no task {task}"
+            for command in sorted(set(TASKS[task]) - set(run_by_ci())):
+                assert command.startswith("erpkit demo"), f"CI does not run {command}"
+                assert "report.html" in call(*command.split()[1:], *SMALL_DEMO)
         case ["python", script]:
             runpy.run_path(script, run_name="__main__")
-        case ["make", target]:
-            for command in sorted(set(make(target)) - set(run_by_ci())):
-                assert command.startswith(".venv/bin/erpkit demo"), f"CI does not run {command}"
-                assert "report.html" in call(*command.split()[1:], *SMALL_DEMO)
         case ["pip", "install", *targets]:
-            assert ".venv/bin/python scripts/check_installs.py" in run_by_ci()
-            installs = runpy.run_path(ROOT / "scripts" / "check_installs.py")
+            assert "python scripts/check_installs.py" in run_by_ci()
+            with pytest.MonkeyPatch.context() as patch:
+                patch.syspath_prepend(ROOT / "scripts")
+                installs = runpy.run_path(ROOT / "scripts" / "check_installs.py")
             assert [ROOT / name for name in targets] == installs["targets"]("checkout", None)
         case _:
             pytest.fail(f"No test runs the command {line!r}")
@@ -200,7 +194,7 @@ def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
     [
         "```sh\nuv sync\n```",
         "```sh\nmake lint installs\n```",
-        "```sh\nmake nonsense\n```",
+        "```sh\npython scripts/tasks.py nonsense\n```",
         "```sh\npip install erpkit\n```",
         "```sh\nerpkit plugins --nonsense\n```",
         "```console\nerpkit plugins\n```",
@@ -213,7 +207,7 @@ def test_the_readme_runs_on_biosemi_files(tutorial, tmp_path, monkeypatch):
 def test_a_block_that_is_wrong_or_unknown_fails(block, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("table.tsv").write_text("t\n1.234\n", "utf-8")
-    with pytest.raises((AssertionError, pytest.fail.Exception, subprocess.CalledProcessError)):
+    with pytest.raises((AssertionError, pytest.fail.Exception)):
         follow(block)
 
 

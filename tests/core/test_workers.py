@@ -132,12 +132,13 @@ def test_a_cluster_gives_the_same_tables_and_survives_a_workers_end(study, seria
     erpkit.run(study, tmp_path / "two", report=False, scheduler=address)
     assert tables(tmp_path / "two") == serial
     erpkit.run(study, tmp_path / "one", report=False, scheduler=address, progress=end_a_worker)
-    assert victim.wait(10) == -signal.SIGKILL
+    assert victim.wait(10) == (-signal.SIGKILL if os.name == "posix" else 1)
     assert tables(tmp_path / "one") == serial
 
 
+@pytest.mark.skipif(os.name != "posix", reason="It needs signals and process groups.")
 @pytest.mark.parametrize(
-    ("how", "jobs", "seed"), [(signal.SIGKILL, 1, 0), (signal.SIGKILL, 2, 1), (signal.SIGINT, 2, 2)]
+    ("how", "jobs", "seed"), [("SIGKILL", 1, 0), ("SIGKILL", 2, 1), ("SIGINT", 2, 2)]
 )
 def test_a_killed_run_leaves_the_earlier_results_and_no_worker(
     study, serial, tmp_path, how, jobs, seed
@@ -153,7 +154,7 @@ def test_a_killed_run_leaves_the_earlier_results_and_no_worker(
         entries = rng.randint(1, 20)
         wait_for(lambda: len(list(tmp_path.glob(".erpkit/cache/*/*"))) > entries)
         children = psutil.Process(process.pid).children()
-        (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+        (os.killpg if how == "SIGINT" else os.kill)(process.pid, signal.Signals[how])
     assert process.returncode in (-signal.SIGKILL, 130)
     assert (len(children) >= 2) == (jobs == 2)
     wait_for(lambda: not any(map(is_alive, children)), 60)

@@ -1,7 +1,12 @@
 """The errors that users see. Each message names the cause and the fix."""
 
 import difflib
+import errno
+import sys
 from collections.abc import Iterable
+
+# Unless long paths are enabled, Windows allows this many characters for a folder, and 259 in all.
+_LONGEST_ON_WINDOWS = 247
 
 
 class ErpkitError(Exception):
@@ -36,4 +41,18 @@ def listing(names: Iterable[str], most: int = 20) -> str:
 
 def explain(error: BaseException) -> str:
     """Return the message of our own error, or the type and message of anyone else's."""
-    return str(error) if isinstance(error, ErpkitError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, ErpkitError):
+        return str(error)
+    return f"{type(error).__name__}: {error}{_long_path_advice(error)}"
+
+
+def _long_path_advice(error: BaseException) -> str:
+    """Return what to add to an error about a long path, which Windows reports as absent."""
+    if sys.platform == "win32" and isinstance(error, OSError):
+        length = max(len(str(path)) for path in (error.filename, error.filename2))
+        if length > _LONGEST_ON_WINDOWS and error.errno in (errno.ENOENT, errno.EINVAL):
+            return (
+                f". The path has {length} characters, which may be too long for Windows. Use a "
+                "folder nearer the drive's root, as with --out C:/results, or enable long paths."
+            )
+    return ""

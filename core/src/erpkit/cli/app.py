@@ -1,6 +1,7 @@
 """The ``erpkit`` command: its subcommands, and how errors reach the user."""
 
 import atexit
+import codecs
 import functools
 import gc
 import inspect
@@ -16,6 +17,7 @@ from erpkit.errors import ErpkitError, explain
 from erpkit.methods.discovery import collect, discover
 
 _DEBUG = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+_PLAIN = {"−": "-", "–": "-", "µ": "u", "μ": "u", "≤": "<=", "≥": ">=", "×": "x", "±": "+/-"}
 # The help lists these first, in the order in which a user meets them.
 _FIRST = (
     "run",
@@ -104,11 +106,20 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _plain_signs(error: UnicodeError) -> tuple[str, int]:
+    """Spell a sign that the output's encoding lacks. Windows-1252 would lose a number's minus."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    signs = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(sign, "?") for sign in signs), error.end
+
+
 def main() -> None:
     """Run the command line."""
+    codecs.register_error("erpkit-plain", _plain_signs)
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="erpkit-plain")
     # The libraries' objects last as long as the process, so the collector need not search them.
     gc.disable()
     for problem in discover().problems:

@@ -26,6 +26,8 @@ from erpkit.study.subjects import Subject
 _WORTH_BYTES, _WORTH_SECONDS = 300e6, 15
 # Samples of 16 bits take four times the room in float64, and the engine holds up to three copies.
 _MEMORY_PER_BYTE, _MEMORY_AT_REST = 12, 500e6
+# Windows waits on at most 63 handles, of which a pool needs two for itself.
+_MOST_ON_WINDOWS = 61
 
 
 def run_locally(
@@ -87,11 +89,15 @@ def suitable_jobs(largest: int) -> int:
     memory = psutil.virtual_memory().available
     # A container's limits are not in those figures.
     with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text("ascii")))
     with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text("ascii").split())
         cores = min(cores or 1, quota // period)
     return max(1, min(cores or 1, int(memory // (_MEMORY_PER_BYTE * largest + _MEMORY_AT_REST))))
+
+
+def _pool_size(jobs: int, subjects: int) -> int:
+    return min(jobs, subjects, _MOST_ON_WINDOWS if sys.platform == "win32" else jobs)
 
 
 def _in_processes(
@@ -100,7 +106,8 @@ def _in_processes(
     # A forked copy of a process that has threads can hang.
     context = multiprocessing.get_context("spawn")
     listener, lifeline = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(min(count, len(subjects)), context, _start_worker, (listener,))
+    size = _pool_size(count, len(subjects))
+    pool = ProcessPoolExecutor(size, context, _start_worker, (listener,))
     try:
         numbers = {pool.submit(run_subject, s, workplace): n for n, s in subjects.items()}
         for future in as_completed(numbers):

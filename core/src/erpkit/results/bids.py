@@ -24,7 +24,7 @@ def write_description(study: Study, folder: Path) -> None:
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "erpkit", "Version": erpkit.__version__}],
     }
-    (folder / IGNORE).write_text("/*\n!/dataset_description.json\n", "utf-8")
+    (folder / IGNORE).write_text("/*\n!/dataset_description.json\n", "utf-8", newline="\n")
     (folder / "dataset_description.json").write_text(
         json.dumps(description, indent=2) + "\n", "utf-8"
     )

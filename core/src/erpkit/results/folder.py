@@ -9,6 +9,7 @@ import secrets
 import shutil
 import signal
 import threading
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -24,6 +25,8 @@ from erpkit.results.earlier import KEPT, MANIFEST, OWN_HASH, Earlier, Keep, insi
 from erpkit.results.hashes import file_hash, hash_of
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# Seconds between tries. Virus scanners and OneDrive hold a new file open for a moment.
+_PAUSES = (0.05, 0.15, 0.4)
 
 
 class WriteError(ErpkitError, OSError):
@@ -46,7 +49,7 @@ class Folder:
         self.staging = self.private / "staging" / secrets.token_hex(4)
         self._journal = self.private / "journal.json"
         copy = path / "study.toml"
-        self._spared = [copy.name] * (os.path.realpath(copy) == os.path.realpath(study_file))
+        self._spared = [copy.name] * _is_same_file(copy, study_file)
 
     @contextmanager
     def opened(self, names: Collection[str]) -> Iterator[Path]:
@@ -136,7 +139,15 @@ class Folder:
                     places[name] = self.path / keep.folder / name
                 self._move_out({name: places[name] for name in old})
             for name in waiting:
-                _move(staging / name, self.path / name)
+                try:
+                    _move(staging / name, self.path / name)
+                except PermissionError as error:
+                    raise LockedError(
+                        error.errno,
+                        f"Cannot write {self.path / name}: {error.strerror}. Pause any program "
+                        "that scans or syncs the folder, and run again. The results are "
+                        "incomplete until that run has moved the rest in.",
+                    ) from error
             self._remove_empty_folders(self.path / name for name in old)
             self._journal.unlink()
         shutil.rmtree(self.staging.parent, ignore_errors=True)
@@ -192,7 +203,20 @@ class Folder:
 
 def _move(file: Path, place: Path) -> None:
     place.parent.mkdir(parents=True, exist_ok=True)
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            file.replace(place)
+            return
+        time.sleep(pause)
     file.replace(place)
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    """Ask the file system, since on macOS ``Study.toml`` is ``study.toml``."""
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
 
 
 @contextmanager

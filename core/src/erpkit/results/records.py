@@ -118,7 +118,7 @@ def study_path(file: Path, folder: Path) -> str:
 def write_records(results: Results, folder: Path) -> dict[str, Any]:
     """Write the study file, the log and the BIDS description. Return the final provenance."""
     study = results.study
-    (folder / "study.toml").write_text(study.text, "utf-8")
+    (folder / "study.toml").write_text(study.text, "utf-8", newline="\n")
     lines = [
         f"erpkit {erpkit.__version__} ran {study.file.name} at {results.provenance['created']}."
     ]

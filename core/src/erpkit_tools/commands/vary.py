@@ -49,7 +49,9 @@ def vary(
         typer.echo(f"Not offered for {name}: {reason}")
     for warning in proposal.warnings:
         typer.echo(f"Warning: {warning}", err=True)
-    command = f"erpkit run {shlex.quote(file.as_posix())}"
+    # The command prompt of Windows knows only double quotes.
+    quoted = f'"{file}"' if os.name == "nt" else shlex.quote(str(file))
+    command = f"erpkit run {quoted}"
     typer.echo(f"Remove any alternative that you could not defend, and then: {command}")
 
 

@@ -28,7 +28,9 @@ def simulate(
 ) -> None:
     """Write a simulated BIDS study, its study file and its ground truth."""
     study = _simulated(recipe, folder, settings or [])
-    typer.echo(f"To analyse it: erpkit run {shlex.quote(str(study))}")
+    # The command prompt of Windows knows only double quotes.
+    quoted = f'"{study}"' if os.name == "nt" else shlex.quote(str(study))
+    typer.echo(f"To analyse it: erpkit run {quoted}")
 
 
 def demo(
