@@ -32,6 +32,8 @@ PLAN = tomllib.loads(Path(__file__).with_name("release_studies.toml").read_text(
 NOT_RESULTS = ("provenance.json", "erpkit.log", ".erpkit/*")
 # Results that were kept are made again when one of these pins changes.
 NUMERIC_LIBRARY = re.compile(r"^(?:mne|numpy|pandas|scikit-learn|scipy|statsmodels)==.*", re.M)
+# dataset_description.json names the release that wrote it.
+OWN_VERSION = re.compile(rb'"Name": "erpkit",\s+"Version": "[^"]+"')
 TABLE_DIGITS = 10
 # The tolerance counts in µV, or else in fT and fT/cm. These are their values in SI units.
 MICROVOLT = 1e-6
@@ -263,10 +265,10 @@ def in_units(evoked: mne.Evoked) -> np.ndarray:
 
 def compare_bytes(old: Path, new: Path, file: str, tolerance: float) -> Iterator[str]:
     """Tell if any other file differs."""
-    lines = new.read_bytes().split(b"\n")
+    before, lines = (OWN_VERSION.sub(b"", x.read_bytes()).split(b"\n") for x in (old, new))
     for correction in intended(file, "line"):
         lines = [line for line in lines if not re.fullmatch(correction.added.encode(), line)]
-    if old.read_bytes().split(b"\n") != lines:
+    if before != lines:
         yield "the content differs"
 
 

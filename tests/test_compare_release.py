@@ -1,4 +1,5 @@
 import importlib
+import json
 from pathlib import Path
 
 import mne
@@ -73,3 +74,12 @@ def test_any_other_change_to_a_table_fails(compare, old, new):
 )
 def test_a_changed_average_array_or_list_of_files_fails(compare, changes, file):
     assert compare(**changes) == [file]
+
+
+@pytest.mark.parametrize(("maker", "differs"), [("erpkit", False), ("another", True)])
+def test_only_erpkits_own_version_may_differ(compare, tmp_path, maker, differs):
+    for folder, version in ("old", "0.1.0"), ("new", "0.2.0"):
+        (tmp_path / folder).mkdir()
+        description = json.dumps({"GeneratedBy": [{"Name": maker, "Version": version}]}, indent=2)
+        (tmp_path / folder / "dataset_description.json").write_text(description)
+    assert bool(compare()) == differs
