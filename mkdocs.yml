@@ -23,6 +23,7 @@ nav:
       - Getting data in: start/data.md
       - Does my result survive?: start/multiverse.md
       - Coming from ERPLAB or MNE: start/migrating.md
+      - What is new in 0.2.0: start/whats-new.md
   - How to:
       - Lock to the response: how-to/response-locked.md
       - Measure a lateralized component: how-to/lateralized.md
