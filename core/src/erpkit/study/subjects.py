@@ -75,8 +75,9 @@ def unreadable(path: Path) -> DataError:
     names = listing(reader.name for reader in installed_methods("reader")) or "none"
     return DataError(
         f"No installed reader claims {path.name}. If its format is one of theirs ({names}), set "
-        "reader under [data]. For another format that MNE reads, convert it in Python with "
-        f'mne.io.read_raw(FILE).save("NAME_raw.fif").{missing_distributions("reader")}'
+        "reader under [data]. If the recording has several files, keep them together and name the "
+        "main one. Export any other format as EDF+ or BrainVision."
+        + missing_distributions("reader")
         + "".join(f" {problem}" for problem in discover().problems)
     )
 
@@ -84,6 +85,14 @@ def unreadable(path: Path) -> DataError:
 def _readers(paths: list[Path], reader: Reader | None) -> dict[Path, Reader | None]:
     """Give each recording its reader, and leave out what only lies beside the recordings."""
     found = {p: (reader if reader.claims(p) else None) if reader else reader_for(p) for p in paths}
+    last = [path for path, one in found.items() if one and one.priority < 0]
+    if last and any(one and one.priority >= 0 for one in found.values()):
+        # What only a reader of last resort claims is often the original of a converted file.
+        warn(
+            "These recordings were skipped, since path also matches some in another format: "
+            f"{listing(path.name for path in last)}. To read them instead, narrow path."
+        )
+        paths = [path for path in paths if path not in last]
     endings = {path.suffix.lower() for path in paths if found[path]}
     if not endings:
         if reader is None and any(path.exists() for path in paths):

@@ -120,7 +120,8 @@ class Bids(erpkit.Reader):
     def _signal_reader(self, path: Path) -> erpkit.Reader | None:
         if self.signal:
             return self.signal
-        installed = erpkit.installed_methods("reader")
+        # A reader of last resort would change the channel types and events of existing studies.
+        installed = [x for x in erpkit.installed_methods("reader") if x.priority >= 0]
         claiming = [x for x in installed if not issubclass(x, Bids) and x.claims(path)]
         return max(claiming, key=lambda x: getattr(x, "priority", 0))() if claiming else None
 
