@@ -113,7 +113,7 @@ def test_the_planted_signal_events_and_breaks_are_read(write, tmp_path):
     path, _ = write(tmp_path)
     raw = Mne(scale=2).load(path)
     step = 6399.902 / 65535 if write is nihon else 1
-    np.testing.assert_allclose(raw.get_data("eeg") * 1e6, 2 * step * WORDS, atol=1e-3)
+    np.testing.assert_allclose(raw.copy().pick("eeg").get_data() * 1e6, 2 * step * WORDS, atol=1e-3)
     events = [] if write is nihon else [(2, "1"), (7, "2")]
     assert marks(raw) == sorted(events + [(5, erpkit.BREAK)] * (write in (gdf, persyst)))
 
@@ -150,6 +150,19 @@ def test_stray_files_and_the_originals_of_converted_files_are_no_recordings(tmp_
 def test_gdf_units_become_volts(code, volts, tmp_path):
     raw = Mne().load(gdf(tmp_path, code)[0])
     np.testing.assert_allclose(raw.get_data() / volts, WORDS, atol=1e-6)
+
+
+def test_gdf_1_with_a_micro_sign_is_in_microvolts(tmp_path):
+    fixed = bytearray(b"GDF 1.25".ljust(256))
+    struct.pack_into("<q44xqIII", fixed, 184, 1024, 1, 10, 1, 3)
+    header = b"".join(name.encode().ljust(16) for name in NAMES) + b" " * 240
+    header += b"\xb5V".ljust(8) * 3 + struct.pack("<6d6q", *np.repeat([-100, 100] * 2, 3))
+    header += b" " * 240 + struct.pack("<6i", *[1000] * 3, *[3] * 3) + bytes(96)
+    events = struct.pack("<IIIH", 1 + (100 << 8), 1, 201, 1)
+    (tmp_path / "a.gdf").write_bytes(fixed + header + WORDS.astype("<i2").tobytes() + events)
+    raw = Mne().load(tmp_path / "a.gdf")
+    np.testing.assert_allclose(raw.get_data() * 1e6, WORDS, atol=1e-6)
+    assert marks(raw) == [(2, "1")]
 
 
 def test_gdf_events_at_another_rate_are_refused(tmp_path):

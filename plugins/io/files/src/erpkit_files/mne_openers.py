@@ -172,6 +172,10 @@ def ctf(path: Path) -> mne.io.BaseRaw:
             "Unless the recording was stopped early, copy it again from its source."
         )
     raw = mne.io.read_raw_ctf(path)
+    if raw.info["comps"] is None:
+        # MNE leaves None where there are no compensation tables, and then cannot pick channels.
+        with raw.info._unlock():
+            raw.info["comps"] = []
     if before:
         _add_breaks(raw, np.arange(length, raw.n_times, length))
     elif stored > 1:

@@ -112,8 +112,11 @@ def _open(path: Path) -> mne.io.BaseRaw:
 
 def _open_unclaimed(path: Path) -> mne.io.BaseRaw:
     """Open a file for which the study names this reader."""
-    is_matlab = path.suffix.lower() == ".mat"
-    raw = mne.io.read_raw_fieldtrip(path, info=None) if is_matlab else mne.io.read_raw(path)
+    if path.suffix.lower() == ".mat":
+        raw = mne.io.read_raw_fieldtrip(path, info=None)
+        raw.set_channel_types(dict.fromkeys(raw.ch_names, "eeg"), on_unit_change="ignore")
+    else:
+        raw = mne.io.read_raw(path)
     erpkit.warn(
         "This file was read as MNE reads it, with no check of its units, length or breaks. Look "
         "at it with `erpkit inspect`, and use the format's own reader if there is one."
