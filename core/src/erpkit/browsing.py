@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import mne
 
@@ -13,8 +13,9 @@ from erpkit.context import warn
 from erpkit.data.channels import set_up
 from erpkit.data.events import Events, segments
 from erpkit.data.names import eeg_names
+from erpkit.data.nets import Net, egi_net
 from erpkit.data.positions import known_positions
-from erpkit.data.screening import screen
+from erpkit.data.screening import screen, suggested_scale
 from erpkit.data.trials import is_averaged
 from erpkit.engine.opening import ChannelNames, open_source, prepare
 from erpkit.errors import DataError
@@ -36,6 +37,8 @@ class Event:
     """In seconds from the first sample. NaN for epochs and averages."""
     n_trials: int
     """The trials in an average, and otherwise 1."""
+    columns: dict[str, Any] = field(default_factory=dict, compare=False)
+    """Its cells in the data set's own columns."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Opened:
     """Whether the file itself gives any electrode's position."""
     unplaced: list[str]
     """The electrodes of `inst` that have no position, from the file or by their name."""
+    scale: float = 1
+    """The factor that the size of the EEG suggests, if the file's unit looks wrong."""
+    net: Net | None = None
+    """The EGI net that the channels' numbers fit, with ``montage`` and ``electrode_at(site)``."""
 
 
 @dataclass(frozen=True)
@@ -146,11 +153,15 @@ def open_recording(source: Source) -> Opened:
         bad=[name for name in kept if new_names[name] in inst.info["bads"]],
         has_positions=has_positions,
         unplaced=[name for name in eeg_names(inst.info) if name not in placed],
+        scale=suggested_scale(inst, averaged),
+        net=egi_net(in_file),
     )
 
 
 def _events(inst: mne.io.BaseRaw | mne.BaseEpochs) -> list[Event]:
     found = Events.of(inst)
     counts = [1] * len(found.labels) if found.n_averaged is None else found.n_averaged
-    rows = zip(found.labels, found.values, found.times, counts, strict=True)
-    return [Event(label, value, float(time), int(count)) for label, value, time, count in rows]
+    rows = zip(found.labels, found.values, found.times, counts, found.columns, strict=True)
+    return [
+        Event(label, value, float(time), int(n), cells) for label, value, time, n, cells in rows
+    ]

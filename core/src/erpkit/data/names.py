@@ -58,6 +58,8 @@ def missing_channel(name: str, present: Iterable[str]) -> str:
     problem = f"There is no channel {name!r} to use."
     if advice := rename_advice(name, present):
         return f"{problem} {advice}"
+    if advice := _net_advice(name, present):
+        return f"{problem} {advice}"
     numbered = [other for other in present if re.fullmatch(r"(?i)[a-z]*[ _-]?\d+", other)]
     is_site = re.fullmatch(r"(?i)[afcpoti]{1,3}(z|\d\d?)", name)
     has_midline = any(channel_key(other) in ("fz", "pz", "oz") for other in present)
@@ -72,6 +74,21 @@ def missing_channel(name: str, present: Iterable[str]) -> str:
         f"{problem} {suggest(name, present)} Only if it was the reference during recording, "
         f'restore it with recorded_reference = "{name}" under [channels].'
     )
+
+
+def _net_advice(name: str, present: Sequence[str]) -> str:
+    """Return which electrode of an EGI net to use for a 10-05 site, or ``""``."""
+    from erpkit.data.nets import egi_net  # It needs this module.
+
+    if not (net := egi_net(present)) or not (nearest := net.electrode_at(name)):
+        return ""
+    start = f"The channels are numbered as on EGI's net {net.montage}"
+    if channel_key(name) == "cz":
+        return (
+            f"{start}, which records against Cz. If the data still has that reference, restore it "
+            'with recorded_reference = "Cz" under [channels].'
+        )
+    return f'{start}, where the electrode nearest to {name} is {nearest}. Use "{nearest}".'
 
 
 def rename_advice(name: str, present: Sequence[str]) -> str:

@@ -58,10 +58,7 @@ def screen(inst: Any, reference: str | None, averaged: bool, reader: Reader | No
             "list those channels as bad."
         )
         _mark_gaps(inst, gaps)
-    if isinstance(inst, mne.io.BaseRaw):
-        check_amplitude(Blocks.of(inst), reader)
-    else:
-        _check_size(inst.info, data[:: len(data) // 20 + 1], averaged, reader)
+    _check_size(inst.info, _pieces_of(inst), averaged, reader)
     return blank
 
 
@@ -94,21 +91,46 @@ def _mark_gaps(inst: Any, gaps: np.ndarray) -> None:
 
 def check_amplitude(recording: Blocks, reader: Reader | None) -> None:
     """Warn if twenty seconds from all over a recording suggest a wrong unit."""
+    _check_size(recording.header.info, _seconds_of(recording), False, reader)
+
+
+def suggested_scale(inst: Any, averaged: bool) -> float:
+    """Return the power of 1,000 that would give a screened recording the size of EEG."""
+    return _scale_for(_amplitude(inst.info, _pieces_of(inst)), averaged)
+
+
+def _pieces_of(inst: Any) -> np.ndarray:
+    if isinstance(inst, mne.io.BaseRaw):
+        return _seconds_of(Blocks.of(inst))
+    data = signals_of(inst)
+    return data[:: len(data) // 20 + 1]
+
+
+def _seconds_of(recording: Blocks) -> np.ndarray:
     info, length = recording.header.info, recording.header.n_times
     second = min(max(round(info["sfreq"]), 2), length)
     starts = np.linspace(0, length - second, 20).astype(int).tolist()
-    pieces = np.array([recording.read(start, start + second) for start in starts])
-    _check_size(info, pieces, False, reader)
+    return np.array([recording.read(start, start + second) for start in starts])
+
+
+def _amplitude(info: mne.Info, pieces: np.ndarray) -> float:
+    """Return the median SD in µV over the pieces of the good EEG channels."""
+    good = [info.ch_names.index(name) for name in eeg_names(info) if name not in info["bads"]]
+    spreads = pieces[:, good].std(axis=-1) * 1e6
+    return float(np.median(spreads[spreads > 0])) if spreads.any() else 0
+
+
+def _scale_for(amplitude: float, averaged: bool) -> float:
+    # Wide enough for any real EEG, and narrow enough to catch a factor of a thousand.
+    usual, lowest, highest = (1.5, 0.03, 150) if averaged else (15, 0.2, 1500)
+    if not amplitude or lowest < amplitude < highest:
+        return 1
+    return float(1000.0 ** round(np.log10(usual / amplitude) / 3))
 
 
 def _check_size(info: mne.Info, pieces: np.ndarray, averaged: bool, reader: Reader | None) -> None:
-    good = [info.ch_names.index(name) for name in eeg_names(info) if name not in info["bads"]]
-    spreads = pieces[:, good].std(axis=-1) * 1e6
-    amplitude = float(np.median(spreads[spreads > 0])) if spreads.any() else 0
-    # Wide enough for any real EEG, and narrow enough to catch a factor of a thousand.
-    usual, lowest, highest = (1.5, 0.03, 150) if averaged else (15, 0.2, 1500)
-    if amplitude and not lowest < amplitude < highest:
-        scale = 1000.0 ** round(np.log10(usual / amplitude) / 3)
+    amplitude = _amplitude(info, pieces)
+    if (scale := _scale_for(amplitude, averaged)) != 1:
         fix = f"multiply the signals by {scale:g}"
         if reader is not None:
             setting = f'use = "{reader.name}", scale = {scale * reader.scale:g}'

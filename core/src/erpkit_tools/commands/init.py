@@ -22,7 +22,7 @@ def init(
         ),
     ] = None,
 ) -> None:
-    """Write a commented study.toml in the current folder, from the data at PATH."""
+    """Write a commented study.toml here from the data at PATH, or a file for each task."""
     if recipe and bins:
         raise erpkit.StudyError("--recipe and --bins both set the conditions. Leave one out.")
     chosen = erpkit.find_method(recipe, "recipe")() if recipe else None
@@ -41,16 +41,15 @@ def init(
 def _drafts(
     path: str, recipe: erpkit.Recipe | None, bins: Path | None
 ) -> tuple[dict[str, str], list[str]]:
-    from erpkit_tools.survey.draft import draft, draft_with_recipe
+    from erpkit_tools.survey.draft import draft_by_task, draft_with_recipe
 
     if recipe:
         return draft_with_recipe(path, recipe)
-    if bins:
-        from erpkit_tools.survey.bins import draft_with_bins
+    if not bins:
+        return draft_by_task(path)
+    from erpkit_tools.survey.bins import draft_with_bins
 
-        text, remarks = draft_with_bins(path, bins)
-    else:
-        text, remarks = draft(path)
+    text, remarks = draft_with_bins(path, bins)
     return {_USUAL: text}, remarks
 
 

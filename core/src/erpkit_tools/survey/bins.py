@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import re
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from erpkit_tools.survey.bin_file import LONGEST, Bin, NoEquivalentError, Rule, 
 from erpkit_tools.survey.draft import draft
 from erpkit_tools.survey.findings import examine_all
 from erpkit_tools.survey.layout import guess_pattern
+from erpkit_tools.survey.template import comment, literal
 
 _EARLIER = "after", "preceded_by"
 _LATER = "before", "followed_by"
@@ -37,15 +36,15 @@ def draft_with_bins(path: str, bins: Path) -> tuple[str, list[str]]:
     """
     described = read_bins(Path(bins))
     data = _survey(path)
-    lines = ["[conditions]", _comment(f"The bins of {Path(bins).name}.")]
+    lines = ["[conditions]", comment(f"The bins of {Path(bins).name}.")]
     left_out, remarks = [], []
     for one in described:
-        lines += ["", _comment(f"Bin {one.number}: {one.label}"), _comment(one.descriptor)]
+        lines += ["", comment(f"Bin {one.number}: {one.label}"), comment(one.descriptor)]
         try:
             condition = _condition(one, data)
         except NoEquivalentError as error:
             left_out.append(f"Bin {one.number} is left out: {error}.")
-            lines.append(_comment(left_out[-1]))
+            lines.append(comment(left_out[-1]))
             continue
         lines += [f"bin{one.number}.{key} = {_toml(value)}" for key, value in condition.items()]
         remarks += _departures(one, data)
@@ -55,7 +54,7 @@ def draft_with_bins(path: str, bins: Path) -> tuple[str, list[str]]:
             + "\nChange those rules, or leave out --bins and write [conditions] yourself."
         )
     remarks = list(dict.fromkeys(remarks))
-    lines[2:2] = [_comment(f"Note: {remark}") for remark in remarks]
+    lines[2:2] = [comment(f"Note: {remark}") for remark in remarks]
     lines += ["", "[contrasts]", '# To subtract: difference = "bin2 - bin1"', "", ""]
     text, general = draft(path)
     return _with_tables(text, "\n".join(lines)), [*left_out, *remarks, *general]
@@ -179,9 +178,4 @@ def _with_tables(text: str, tables: str) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(x)}" for key, x in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-
-
-def _comment(text: str) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return "\n".join(f"# {line}" for line in textwrap.wrap(text, 98, break_on_hyphens=False))
+    return literal(value)

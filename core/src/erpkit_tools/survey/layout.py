@@ -13,6 +13,7 @@ _WORDS = {
     "task": r"task",
     "run": r"r|run|b|block|part",
 }
+_DATE = r"(?<!\d)(?:\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}|\d\d-\d\d-\d\d)(?!\d)"
 _TIME_OF_DAY = re.compile(r"(.*\d{4}-\d\d-\d\d[-_ T]+)\d\d[-.:_]\d\d[-.:_]\d\d\D*")
 
 
@@ -55,7 +56,9 @@ def _with_placeholders(names: list[str]) -> str:
     days = {stamp and stamp[1] for stamp in map(_TIME_OF_DAY.fullmatch, names)}
     if len(names) > 1 and len(days) == 1 and (day := days.pop()):
         return day + "{run}"
-    rows = [re.split(r"([-_ /]|(?<![^-_ /])[A-Za-z]+(?=\d+(?:$|[-_ /])))", n) for n in names]
+    rows = [
+        re.split(rf"({_DATE}|[-_ /]|(?<![^-_ /])[A-Za-z]+(?=\d+(?:$|[-_ /])))", n) for n in names
+    ]
     if len(set(map(len, rows))) > 1:
         return "*"
     columns = [column for column in zip(*rows, strict=True) if any(column)]
@@ -69,6 +72,11 @@ def _with_placeholders(names: list[str]) -> str:
             else:
                 unnamed.append(index)
                 words[index] = "*"
+    undated = [index for index in unnamed if not re.fullmatch(_DATE, columns[index][0])]
+    if "subject" not in fields and len(undated) == 1 < len(unnamed):
+        # Beside a date, the one other word that differs is the person.
+        fields["subject"], words[undated[0]] = columns[undated[0]], "{subject}"
+        unnamed.remove(undated[0])
     for index in unnamed:
         column, known = columns[index], [*fields.values()]
         told_apart = len(set(zip(*known, strict=True))) == len(names)

@@ -22,14 +22,27 @@ def summarize(findings: list[Finding]) -> dict[str, Any]:
     for key in "events", "event_values":
         total = sum((Counter(row[key]) for row in read), Counter[str]())
         whole[key] = {label: total[label] for label in sorted(total, key=erpkit.natural_key)}
-    seen = Counter(label for row in read for label in row["events"])
-    expected = {
-        "channels": whole["channels"],
-        "events": [x for x in seen if 2 * seen[x] > len(read)],
-    }
+    tasks: dict[str, list[dict[str, Any]]] = {}
     for row in read:
-        row["differences"] = list(_differences(row, whole | expected))
+        tasks.setdefault(row["task"] or "", []).append(row)
+    for own in tasks.values():
+        # Each task has events of its own.
+        seen = Counter(label for row in own for label in row["events"])
+        expected = {"events": [label for label in seen if 2 * seen[label] > len(own)]}
+        for row in own:
+            row["differences"] = list(_differences(row, whole | expected))
+    if any(tasks):
+        whole["tasks"] = {task: _task(tasks[task]) for task in sorted(tasks)}
     return whole | {"breaks": sum(row["breaks"] for row in read), "recordings": rows}
+
+
+def _task(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    total = sum((Counter(row["event_values"]) for row in rows), Counter[str]())
+    return {
+        "recordings": len(rows),
+        "subjects": len({row["subject"] for row in rows}),
+        "event_values": {label: total[label] for label in sorted(total, key=erpkit.natural_key)},
+    }
 
 
 def _row(finding: Finding) -> dict[str, Any]:
@@ -73,6 +86,19 @@ def oddities(summary: dict[str, Any], *keys: str) -> Iterator[str]:
         yield text if len(names) == len(rows) else f"{erpkit.listing(names, 6)}: {text}"
 
 
+def _event_sections(summary: dict[str, Any]) -> dict[str, list[str]]:
+    """List the events under a title, task by task if there are several."""
+    parts = {"Events, summed" if "recordings" in summary else "Events": summary}
+    if len(tasks := summary.get("tasks", {})) > 1:
+        parts = {f"Events of {task or '(none)'}, summed": own for task, own in tasks.items()}
+    sections = {}
+    for title, part in parts.items():
+        events = [f"{count:>6}  {label}" for label, count in part["event_values"].items()]
+        further = [f"and {len(events) - 60} more kinds, which --json lists"] * (len(events) > 60)
+        sections[title] = events[:60] + further or ["none"]
+    return sections
+
+
 def as_text(summary: dict[str, Any]) -> str:
     """Lay a summary out for the terminal."""
     (start, end), several = summary["times"], "recordings" in summary
@@ -88,13 +114,15 @@ def as_text(summary: dict[str, Any]) -> str:
     types: dict[str, list[str]] = {}
     for name, kind in summary["channels"].items():
         types.setdefault(kind, []).append(name)
-    events = [f"{count:>6}  {label}" for label, count in summary["event_values"].items()]
     for title, items in {
         "Channels": [
             f"{len(names):>6}  {t}: {erpkit.listing(names, 72)}" for t, names in types.items()
         ],
-        "Events, summed" if several else "Events": events[:60] or ["none"],
-        "Further events": [f"{len(events) - 60} kinds, which --json lists"] * (len(events) > 60),
+        "Tasks": [
+            f"{task or '(none)'}: {own['recordings']} recording(s) of {own['subjects']} subject(s)"
+            for task, own in summary.get("tasks", {}).items()
+        ],
+        **_event_sections(summary),
         "Bad channels": list(oddities(summary, "bad")),
         "Different from the rest": list(oddities(summary, "differences")),
         "Notes": list(oddities(summary, "notes")),
