@@ -189,7 +189,42 @@ def test_names_stay_text_and_a_narrow_page_does_not_scroll_sideways(results, bro
     assert text.startswith("Simulated data.")
     assert all(name in text for name in (CONDITION, FEATURE, SUBJECT, LABELS[0]))
     browser.wait_for(".ranking svg")
-    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 4]
-    assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+    assert browser.run("[typeof hit, document.scripts.length]") == ["undefined", 5]
+    assert browser.run("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
     assert browser.run("document.documentElement.scrollWidth") <= 360
     assert browser.errors == []
+
+
+def test_a_subjects_image_and_butterfly_hold_their_recorded_trials(results, raws, truth, browser):
+    browser.open(results.folder / "report.html")
+    browser.run("document.querySelector('#subject-1 summary').click()")
+    browser.wait_for("#subject-1 .view image")
+    browser.wait_for("#subject-1 .butterfly polyline")
+    view = "JSON.parse(document.querySelector('#subject-1 .view').dataset.view)"
+    limit, image = browser.run(f"{view}.limit"), browser.run(f"rowsOf({view}.block)")
+    trials = np.concatenate([synthetic.trials(raws[1], range(first, 13, 2)) for first in (1, 2)])
+    at_cz = trials[:, synthetic.CHANNELS.index("Cz")] * 1e6
+    np.testing.assert_allclose(image, at_cz.clip(-limit, limit), atol=limit / 38)
+    lines = drawn(browser, "#subject-1 .butterfly", "polyline")
+    np.testing.assert_allclose(lines, truth[0, 0, 1], atol=np.abs(truth).max() / 100)
+    assert browser.errors == []
+
+
+def test_the_butterfly_plot_holds_every_channels_grand_average(results, truth):
+    data = figure_data(results, "butterfly")
+    means = data["mean"][data["waveform"] == CONDITION].to_numpy()
+    np.testing.assert_allclose(means, truth[0, 0].mean(axis=0).ravel(), atol=1e-3)
+
+
+def test_headings_are_words_and_the_files_keep_their_names(results):
+    headings = re.findall(r'<button type="button">(.*?)</button>', source(results))
+    assert "CI, lower" in headings
+    assert not [heading for heading in headings if "_" in heading]
+    assert "ci_low" in figure_data(results, "waveforms")
+
+
+def test_each_subjects_points_are_joined_over_the_variants(results):
+    (path,) = results.folder.glob("figures/*measures.svg")
+    groups = ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}g")
+    joins = [len(group) for group in groups if group.get("id", "").startswith("LineCollection")]
+    assert joins == [4] * figure_data(results, "measures")["waveform"].nunique()

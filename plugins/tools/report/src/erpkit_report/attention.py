@@ -20,7 +20,7 @@ PLAUSIBLE = (0.1, 100)
 MOST_NOTES = 2
 """Of one feature."""
 _OVER_LIMIT = r"lost (\S+%) of the trials, over max_rejected"
-_AMOUNT = re.compile(r"(?<= )(\d+(?:\.\d+)?(?:%| (?:mm|ms|µV|Hz|s)\b))")
+_AMOUNT = re.compile(r"(?<= )(\d+(?:\.\d+)?(?:e[+-]\d+)?(?:%| (?:mm|ms|µV|Hz|s)\b))")
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,9 @@ def grouped(notes: Iterable[erpkit.Note]) -> list[Item]:
         text = re.sub(r"^[^:]+\.[A-Za-z][\w.]{1,7}: ", "", note.text) if note.subject else note.text
         parts = _AMOUNT.split(text)
         before, amount, after = parts if note.subject and len(parts) == 3 else (text, "", "")
-        found.setdefault((before, re.sub(r"[\d.]", "", amount), after), []).append((note, amount))
+        found.setdefault((before, re.sub(r"^[\d.e+-]+", "", amount), after), []).append(
+            (note, amount)
+        )
     items = []
     for (before, unit, after), members in found.items():
         amounts = sorted({a for _, a in members}, key=lambda a: float(a.removesuffix(unit) or 0))

@@ -109,6 +109,8 @@ class Averages:
     named: dict[tuple[str, int], list[Channel]] = field(default_factory=dict)
     """By feature and variant's number, the channels that it measures, if it names any."""
     grand: dict[Place, Average] = field(default_factory=dict)
+    whole: dict[Place, mne.Evoked] = field(default_factory=dict)
+    """The primary variant's grand averages on every channel, but for lateral ones."""
     maps: dict[tuple[str, str], dict[Place, Map]] = field(default_factory=dict)
     """By feature and sensor type."""
     own: dict[str, dict[Place, tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
@@ -233,6 +235,9 @@ class Averages:
                 self.notes.append(f"There is no grand average of {waveform}: {error}.")
         means = {waveform: group.mean() for waveform, group in groups.items()}
         study = variant.study
+        for waveform in means if variant.number == 0 else ():
+            if waveform not in study.lateral_waveforms:
+                self.whole[Place(session, 0, waveform)] = means[waveform]
         for name, feature in {**study.features, "": None}.items():
             wanted = study.waveforms_of(feature) if feature else study.waveforms[::-1]
             for waveform in filter(means.__contains__, wanted):

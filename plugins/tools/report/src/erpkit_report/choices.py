@@ -1,7 +1,5 @@
 """Part 3: the verdict of each joint test, and the specification curves with their data."""
 
-import base64
-import zlib
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,14 +16,13 @@ from erpkit_report.curves import Curve, described_curve, is_joint, joint_curve, 
 from erpkit_report.faults import Failed
 from erpkit_report.features import drawn
 from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.payload import packed_rows
 from erpkit_report.specification import caption, effect_label, levels_of, specification_figure
 from erpkit_report.verdict import Verdict, verdict
 
 MOST_CURVES, MOST_VERDICTS = 6, 24
 MOST_VALUES = 600_000
 """Variants times subjects. A larger curve does not show its subjects."""
-GAP = -16_000
-"""The level that stands for a missing value. No step between levels overflows 16 bits."""
 
 
 @dataclass
@@ -147,7 +144,9 @@ def _packed(curve: Curve, views: list[spread.View], results: erpkit.Results) -> 
         "caption": caption(curve, results),
         "subjects": curve.subjects,
         "groups": curve.groups,
-        "values": _block(curve.values, 10_000) if 0 < curve.values.size <= MOST_VALUES else None,
+        "values": packed_rows(curve.values, 10_000)
+        if 0 < curve.values.size <= MOST_VALUES
+        else None,
         "views": [_view(view, rows, spread.MOST_SAMPLES // len(views)) for view in views],
     }
     return htmlsafe_json_dumps(content, separators=(",", ":"), allow_nan=False)
@@ -162,7 +161,7 @@ def _view(view: spread.View, rows: range, most_samples: int) -> dict[str, Any]:
         "traceOf": [view.trace_of.get(row) for row in rows],
         "units": _listed([wording.unit(trace.unit) for trace in view.traces]),
         "sites": _listed([trace.site for trace in view.traces]),
-        "traces": _block(data, 1000),
+        "traces": packed_rows(data, 1000),
     }
 
 
@@ -175,14 +174,3 @@ def _listed(items: list[Any]) -> dict[str, list[Any]]:
     distinct = {repr(item): item for item in items}
     places = {key: place for place, key in enumerate(distinct)}
     return {"levels": list(distinct.values()), "of": [places[repr(item)] for item in items]}
-
-
-def _block(data: np.ndarray, n_levels: int) -> dict[str, Any]:
-    """Round each row to `n_levels` of its largest value, and compress the steps along it."""
-    present = np.isfinite(data)
-    sizes = np.abs(np.where(present, data, 0)).max(axis=1)
-    scales = np.array([float(f"{size / n_levels:.3g}") or 1 for size in sizes])
-    levels = np.where(present, np.rint(data / scales[:, None]), GAP)
-    packed = zlib.compress(np.diff(levels, prepend=0).astype("<i2").tobytes(), level=4)
-    samples = base64.b64encode(packed).decode()
-    return {"length": data.shape[1], "scales": scales.tolist(), "gap": GAP, "samples": samples}

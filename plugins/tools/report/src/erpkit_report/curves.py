@@ -11,6 +11,7 @@ import pandas as pd
 import erpkit
 from erpkit_report import intervals
 from erpkit_report.averages import Averages
+from erpkit_report.headings import heading
 from erpkit_report.measures import MOST_CHANNELS, quantities, tested
 
 SCOPE = ("feature", "measure", "waveform", "channel", "session")
@@ -57,9 +58,10 @@ class Curve:
     @property
     def title(self) -> str:
         """What was measured, in a few words."""
+        scope = {k: heading(text) if k == "measure" else text for k, text in self.scope.items()}
         words = [
             text if key in SCOPE[:4] and not text.startswith("by ") else f"{key} {text}"
-            for key, text in self.scope.items()
+            for key, text in scope.items()
         ]
         return ", ".join(filter(None, [*words, " − ".join(self.pair)]))
 

@@ -15,6 +15,12 @@ def ready_averages(results: erpkit.Results) -> str:
     return "" if "averages" not in kinds else "some" if len(kinds) > 1 else "all"
 
 
+def subjects_with_averages(results: erpkit.Results) -> set[str]:
+    """Name those who came as ready averages, which do not say how many trials were recorded."""
+    applied = results.provenance.get("applied", [])
+    return {row["subject"] for row in applied if row["kind"] == "averages"}
+
+
 def kind(results: erpkit.Results) -> Iterator[str]:
     """Say if the input was anything but continuous recordings."""
     kinds = erpkit.Hindsight(results).input_kinds

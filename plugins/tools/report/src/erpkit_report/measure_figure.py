@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 
 import erpkit
 from erpkit_report import intervals, layout, wording
 from erpkit_report.averages import Averages
 from erpkit_report.groups import Grouping
+from erpkit_report.looks import Look, waveform_looks
 from erpkit_report.measures import axis_label, share, verdicts
 
 MOST_PANELS, MOST_PAIRS, MOST_ROWS = 9, 6, 12
@@ -31,7 +33,8 @@ def measure_figure(
     if grouping:
         looks = {(group,): grouping.colour(group) for group in grouping.groups}
     elif not by_variant:
-        looks = dict.fromkeys(keys, results.colour(averages.variants[0]))
+        of_waveform = waveform_looks(results.study)
+        looks = {key: of_waveform.get(key[0], Look("#555555", 0)).colour for key in keys}
     elif table[stages].eq("").any(axis=None):
         # A statistic collapsed a stage, so these rows belong to no one variant.
         looks = dict.fromkeys(keys, "#555555")
@@ -73,16 +76,21 @@ def measure_figure(
     left = layout.width_of(names) + 0.25
     cell = (
         min(3.6, (9 - left) / columns - 0.3),
-        (0.36 if "\n" in "".join(names) else 0.27) * len(levels) + 0.2,
+        (0.45 if len(levels) <= 4 else 0.36) * len(levels) + 0.2,
     )
     margins = {"left": left, "right": 0.25, "top": 0.25, "bottom": 0.5}
     figure = layout.grid((rows, columns), cell, (0.3, 0.85), **margins)
     first: dict[tuple[str, str], Any] = {}
+    joined = False
     for number, ((measure, unit, *place), part) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, number + 1, sharex=first.get((measure, unit)))
         first.setdefault((measure, unit), axes)
+        kind = kinds.get(measure, "")
+        heights = part["_row"] + _jitter(part["subject"]) + 0.16 * bool(kind)
+        if not kind and not grouping:
+            joined |= _join(axes, part, heights)
         for row, values in part.groupby("_row")["value"]:
-            _points(axes, values, row, looks[levels[row]], kinds.get(measure, ""))
+            _points(axes, values, heights[part["_row"] == row], row, looks[levels[row]], kind)
         _scale(axes, table["value"][table["measure"] == measure], kinds.get(measure, ""))
         for row in range(1, len(levels), 2):
             axes.axhspan(row - 0.5, row + 0.5, color="0.96", lw=0, zorder=0)
@@ -92,6 +100,8 @@ def measure_figure(
         axes.set_title(wording.label(", ".join(filter(None, place)), int(cell[0] * 15)))
     data = pd.concat([part for _, part in panels]).drop(columns="_row")
     caption = "Each point is one included subject."
+    if joined:
+        caption += " Grey lines join a subject's points."
     if own_site:
         caption += " Each variant is measured at its own site."
     if data["subject"].nunique() > 1 and set(data["measure"]) - set(kinds):
@@ -117,13 +127,28 @@ def _sized(group: str, sizes: pd.Series) -> str:
     return wording.label(group, 34) + (f"\nn = {wording.extent(sizes)}" if len(sizes) else "")
 
 
-def _points(axes: Any, values: pd.Series, row: int, colour: str, kind: str) -> None:
+def _jitter(subjects: pd.Series) -> np.ndarray:
+    """Give each subject one offset, which is the same in every row."""
+    numbers, names = pd.factorize(subjects)
     # The golden ratio spreads any number of points evenly, and the same way each time.
-    jitter = (0.36 * (np.arange(len(values)) * 0.618034 % 1) - 0.34) * (len(values) > 1)
+    return np.asarray((0.36 * (numbers * 0.618034 % 1) - 0.34) * (len(names) > 1))
+
+
+def _join(axes: Any, part: pd.DataFrame, heights: pd.Series) -> bool:
+    """Join each subject's points from row to row, and tell whether anyone has several."""
+    points = part.assign(_height=heights.to_numpy()).sort_values("_row")
+    each = [own[["value", "_height"]].to_numpy() for _, own in points.groupby("subject")]
+    if lines := [line for line in each if len(line) > 1]:
+        shade = "0.75" if len(lines) <= 40 else "0.85"
+        axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.5, zorder=1))
+    return bool(lines)
+
+
+def _points(
+    axes: Any, values: pd.Series, heights: pd.Series, row: int, colour: str, kind: str
+) -> None:
     size = 3.6 if len(values) <= 40 else 2.4
-    axes.plot(
-        values, row + jitter + 0.16 * bool(kind), "o", color=colour, ms=size, mew=0, alpha=0.7
-    )
+    axes.plot(values, heights, "o", color=colour, ms=size, mew=0, alpha=0.7)
     if kind == "flag":
         axes.text(0.5, row, share(values), ha="center", va="center", size=8)
     elif not kind and len(values) > 1:

@@ -18,10 +18,11 @@ import erpkit
 from erpkit_report import attention, quality, wording
 from erpkit_report.averages import Averages
 from erpkit_report.bibliography import Bibliography
+from erpkit_report.butterfly import butterfly_figure
 from erpkit_report.choices import choices_part
 from erpkit_report.faults import Failed
 from erpkit_report.features import feature_sections, plot_settings
-from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.gallery import Gallery, Picture, drawn
 from erpkit_report.measures import featured, summary
 from erpkit_report.methods import paragraphs
 from erpkit_report.payload import payload
@@ -76,9 +77,11 @@ def write_page(results: erpkit.Results, folder: Path) -> None:
         "facts": faults.attempt("The summary of the run", partial(_facts, results)),
         "variants": [(v.name, results.colour(v)) for v in averages.variants],
         "notes": faults.listed("The list of notes", partial(attention.grouped, notes)),
-        "trials": faults.listed("The table of trials", partial(trial_counts, results)),
+        "trials": faults.listed("The table of trials", partial(trial_counts, averages)),
         "remarks": [*averages.failures, *faults.listed("The remarks", averages.remarks)],
         "sections": sections,
+        "butterfly": drawn(gallery, "butterfly", partial(butterfly_figure, averages)),
+        "ready": averages.ready,
         "findings": findings,
         "processing": processing,
         "choices": choices,
@@ -151,7 +154,7 @@ def _render(**content: Any) -> str:
     assets = resources.files("erpkit_report") / "assets"
     template = (assets / "report.html").read_text("utf-8")
     css = "".join((assets / name).read_text("utf-8") for name in ("report.css", "curve.css"))
-    names = ("report.js", "curve.js", "spectrum.js")
+    names = ("report.js", "curve.js", "spectrum.js", "subject.js")
     scripts = [(assets / name).read_text("utf-8") for name in names]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

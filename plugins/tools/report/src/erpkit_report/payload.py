@@ -10,12 +10,15 @@ import numpy as np
 
 from erpkit_report import wording
 from erpkit_report.averages import Averages, Place
-from erpkit_report.waveform_figure import MOST_BANDS, waveform_looks
+from erpkit_report.looks import variant_look, waveform_looks
+from erpkit_report.waveform_figure import MOST_BANDS
 
 LEVELS = 1000
 """Steps from zero to a trace's largest value, which is finer than a screen's pixels."""
 MOST_SAMPLES = 3_700_000
 """In the grand averages, and again in the subjects' waveforms. Beyond it, samples are skipped."""
+GAP = -16_000
+"""The level that stands for a missing value. No step between levels overflows 16 bits."""
 
 Entry = tuple[Place, np.ndarray, Mapping[str, np.ndarray | None], np.ndarray | None]
 
@@ -32,7 +35,9 @@ def payload(averages: Averages) -> dict[str, Any]:
             for name, (colour, dashes) in waveform_looks(results.study).items()
         ],
         "mostBands": MOST_BANDS,
-        "variants": [{"name": v.name, "colour": results.colour(v)} for v in averages.variants],
+        "variants": [
+            {"name": v.name, **variant_look(results, v)._asdict()} for v in averages.variants
+        ],
         "channels": [{"name": c.name, "unit": wording.unit(c.unit)} for c in averages.channels],
         "group": _grand(averages),
         "groupings": [
@@ -104,3 +109,14 @@ def _block(averages: Averages, entries: list[Entry], step: int) -> dict[str, Any
         offset += stack.size
     packed = zlib.compress(np.concatenate(parts).astype("<i2").tobytes(), level=4)
     return {"records": records, "step": step, "samples": base64.b64encode(packed).decode()}
+
+
+def packed_rows(data: np.ndarray, n_levels: int) -> dict[str, Any]:
+    """Round each row to `n_levels` of its largest value, and compress the steps along it."""
+    present = np.isfinite(data)
+    sizes = np.abs(np.where(present, data, 0)).max(axis=1)
+    scales = np.array([float(f"{size / n_levels:.3g}") or 1 for size in sizes])
+    levels = np.where(present, np.rint(data / scales[:, None]), GAP)
+    packed = zlib.compress(np.diff(levels, prepend=0).astype("<i2").tobytes(), level=4)
+    samples = base64.b64encode(packed).decode()
+    return {"length": data.shape[1], "scales": scales.tolist(), "gap": GAP, "samples": samples}

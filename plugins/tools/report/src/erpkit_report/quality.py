@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 import erpkit
-from erpkit_report import repairs, spectra, wording
+from erpkit_report import inputs, repairs, spectra, wording
 from erpkit_report.attention import reasons
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.repairs import MARKED, REBUILT, Repair
@@ -57,6 +57,7 @@ def qualities(results: erpkit.Results, faults: Faults) -> list[Quality]:
             if item.variant.items() <= primary.labels.items():
                 saved[item.subject, item.session].append(item)
     found: dict[tuple[str, str], Quality] = {}
+    ready = inputs.subjects_with_averages(results)
     for session in results.sessions:
         trials = results.rows(results.trials, primary, session)
         waveforms = results.rows(results.waveforms, primary, session)
@@ -65,6 +66,8 @@ def qualities(results: erpkit.Results, faults: Faults) -> list[Quality]:
             status = status if own["included"].any() else "left out"
             one = found[subject, session] = _begin(results, subject, session, status)
             _count_trials(one, trials[trials["subject"] == subject], primary)
+            if subject in ready:
+                one.lost = NAN
             read = partial(_read, one, saved[subject, session], own, results)
             what = f"The cleaning of subject {wording.who(subject, session)}"
             one.failure = faults.attempt(what, read)

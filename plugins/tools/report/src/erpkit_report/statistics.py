@@ -15,6 +15,7 @@ import erpkit
 from erpkit_report.curves import is_joint
 from erpkit_report.faults import Failed, Faults
 from erpkit_report.gallery import Gallery, Picture
+from erpkit_report.headings import heading
 from erpkit_report.tables import Table
 
 MOST_SENTENCES, MOST_UNFOLDED = 24, 15
@@ -116,6 +117,9 @@ def _sentence(
 
 def _words(row: Mapping[str, Any], columns: list[str], results: erpkit.Results) -> list[str]:
     """Name a test's levels. A stage's label, such as "none", says little without the stage."""
+    row = (
+        {**row, "measure": heading(row["measure"])} if isinstance(row.get("measure"), str) else row
+    )
     return [
         f"{column} {row[column]}" if column in results.keys else row[column]
         for column in columns

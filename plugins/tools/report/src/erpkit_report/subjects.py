@@ -10,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 import erpkit
-from erpkit_report import logs, wording
+from erpkit_report import inputs, logs, wording
 from erpkit_report.attention import Item, reasons
 from erpkit_report.averages import Averages
 from erpkit_report.faults import Failed
 from erpkit_report.gallery import MOST_SUBJECT_FIGURES, Gallery, Picture, drawn
+from erpkit_report.subject_views import subject_views
 from erpkit_report.tables import Table
 
 
@@ -35,20 +36,25 @@ class Subject:
     log_plots: list[Picture | Failed]
     pictures: list[Picture | Failed]
     plot: dict[str, Any] | Failed | None
+    views: list[dict[str, Any] | Failed]
+    """The ERP images and butterfly plots."""
 
 
-def trial_counts(results: erpkit.Results) -> list[Table]:
+def trial_counts(averages: Averages) -> list[Table]:
     """Summarise each condition's trials over all, and then by variant if that matters."""
+    results = averages.results
     trials = _where_they_differ(results.trials, results)
     stages = [stage for stage in results.study.compared if stage in trials]
     cell = [*["session"] * ("session" in trials), "condition"]
-    return [_counts(trials, by, stages) for by in [cell, *[stages + cell] * bool(stages)]]
+    return [_counts(trials, by, stages, averages) for by in [cell, *[stages + cell] * bool(stages)]]
 
 
-def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str]) -> Table:
+def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str], averages: Averages) -> Table:
     """Count over the subjects who have the condition. One that nobody has keeps its row."""
     has, names = trials["found"] > 0, ("subject", "found", "kept")
-    groups = trials.assign(**{n: trials[n].where(has) for n in names}).groupby(cell, sort=False)
+    counted = trials.assign(**{n: trials[n].where(has) for n in names})
+    ready = trials["subject"].isin(inputs.subjects_with_averages(averages.results))
+    groups = counted.assign(found=counted["found"].mask(ready)).groupby(cell, sort=False)
     table = groups.agg(**{
         "subjects": ("subject", "nunique"),
         "found, mean": ("found", "mean"),
@@ -59,6 +65,10 @@ def _counts(trials: pd.DataFrame, cell: list[str], stages: list[str]) -> Table:
     rows = trials[["found", "dropped_by", *stages]].to_numpy()
     members = trials.groupby(groups.ngroup().to_numpy()).indices
     table["dropped by"] = [dropped(rows[members[number]]) for number in range(len(table))]
+    if averages.ready == "all":
+        table = table.drop(columns="found, mean")
+        table = table.rename(columns={"kept, mean": "trials averaged, mean"})
+        table = table[["subjects"]] if averages.uncounted else table
     return Table.of(table.reset_index(), "trials.tsv, by subject")
 
 
@@ -98,6 +108,7 @@ def subject_sections(
     trials = dict(list(_where_they_differ(results.trials, results).groupby("subject", sort=False)))
     bad = results.waveforms.drop_duplicates(["subject", "bad_channels"])
     failed = [failure.subject for failure in results.failures if failure.subject]
+    ready = inputs.subjects_with_averages(results)
     blocks = list(averages.own)
     particular = [c for c in concerns if any(c.subjects.values()) or set(trials) - set(c.subjects)]
     matches = faults.listed("The matches with logs", partial(logs.matches, results))
@@ -110,10 +121,13 @@ def subject_sections(
             kept = (
                 own[own["found"] > 0].groupby("condition", sort=False)["kept"].agg(wording.extent)
             )
-            summary = "trials kept: " + wording.series((f"{c} {n}" for c, n in kept.items()), 4)
+            summary = "trials averaged: " if name in ready else "trials kept: "
+            summary += wording.series((f"{c} {n}" for c, n in kept.items()), 4)
             own = own.drop(columns="subject").assign(
                 dropped_by=own["dropped_by"].str.replace(":", " ").str.replace(";", ", ")
             )
+            if name in ready:
+                own = own.drop(columns="found").rename(columns={"kept": "trials averaged"})
             lay_out = partial(Table.of, own, "trials.tsv", most=60)
             table = faults.attempt(f"The trial counts of subject {name}", lay_out)
         cells = bad["bad_channels"][bad["subject"] == name]
@@ -147,6 +161,10 @@ def subject_sections(
             [picture for draw in draws for picture in drawn(gallery, f"log-sub-{name}", draw)],
             gallery.of_subject.get(name, []),
             own_plot,
+            faults.listed(
+                f"The ERP image and butterfly plot of subject {name}",
+                partial(subject_views, results, name, max(len(trials), 1)),
+            ),
         )
 
     return [

@@ -1,14 +1,17 @@
 """Tables as the page shows them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 import pandas as pd
 
 from erpkit_report import wording
+from erpkit_report.headings import heading
 
 _P_VALUE = re.compile(r"p(_.*)?|.*_p_?value(, .*)?")
+_IN_WORDS: dict[str, Callable[[str], str]] = {"unit": wording.unit, "measure": heading}
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,14 @@ class Table:
             if values.isna().all() or (not numeric and values.map(str).nunique() == 1):
                 text = _cell(name, values.iloc[0], whole=False)[0]
                 if not text or (len(frame) > 1 and frame.shape[1] > 4) or name == "feature":
-                    shared += [f"{name}: {text}"] * bool(text)
+                    shared += [f"{heading(name)}: {text}"] * bool(text)
                     continue
             whole = numeric and bool((values.dropna() % 1 == 0).all())
             cells = [_cell(name, value, whole) for value in values.iloc[:most]]
-            columns.append(((name, numeric), cells))
+            columns.append(((heading(name), numeric), cells))
         remark = f"The first {most} of {len(frame):,} rows. " if len(frame) > most else ""
         return cls(
-            [heading for heading, _ in columns],
+            [head for head, _ in columns],
             [list(row) for row in zip(*(cells for _, cells in columns), strict=True)],
             " · ".join(shared),
             remark + (f"All are in {source}." if source and remark else ""),
@@ -52,7 +55,7 @@ def _cell(column: str, value: object, whole: bool) -> tuple[str, str]:
     if value is None or value is pd.NA or value != value:
         return "n/a", ""
     if isinstance(value, bool) or not isinstance(value, Real):
-        return wording.unit(str(value)) if column == "unit" else str(value), ""
+        return _IN_WORDS.get(column, str)(str(value)), ""
     number = float(value)
     if _P_VALUE.fullmatch(column) and 0 <= number <= 1:
         text = "< .001" if number < 0.001 else f"{number:.3f}".removeprefix("0")

@@ -9,11 +9,11 @@ import pandas as pd
 import erpkit
 from erpkit_report import lateral, layout, wording
 from erpkit_report.averages import Averages, Channel, Place
+from erpkit_report.looks import DASHES, variant_look, waveform_looks
 
-MOST_PANELS, MOST_BANDS = 12, 5
-# Paul Tol's colours, which no variant has.
-_COLOURS = ("#004488", "#BB5566", "#DDAA33", "#6699CC", "#117733", "#222222")
-_DASHES = ("-", "--", "-.", ":")
+MOST_PANELS, MOST_VARIANTS_IN_PANEL = 12, 5
+MOST_BANDS = 3
+"""More would hide the lines."""
 _BANDS = {
     "variants": "95% Cousineau–Morey intervals across these {} variants, which serve to compare "
     "them and not to compare a waveform with zero",
@@ -66,8 +66,8 @@ def waveform_figure(averages: Averages, name: str) -> erpkit.Figure | None:
             tables.append(table := _table(averages, place, panel.channel))
             times, mean, *band = table[["time_ms", "mean", "ci_low", "ci_high"]].to_numpy().T
             if len(panel.places) <= MOST_BANDS:
-                axes.fill_between(times, *band, color=colour, alpha=0.18, lw=0)
-            (handles[label],) = axes.plot(times, mean, color=colour, ls=dash, lw=1.3)
+                axes.fill_between(times, *band, color=colour, alpha=0.13, lw=0)
+            (handles[label],) = axes.plot(times, mean, color=colour, ls=dash, lw=1.5)
         axes.margins(x=0)
         if axes.get_xlim()[0] < 0 < axes.get_xlim()[1]:
             axes.axvline(0, color="0.55", lw=0.6)
@@ -154,16 +154,16 @@ def _panels(averages: Averages, name: str, waveforms: list[str]) -> list[_Panel]
 
 
 def variant_sets(averages: Averages) -> dict[str, list[erpkit.Variant]]:
-    """Split the variants into sets that are few enough to overlay with their bands.
+    """Split the variants into sets that are few enough to overlay.
 
     Where it can, each set varies one stage, and is named for its levels of the others.
     """
     variants = averages.variants
-    if len(variants) <= MOST_BANDS:
+    if len(variants) <= MOST_VARIANTS_IN_PANEL:
         return {"": variants}
     sizes = {stage: len({v.labels[stage] for v in variants}) for stage in variants[0].labels}
     stages = [stage for stage, size in sizes.items() if size > 1]
-    few = [stage for stage in stages if sizes[stage] <= MOST_BANDS]
+    few = [stage for stage in stages if sizes[stage] <= MOST_VARIANTS_IN_PANEL]
     sets: dict[str, list[erpkit.Variant]] = {}
     if few and math.prod(sizes.values()) == len(variants):
         stages.remove(max(few, key=sizes.__getitem__))
@@ -171,17 +171,8 @@ def variant_sets(averages: Averages) -> dict[str, list[erpkit.Variant]]:
             name = ", ".join(f"{stage} {variant.labels[stage]}" for stage in stages)
             sets.setdefault(name, []).append(variant)
         return sets
-    n = math.ceil(len(variants) / MOST_BANDS)
+    n = math.ceil(len(variants) / MOST_VARIANTS_IN_PANEL)
     return {f"set {part + 1} of {n}": variants[part::n] for part in range(n)}
-
-
-def waveform_looks(study: erpkit.Study) -> dict[str, tuple[str, int]]:
-    """Give each waveform a colour and a number of dashes. The measured ones are served first."""
-    measured = [name for feature in study.features.values() for name in study.waveforms_of(feature)]
-    sides = [side for name in measured for side in lateral.sides(study, name)]
-    order = list(dict.fromkeys([*measured, *sides, *study.contrasts, *study.waveforms]))
-    places = {name: divmod(order.index(name), len(_COLOURS)) for name in study.waveforms}
-    return {name: (_COLOURS[index], turn % len(_DASHES)) for name, (turn, index) in places.items()}
 
 
 def with_parts(study: erpkit.Study, waveforms: list[str]) -> list[str]:
@@ -199,9 +190,10 @@ def _look(averages: Averages, place: Place) -> tuple[str, str, str]:
         return grouping.label(place.group), grouping.colour(place.group), "-"
     if len(averages.variants) > 1:
         variant = next(v for v in averages.variants if v.number == place.variant)
-        return variant.name, averages.results.colour(variant), "-"
+        colour, dashes = variant_look(averages.results, variant)
+        return variant.name, colour, DASHES[dashes]
     colour, dashes = waveform_looks(averages.results.study)[place.waveform]
-    return place.waveform, colour, _DASHES[dashes]
+    return place.waveform, colour, DASHES[dashes]
 
 
 def _table(averages: Averages, place: Place, channel: Channel) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 "use strict";
 // Users' names reach the page only as text nodes, never as markup.
 const data = JSON.parse(document.getElementById("data").textContent);
-const DASHES = ["none", "7 4", "7 3 2 3", "2 3"];
+const DASHES = ["none", "7 4", "2 3", "9 3 2 3"];
 const BANDS = {
   variants: "95% Cousineau–Morey intervals across all the variants listed, which serve to " +
     "compare them and not to compare a waveform with zero",
@@ -112,7 +112,8 @@ function chart(lines, width, unit, shaded, negativeUp) {
   }
   for (const value of ticks(low, high, 7)) {
     root.append(stroke(`M${left},${y(value)}h-5`, "#222"),
-      text(value, { class: "y", x: left - 8, y: y(value), dy: 4, "text-anchor": "end" }));
+      text(Math.abs(value) < 1e4 ? value : value.toExponential().replace("+", ""),
+        { class: "y", x: left - 8, y: y(value), dy: 4, "text-anchor": "end" }));
   }
   root.append(text("Time (ms)", { x: (left + right) / 2, y: height - 5 }),
     text(`Amplitude (${unit})`, { transform: `translate(13,${(top + bottom) / 2}) rotate(-90)` }));
@@ -122,7 +123,7 @@ function chart(lines, width, unit, shaded, negativeUp) {
   });
   for (const line of lines.filter((line) => line.band)) {
     const outline = [...points(line, 1), ...points(line, -1).reverse()];
-    root.append(svg("polygon", { points: outline.join(" "), fill: line.colour, opacity: 0.17 }));
+    root.append(svg("polygon", { points: outline.join(" "), fill: line.colour, opacity: 0.13 }));
   }
   for (const line of lines) {
     root.append(svg("polyline", { points: points(line, 0).join(" "), ...pen(line) },
@@ -132,7 +133,7 @@ function chart(lines, width, unit, shaded, negativeUp) {
 }
 
 const pen = ({ colour, dashes = 0 }) =>
-  ({ fill: "none", stroke: colour, "stroke-width": 1.8, "stroke-dasharray": DASHES[dashes] });
+  ({ fill: "none", stroke: colour, "stroke-width": 2, "stroke-dasharray": DASHES[dashes] });
 
 async function startPlot(box) {
   const settings = JSON.parse(box.dataset.plot);
@@ -227,7 +228,7 @@ async function startPlot(box) {
     caption.textContent = !shown.length ? "" : [
       isGroup ? `Mean over ${whom}subjects (n = ${n}) at ${name}.` : `This subject at ${name}.`,
       ...kinds.map((kind) => `Bands${whose(kind)} are ${BANDS[kind]}.`),
-      crowded ? `Bands are drawn for up to ${data.mostBands} lines.` : "",
+      crowded ? `Bands would hide these lines. Leave ${data.mostBands} or fewer ticked to see them.` : "",
       shown.length < available.length ? "Tick more lines to add them." : "",
       shaded ? "The measured window is shaded." : "",
       differ ? "Bars mark each variant's own window." : "",
@@ -245,8 +246,8 @@ async function startPlot(box) {
       chosen[tick.checked ? "add" : "delete"](one.index);
       draw(true);
     });
-    const sample = svg("svg", { width: 24, height: 8 },
-      svg("path", { d: "M0,4H24", ...pen(one), "stroke-width": 3 }));
+    const sample = svg("svg", { width: 30, height: 8 },
+      svg("path", { d: "M0,4H30", ...pen(one), "stroke-width": 3 }));
     return html("label", {}, tick, sample, one.mean ? one.name : `${one.name} (lacks this channel)`);
   }
 
