@@ -25,9 +25,9 @@ def names_from_column(findings: list[Finding], pairs: list[Pair], most: int) -> 
     for finding in findings:
         for (column, pair), texts in finding.cells.items():
             cells.setdefault(column, {}).setdefault(pair, set()).update(texts)
-    for column in cells.values():
-        if all(len(column.get(pair, ())) == 1 for pair in pairs):
-            names = {pair: min(column[pair]) for pair in pairs}
+    for by_pair in cells.values():
+        if all(len(by_pair.get(pair, ())) == 1 for pair in pairs):
+            names = {pair: min(by_pair[pair]) for pair in pairs}
             if 1 < len(set(names.values())) <= most:
                 return names
     return {}
