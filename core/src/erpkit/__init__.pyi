@@ -46,7 +46,7 @@ from .methods.hindsight import Hindsight, Recounts
 from .methods.log_format import LogFormat, read_log
 from .methods.noise import UnderNoise
 from .methods.parameters import File, Hertz, Microvolts, Names, Seconds, Settings, Window
-from .methods.reader import Reader, Recording
+from .methods.reader import LAST_RESORT, Reader, Recording
 from .methods.recipe import Outline, Recipe, StudyFile
 from .methods.roster import Roster
 from .methods.shortcuts import Fits, HighPasses, ReadsInBlocks, has_shortcut
@@ -71,6 +71,7 @@ __all__ = [
     "BREAK",
     "CODE",
     "IS_EVENT",
+    "LAST_RESORT",
     "Blocks",
     "Citation",
     "Context",

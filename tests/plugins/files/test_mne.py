@@ -108,8 +108,6 @@ def marks(raw):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("write", WRITERS)
 def test_the_planted_signal_events_and_breaks_are_read(write, tmp_path):
-    if write is curry:
-        pytest.importorskip("curryreader")
     path, _ = write(tmp_path)
     raw = Mne(scale=2).load(path)
     step = 6399.902 / 65535 if write is nihon else 1

@@ -13,6 +13,9 @@ from erpkit.data.names import VOLTAGE_TYPES
 from erpkit.errors import DataError
 from erpkit.methods.base import Method
 
+LAST_RESORT = -1000
+"""The priority of a reader that should take only what no other reader does."""
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -32,7 +35,8 @@ class Reader(Method):
     suffixes: ClassVar[tuple[str, ...]] = ()
     """The endings of the file names that it claims, in lower case."""
     priority: ClassVar[int] = 0
-    """Of the readers that claim a path, the one with the highest priority reads it."""
+    """Of the readers that claim a path, the one with the highest priority reads it. One at
+    ``erpkit.LAST_RESORT`` also gives way where other readers claim other files of the study."""
 
     scale: float = Field(default=1, gt=0)
     """Multiply the electrodes' signals by this, to correct a wrong unit in the file."""

@@ -13,7 +13,7 @@ from erpkit.context import note, scope, warn
 from erpkit.data.events import natural_key
 from erpkit.errors import DataError, StudyError, listing, suggest
 from erpkit.methods.discovery import discover, installed_methods, missing_distributions
-from erpkit.methods.reader import Reader, Recording
+from erpkit.methods.reader import LAST_RESORT, Reader, Recording
 from erpkit.study import patterns
 from erpkit.study.located import located
 from erpkit.study.memory import PLACEHOLDER, recordings_of
@@ -85,8 +85,8 @@ def unreadable(path: Path) -> DataError:
 def _readers(paths: list[Path], reader: Reader | None) -> dict[Path, Reader | None]:
     """Give each recording its reader, and leave out what only lies beside the recordings."""
     found = {p: (reader if reader.claims(p) else None) if reader else reader_for(p) for p in paths}
-    last = [path for path, one in found.items() if one and one.priority < 0]
-    if last and any(one and one.priority >= 0 for one in found.values()):
+    last = [path for path, one in found.items() if one and one.priority <= LAST_RESORT]
+    if last and any(one and one.priority > LAST_RESORT for one in found.values()):
         # What only a reader of last resort claims is often the original of a converted file.
         warn(
             "These recordings were skipped, since path also matches some in another format: "

@@ -121,7 +121,9 @@ class Bids(erpkit.Reader):
         if self.signal:
             return self.signal
         # A reader of last resort would change the channel types and events of existing studies.
-        installed = [x for x in erpkit.installed_methods("reader") if x.priority >= 0]
+        installed = [
+            x for x in erpkit.installed_methods("reader") if x.priority > erpkit.LAST_RESORT
+        ]
         claiming = [x for x in installed if not issubclass(x, Bids) and x.claims(path)]
         return max(claiming, key=lambda x: getattr(x, "priority", 0))() if claiming else None
 

@@ -26,7 +26,7 @@ class Mne(erpkit.Reader):
 
     name = "mne"
     suffixes = tuple(dict.fromkeys(known.ending for known in FORMATS))
-    priority: ClassVar[int] = -1
+    priority: ClassVar[int] = erpkit.LAST_RESORT
 
     stim_channel: str | Literal[False] | None = None
     """The trigger channel, whose codes join the file's markers, or false for none. By default,
