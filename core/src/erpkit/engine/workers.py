@@ -12,8 +12,8 @@ from collections.abc import Generator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from erpkit.context import warn
 from erpkit.engine.opening import Opened
@@ -122,7 +122,7 @@ def _in_processes(
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(listener: Connection) -> None:
+def _start_worker(listener: Any) -> None:  # A pipe has another class on Windows.
     """Leave Ctrl-C to the run, and end as soon as the run does, even if it is killed."""
 
     def watch() -> None:
