@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 import erpkit
+from erpkit_measures import group_window
 from erpkit_measures.cells import cells
 from erpkit_measures.citations import YAU
-from erpkit_measures.field_power import field_power, sensors
+from erpkit_measures.field_power import sensors
+from erpkit_measures.group_measures import MEASURES, blank_rows, measure_subject
 from erpkit_measures.mean_amplitude import MeanAmplitude
-from erpkit_measures.peak import SIGNS, Peak, locate_peak
 from erpkit_measures.signal_feature import labelled_signals
-from erpkit_measures.stored import blanks_marked, restored
-from erpkit_measures.waves import NO_PEAK
+from erpkit_measures.stored import blanks_marked
 from erpkit_measures.wording import joined, span, when_and_where
 
 if TYPE_CHECKING:
@@ -27,14 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Polarity = Literal["positive", "negative"]
-_MEASURES = ("peak_amplitude", "peak_latency", "peak_magnitude", "mean_amplitude")
-_CURVES = {
-    "mean": "the grand mean",
-    "gfp": "the grand mean's global field power",
-    "mean-gfp": "the subjects' mean global field power",
-}
-# Decimals of a second. Saved averages hold their first time in single precision.
-_DIGITS = 7
 
 
 class GroupPeak(erpkit.Statistic):
@@ -68,7 +58,7 @@ class GroupPeak(erpkit.Statistic):
 
     def measure_names(self) -> list[str]:
         """Name the measures that join ``features.tsv``."""
-        return list(_MEASURES)
+        return list(MEASURES)
 
     @property
     def _scope(self) -> MeanAmplitude:
@@ -176,7 +166,7 @@ class GroupPeak(erpkit.Statistic):
             if any(math.isnan(window["start"]) for window in found):
                 why = next(window["note"] for window in found if math.isnan(window["start"]))
                 erpkit.warn(f"{name} is not measured at every channel: {why}.")
-            blank = [row for window in found for row in _blank(window["channel"], "")]
+            blank = [row for window in found for row in blank_rows(window["channel"], "")]
             for subject, n_trials, remark in cell[["subject", "n_trials", "note"]].to_numpy():
                 shared = place | {"subject": subject, "n_trials": n_trials}
                 rows += [
@@ -214,12 +204,16 @@ class GroupPeak(erpkit.Statistic):
         curves, reason, remarks = {}, "", []
         try:
             group = erpkit.Group.of(chosen)
-            curves, remarks = self._curves(group, chosen, labels), group.notes
+            curves, remarks = (
+                group_window.curves(self, self._scope, group, chosen, labels),
+                group.notes,
+            )
         except erpkit.NotMeasurable as error:
             reason = f"in the localizer, {error}" if self.localizer else str(error)
-        windows, together = [], {}  # type: ignore[var-annotated]
+        windows = []
+        together: dict[tuple[float, float, str], list[str]] = {}
         for label in dict.fromkeys(labels or self.channels or ["all"]):
-            window = self._window(curves.get(label), sought, reason)
+            window = group_window.around_peak(self, curves.get(label), sought, reason)
             together.setdefault((window["start"], window["end"], window["note"]), []).append(label)
             note = joined(window["note"], *remarks)
             windows.append({"channel": label, **window, "n": len(chosen), "note": note})
@@ -227,82 +221,13 @@ class GroupPeak(erpkit.Statistic):
             subject: [
                 row
                 for (start, end, note), names in together.items()
-                for row in self._measure(evoked, names, (start / 1000, end / 1000), polarity, note)
+                for row in measure_subject(
+                    self._scope, evoked, names, (start / 1000, end / 1000), polarity, note
+                )
             ]
             for subject, evoked in averages.items()
         }
         return windows, measured
-
-    def _curves(
-        self, group: erpkit.Group, averages: dict[str, mne.Evoked], labels: list[str]
-    ) -> dict[str, erpkit.Signal]:
-        """Return, for each measured channel, the curve whose peak centres its window."""
-        grand, times = group.mean(), group.times
-        if not self.window and times[-1] <= 0:
-            raise erpkit.NotMeasurable("the epoch ends by time 0; set window = [start, end]")
-        search = self.window or (max(0, float(times[0])), float(times[-1]))
-        if self.centre == "mean":
-            signals = labelled_signals(self._scope.model_copy(update={"window": search}), grand)
-            return {signal.channel: signal for signal in signals}
-        kind = self._sensor_type(grand.info)
-        power = field_power(grand, kind, sensors(grand.info)[kind], search)
-        if self.centre == "mean-gfp":
-            own = [_power(evoked, kind) for evoked in averages.values()]
-            on_times = [np.interp(times, each.times, each.data) for each in own]
-            power = replace(power, data=np.mean(on_times, axis=0))
-        return dict.fromkeys(labels, power)
-
-    def _sensor_type(self, info: mne.Info) -> str:
-        if not (kinds := list(sensors(info))):
-            raise erpkit.NotMeasurable(
-                "there are no sensors for the global field power; after virtual-sensors, keep "
-                "them with keep_sensors = true"
-            )
-        if self.sensors in kinds or (self.sensors is None and len(kinds) == 1):
-            return self.sensors or kinds[0]
-        raise erpkit.StudyError(
-            f"Global field power is taken over one sensor type, and the data has "
-            f'{", ".join(kinds)}. Choose one, as in sensors = "{kinds[0]}".'
-        )
-
-    def _window(self, curve: erpkit.Signal | None, polarity: str, reason: str) -> dict[str, Any]:
-        """Return the group's peak and the window around it, in ms."""
-        found: dict[str, Any] = dict.fromkeys(("latency", "start", "end", "amplitude"), math.nan)
-        if curve is None:
-            return found | {"unit": "", "note": reason or "no subject has this channel"}
-        index, note = locate_peak(curve, polarity if self.centre == "mean" else "positive")
-        note = note and f"in {_CURVES[self.centre]}, {note}"
-        if index != NO_PEAK:
-            latency = round(float(curve.times[index]), _DIGITS)
-            edges = latency - self.width / 2, latency + self.width / 2
-            found |= {"latency": round(latency * 1000, _DIGITS), "amplitude": curve.data[index]}
-            if _fits(edges, curve.times):
-                start, end = (round(edge * 1000, _DIGITS) for edge in edges)
-                found |= {"start": start, "end": end}
-            else:
-                note = f"the window {span(edges)} around the group's peak passes the epoch's edge"
-        return found | {"unit": curve.unit, "note": note}
-
-    def _measure(
-        self,
-        evoked: mne.Evoked,
-        labels: list[str],
-        window: tuple[float, float],
-        polarity: Polarity,
-        note: str,
-    ) -> Iterator[erpkit.Measurement]:
-        """Measure one subject at the channels that share a window."""
-        if math.isnan(window[0]) or not _fits(window, evoked.times):
-            why = note if math.isnan(window[0]) else "the window passes this subject's epoch"
-            yield from (row for label in labels for row in _blank(label, why))
-            return
-        waveform = restored(evoked, self._scope)
-        channels = self.channels if self.pool else labels
-        shared: dict[str, Any] = {"window": window, "pool": self.pool, "channels": channels}
-        for feature in Peak(polarity=polarity, **shared), MeanAmplitude(**shared):
-            for row in feature.evaluate(waveform).measurements:
-                if row.channel in labels:
-                    yield from _completed(replace(row, note=joined(row.note, note)), polarity)
 
     def figures(self, results: erpkit.Results, name: str) -> Iterator[erpkit.Figure]:
         """Draw the subjects' waveforms with the windows, in the first variant."""
@@ -325,8 +250,12 @@ class GroupPeak(erpkit.Statistic):
                     waves.append(Panel(waveform, by_channel[channel], (start / 1000, end / 1000)))
             if self.centre != "mean" and len(found) and waves:
                 averages = self._localizer(results, variant, session) or averages
-                kind = self._sensor_type(erpkit.Group.of(averages).info)
-                own = {s: _power(e, kind) for s, e in averages.items() if kind in sensors(e.info)}
+                kind = group_window.sensor_type(self.sensors, erpkit.Group.of(averages).info)
+                own = {
+                    s: group_window.whole_power(e, kind)
+                    for s, e in averages.items()
+                    if kind in sensors(e.info)
+                }
                 powers.append(Panel(self.localizer or waveform, own, waves[-1].window))
         for title, panels in ("Global field power", powers), ("Measured waveforms", waves):
             if panels:
@@ -349,25 +278,13 @@ class GroupPeak(erpkit.Statistic):
         return (
             f"Each subject's peak ({which}) and mean amplitude were measured "
             f"{when_and_where(measured, f'within {self.width * 1000:g} ms')}, centred on the peak "
-            f"of {_CURVES[self.centre]}{source} "
+            f"of {group_window.CURVES[self.centre]}{source} "
             f"{span(self.window) if self.window else 'from time 0 on'}."
         )
 
 
 def _covers(key: str, waveform: str) -> bool:
     return set(key.split("/")) <= set(waveform.split("/"))
-
-
-def _fits(window: tuple[float, float], times: np.ndarray) -> bool:
-    try:
-        erpkit.window_slice(times, window)
-    except erpkit.StudyError:
-        return False
-    return True
-
-
-def _power(evoked: mne.Evoked, kind: str) -> erpkit.Signal:
-    return field_power(evoked, kind, sensors(evoked.info).get(kind, []), None)
 
 
 def _averages(
@@ -398,18 +315,3 @@ def _behind(
     }
     rows = cell.drop(columns="feature", errors="ignore")
     return rows.assign(channel=window["channel"], value=cell["subject"].map(values))
-
-
-def _blank(channel: str, note: str) -> list[erpkit.Measurement]:
-    return [erpkit.Measurement(measure, channel, math.nan, "", note) for measure in _MEASURES]
-
-
-def _completed(row: erpkit.Measurement, polarity: Polarity) -> Iterator[erpkit.Measurement]:
-    """Yield a measurement, and after an amplitude its magnitude."""
-    if row.measure == "peak_latency":
-        row = replace(row, value=round(row.value, _DIGITS - 3))
-    yield row
-    if row.measure == "peak_amplitude":
-        wrong = f"the peak is not {polarity}" if row.value * SIGNS[polarity] < 0 else ""
-        note = joined(wrong, row.note)
-        yield replace(row, measure="peak_magnitude", value=abs(row.value), note=note)

@@ -14,7 +14,7 @@ from erpkit_group import mixed_fit, wording
 from erpkit_group.layout import arrange, as_table, check_roles, covariates, groups, noted
 from erpkit_group.mixed_fit import Fit, Terms, factorial, grid
 from erpkit_group.rounding import resolution
-from erpkit_group.samples import UNEQUAL_GROUPS
+from erpkit_group.wording import UNEQUAL_GROUPS
 
 if TYPE_CHECKING:
     import pandas as pd

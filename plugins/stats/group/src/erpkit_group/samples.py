@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 NO_VARIANCE = "There is no variance between subjects beyond rounding error."
-UNEQUAL_GROUPS = "The groups differ in both size and variance"
+# Largest over smallest. These are limits and not tests, which would miss much in small groups.
+SIZE_RATIO, VARIANCE_RATIO = 1.2, 1.5
 
 
 def unequal_groups(a: np.ndarray, b: np.ndarray) -> bool:
     """Tell whether sizes differ by over a fifth, and variances, averaged over points, by half."""
     few, many = sorted([len(a), len(b)])
     low, high = sorted(np.mean(x.var(axis=0, ddof=1)) for x in (a, b))
-    return bool(many > 1.2 * few and high > 1.5 * low)
+    return bool(many > SIZE_RATIO * few and high > VARIANCE_RATIO * low)
 
 
 def too_few(n: int, least: int = 2) -> str:

@@ -11,10 +11,8 @@ import numpy as np
 
 from erpkit_group import wording
 from erpkit_group.effects import Effect, all_effects, contrast_scores, mauchly
-from erpkit_group.samples import NO_VARIANCE
+from erpkit_group.samples import NO_VARIANCE, SIZE_RATIO, VARIANCE_RATIO
 
-# Largest over smallest. These are limits and not tests, which would miss much in small groups.
-SIZE_RATIO, VARIANCE_RATIO = 1.2, 1.5
 POOLING_RATIO = 1.25
 """How far a pair's pooled error variance may lie from that of its own groups."""
 

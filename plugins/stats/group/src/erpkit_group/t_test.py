@@ -23,7 +23,8 @@ from erpkit_group.layout import (
     one_column,
 )
 from erpkit_group.rounding import resolution
-from erpkit_group.samples import UNEQUAL_GROUPS, adjusted, one_sample, unequal_groups, welch
+from erpkit_group.samples import adjusted, one_sample, unequal_groups, welch
+from erpkit_group.wording import UNEQUAL_GROUPS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -126,7 +126,7 @@ def _cautions(found: JointTest) -> list[str]:
         )
     if found.unequal_groups:
         parts.append(
-            f"The groups differ in both size and variance ({found.unequal_groups}), so the p "
+            f"{wording.UNEQUAL_GROUPS} ({found.unequal_groups}), so the p "
             "values can be too small or too large."
         )
     return parts
