@@ -144,9 +144,9 @@ class Jackknife(erpkit.Statistic):
             ]
             lost = ", ".join(subject for subject in members if subject not in complete)
             note = lost and f"left out of every waveform for lacking one, or trials in one: {lost}"
-            found = score(stacks, feature, variant.study, note) or [
-                _nobody(feature, joined("no subject is left", note))
-            ] * len(cells)
+            found = score(stacks, feature, variant.study, note)
+            if not found:
+                found = [_nobody(feature, joined("no subject is left", note))] * len(cells)
             for cell, every in zip(cells, found, strict=True):
                 place = {name: cell[name].iloc[0] for name in _places(own)} | group
                 for scores in every:
@@ -202,6 +202,7 @@ class Jackknife(erpkit.Statistic):
 
 
 def _places(own: pd.DataFrame) -> list[str]:
+    """Name the columns that tell one variant's grand averages apart."""
     return [name for name in ("session", "waveform") if name in own]
 
 
@@ -216,6 +217,7 @@ def _complete(own: pd.DataFrame) -> set[str]:
 
 
 def _nobody(feature: erpkit.Feature, note: str) -> list[Scores]:
+    """Return empty scores for each measure and channel, for a group with no subject left."""
     named = feature.channels or ["all"]
     return [
         Scores(measure, channel, "", {}, 0, note)

@@ -17,7 +17,9 @@ from erpkit_group.samples import NO_VARIANCE, too_few
 if TYPE_CHECKING:
     import pandas as pd
 
-FEWEST, MOST_EXACT = 4, 8
+FEWEST = 4
+MOST_EXACT = 8
+"""Up to this many subjects, Spearman's p comes from every order of the ranks."""
 BIASED = "Noise biases this measure, so r may reflect how noisy each subject's average is."
 _OTHER = "against_value"
 
@@ -103,8 +105,10 @@ class Correlation(erpkit.Statistic):
         variant = [name for name in keys if name != "subject"]
         for name in (*(second.split_waveform or ["waveform"]), "channel"):
             if name in design and name in second.design(results):
-                counts = other.groupby(variant or np.zeros(len(other)), dropna=False)[name]
-                keys += [name] * bool(counts.nunique().max() > 1)
+                # A second measure with one waveform or channel is paired with each of the first's.
+                by_variant = other.groupby(variant or np.zeros(len(other)), dropna=False)[name]
+                if by_variant.nunique().max() > 1:
+                    keys.append(name)
         if other.duplicated(keys).any():
             raise erpkit.StudyError(
                 f"against: {self.against.feature} has several values for a subject. Name its "
@@ -160,11 +164,10 @@ class Correlation(erpkit.Statistic):
         r, low, high = (
             wording.decimal(row[name]).replace("0.", ".") for name in ("r", "ci_low", "ci_high")
         )
+        caution = "; noise biases this measure" if BIASED in str(row.get("note")) else ""
         return (
             f"{'rs' if self.method == 'spearman' else 'r'}({row['n'] - 2:.0f}) = {r}, "
-            f"95% CI [{low}, {high}], {wording.p_values(row, 'p')}"
-            + "; noise biases this measure"
-            * (BIASED in str(row.get("note")))
+            f"95% CI [{low}, {high}], {wording.p_values(row, 'p')}{caution}"
         )
 
     def sentence(self) -> str:
@@ -201,7 +204,8 @@ def correlate(x: np.ndarray, y: np.ndarray, ranks: bool) -> dict[str, float]:
     if ranks and n <= MOST_EXACT:
         # With so few ranks, the t approximation gives too many false alarms.
         p = np.mean(abs(np.array(list(permutations(x))) @ y / n) >= abs(r) - 1e-12)
-    variance = (1 + ranks * r**2 / 2) / (n - 3)  # For ranks, Bonett and Wright (2000).
+    # The variance of Fisher's z. For ranks, that of Bonett and Wright (2000).
+    variance = (1 + r**2 / 2 if ranks else 1) / (n - 3)
     half = stats.norm.ppf(0.975) * np.sqrt(variance)
     with np.errstate(divide="ignore"):
         low, high = np.tanh(np.arctanh(r) + np.array([-half, half]))

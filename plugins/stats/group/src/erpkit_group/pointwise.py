@@ -67,6 +67,7 @@ def tfce(t: np.ndarray, links: np.ndarray) -> np.ndarray:
     link_level = np.where(t[links].prod(axis=0) > 0, level[links].min(axis=0), 0)
     # Extents change only at the levels that some point has, so sum the squares between those.
     levels = np.unique(level[level > 0])
+    # 1² + 2² + ... + k² = k (k + 1) (2k + 1) / 6.
     weights = STEP**3 * np.diff(levels * (levels + 1) * (2 * levels + 1) / 6, prepend=0)
     score, at_once = np.zeros(len(t)), 16
     for start in range(0, len(levels), at_once):
@@ -79,6 +80,7 @@ def tfce(t: np.ndarray, links: np.ndarray) -> np.ndarray:
 
 
 def _links(neighbours: np.ndarray, n_times: int) -> np.ndarray:
+    """Return the flat indices, (2, n_links), of points that are neighbours in time or in space."""
     index = np.arange(len(neighbours) * n_times).reshape(-1, n_times)
     a, b = np.nonzero(np.triu(neighbours, 1))
     in_time = [index[:, :-1].ravel(), index[:, 1:].ravel()]
@@ -86,6 +88,7 @@ def _links(neighbours: np.ndarray, n_times: int) -> np.ndarray:
 
 
 def _components(links: np.ndarray, n: int) -> np.ndarray:
+    """Give each of `n` points the number of the connected set that it is in."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import connected_components
 

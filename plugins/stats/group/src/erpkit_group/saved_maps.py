@@ -138,7 +138,7 @@ def _data_names(arrays: Mapping[str, np.ndarray], feature: str) -> list[str]:
         fault = "frequencies must be above 0"
     else:
         shape = tuple(len(axis) for axis in axes.values())
-        inner = shape["channels" in axes :]
+        inner = shape[1:] if "channels" in axes else shape
         valid = arrays.get("valid", np.ones(inner, dtype=bool))
         names = [
             name
@@ -158,6 +158,7 @@ def _data_names(arrays: Mapping[str, np.ndarray], feature: str) -> list[str]:
 
 
 def _chosen(names: list[str], measure: str | None, measures: list[str], feature: str) -> str:
+    """Name the array to test: `measure`, or that of the first measure, or the only one."""
     if measure in names:
         return str(measure)
     leading = [name for name in names if measures and measures[0] in _measures_of(name, measures)]

@@ -13,7 +13,7 @@ import numpy as np
 
 MOST_EFFECTS, MOST_PARAMETERS = 4000, 60
 _SINGULAR = 1e-4  # lme4's isSingular
-_STEP = 1e-5
+_STEP = 1e-5  # Of the central differences, relative to a parameter above 1.
 
 
 class NoFitError(Exception):
@@ -101,6 +101,7 @@ class _Criterion:
         self.products = (whole.T @ whole).toarray()
 
     def triangles(self, theta: np.ndarray) -> list[np.ndarray]:
+        """Unpack θ into each block's lower triangle."""
         found, used = [], 0
         for k, (rows, columns) in zip(self.widths, self.triangle_indices, strict=True):
             found.append(np.zeros((k, k)))
@@ -151,6 +152,7 @@ class _Criterion:
         return _Point(criterion, np.array(gradient), beta, residual * inverse, residual)
 
     def profiled(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the criterion at the best σ², and its gradient by θ."""
         point = self.at(theta)
         return point.criterion, point.gradient[:-1]
 

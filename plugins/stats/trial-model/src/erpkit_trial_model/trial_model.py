@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SINGULAR = "Singular fit: a random effect has no variance, or follows from the others."
+# Largest over smallest, above which groups count as unequal.
+_SIZE_RATIO, _VARIANCE_RATIO = 1.2, 1.5
 
 
 class TrialModel(erpkit.Statistic):
@@ -248,4 +250,5 @@ def _differ_in_size_and_variance(table: pd.DataFrame, group: str, formula: Formu
         overall.append(by_subject.mean().var())
         rest = means - by_subject.transform("mean")
         effects.append(rest.groupby(cells, observed=True).var().mean() if cells else 0)
-    return max(sizes) > 1.2 * min(sizes) and any(max(x) > 1.5 * min(x) for x in (overall, effects))
+    variances_differ = any(max(x) > _VARIANCE_RATIO * min(x) for x in (overall, effects))
+    return max(sizes) > _SIZE_RATIO * min(sizes) and variances_differ

@@ -167,8 +167,12 @@ class TimeFrequency(erpkit.Feature):
             if first - reach < start - slack or last + reach > end + slack
         ]
         length = 2 * HALF_LENGTH * widest
-        samples = 2 * math.ceil(length / 2 / step) - 1 if step else 0
-        if (samples > round((end - start) / step) + 1) if step else (length > end - start):
+        if step:
+            wavelet_samples = 2 * math.ceil(length / 2 / step) - 1
+            too_long = wavelet_samples > round((end - start) / step) + 1
+        else:
+            too_long = length > end - start
+        if too_long:
             faults.append(f"its longest wavelet lasts {length:.3g} s")
         if not faults:
             return
