@@ -104,13 +104,14 @@ def test_statistics_are_written_out_in_their_own_words(results):
 
 def test_each_figure_is_a_plain_svg_marked_simulated_in_the_variants_colours(results):
     files = sorted(results.folder.glob("figures/*.svg"))
-    assert len(files) == 5 == len(list(results.folder.parent.rglob("*.svg")))
+    assert len(files) == 6 == len(list(results.folder.parent.rglob("*.svg")))
     for path in files:
         assert re.fullmatch(r"[\w-]+", path.stem)
         assert path.with_suffix(".tsv").exists()
         text = "".join(ElementTree.parse(path).getroot().itertext())
         assert "Simulated data" in text and "µV" in text
-        assert "spread" in path.stem or (LABELS[0] in text and "$\\bad{$" in text)
+        of_one_variant = path.stem.endswith(("spread", "butterfly"))
+        assert of_one_variant or (LABELS[0] in text and "$\\bad{$" in text)
         for variant in results.variants if path.stem.endswith(("waveforms", "measures")) else ():
             assert results.colour(variant).lower() in path.read_text("utf-8")
 
@@ -167,7 +168,9 @@ def test_the_controls_draw_the_true_waveforms_with_no_error_and_no_request(resul
 
     browser.run("document.querySelector('#subject-1 summary').click()")
     browser.wait_for("#subject-1 .chart polyline")
-    np.testing.assert_allclose(drawn(browser, "#subject-1")[:2], truth[:, 0, 1, cz], atol=0.05)
+    np.testing.assert_allclose(
+        drawn(browser, "#subject-1 .plot")[:2], truth[:, 0, 1, cz], atol=0.05
+    )
 
     click_and_read = """{
         const table = document.querySelector('.statistic table');

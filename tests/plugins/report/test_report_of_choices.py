@@ -83,7 +83,7 @@ def test_a_joint_test_leaves_the_primary_variant_alone(results):
 
 
 def test_trials_are_not_counted_again_for_windows_and_sites(results):
-    (table,) = trial_counts(results)
+    (table,) = trial_counts(Averages(results, results.variants))
     assert len(table.rows) == len(results.study.conditions)
 
 

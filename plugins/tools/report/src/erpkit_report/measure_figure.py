@@ -139,7 +139,7 @@ def _join(axes: Any, part: pd.DataFrame, heights: pd.Series) -> bool:
     points = part.assign(_height=heights.to_numpy()).sort_values("_row")
     each = [own[["value", "_height"]].to_numpy() for _, own in points.groupby("subject")]
     if lines := [line for line in each if len(line) > 1]:
-        shade = "0.75" if len(lines) <= 40 else "0.85"
+        shade = "0.65" if len(lines) <= 40 else "0.8"
         axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.5, zorder=1))
     return bool(lines)
 
