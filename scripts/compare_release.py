@@ -47,14 +47,14 @@ Row = dict[str, str]
 class Correction:
     """An intended difference from the release. Its patterns are regular expressions."""
 
-    kind: Literal["file", "line", "text", "blank", "number"]
-    """A file, a line of a file or text in a table's cells is added. "blank" cells become n/a,
-    and "number" cells another number."""
+    kind: Literal["file", "array", "line", "text", "blank", "number"]
+    """A file, an array, a line of a file or text in a table's cells is added. "blank" cells become
+    n/a, and "number" cells another number."""
     files: str
     """The study's name and the path in its results, as in "meg/features.tsv"."""
     reason: str
     added: str = ""
-    """The line or the text."""
+    """The array's name, the line or the text."""
     columns: str = "note"
     """The columns of those cells."""
     rows: str = ""
@@ -72,6 +72,8 @@ CORRECTIONS = [
         'Only this file follows BIDS.",',
     ),
     Correction("file", r".*_(spectrum(Recorded|Clean)|trialsImage)\.npz", "The report shows them."),
+    Correction("array", r".*/statistics/.*", "The figure orders channels so.", r".*_positions_\d+"),
+    Correction("array", r".*_ica\.npz", "The report shows them.", "fingerprint|cleaned_.*"),
     Correction("file", ".*/features-wide-columns.tsv", "It leads from a column back to its names."),
     Correction(
         "text",
@@ -216,7 +218,9 @@ def compare_values(name: str, old: np.ndarray, new: np.ndarray, limit: float) ->
 def compare_arrays(old: Path, new: Path, file: str, tolerance: float) -> Iterator[str]:
     """Describe the arrays that differ."""
     with np.load(old) as before, np.load(new) as after:
-        if sorted(before) != sorted(after):
+        allowed = [correction.added for correction in intended(file, "array")]
+        added = {name for name in after if any(re.fullmatch(one, name) for one in allowed)}
+        if set(before) != set(after) - (added - set(before)):
             yield f"the arrays {sorted(before)} became {sorted(after)}"
             return
         for name in before:
