@@ -156,6 +156,8 @@ def test_the_methods_do_not_claim_to_have_averaged_ready_averages(tmp_path, nave
     assert "Trials were averaged" not in parts["methods"]
     assert (f"trials in the averages was {nave} " in parts["methods"]) == (nave == 40)
     assert ("hold no trial counts" in parts["overview"]) == (nave == 1)
+    for claim in ("found, mean", "trials lost", "trials kept"):
+        assert claim not in parts["overview"] + parts["subjects"]
 
 
 def test_warnings_that_differ_in_one_amount_are_one_item():

@@ -24,7 +24,8 @@ def waveform_looks(study: erpkit.Study) -> dict[str, Look]:
     measured = [name for feature in study.features.values() for name in study.waveforms_of(feature)]
     sides = [side for name in measured for side in lateral.sides(study, name)]
     order = list(dict.fromkeys([*measured, *sides, *study.contrasts, *study.waveforms]))
-    looks = _factorial(list(study.conditions)) or _factorial(list(study.contrasts))
+    conditions, contrasts = list(study.conditions), list(study.contrasts)
+    looks = _factorial(conditions + contrasts) or _factorial(conditions) or _factorial(contrasts)
     taken = {look.colour for look in looks.values()}
     every = [Look(colour, dashes) for dashes, colour in product(range(len(DASHES)), COLOURS)]
     free = [look for look in every if look not in looks.values()]

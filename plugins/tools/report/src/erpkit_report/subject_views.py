@@ -36,7 +36,7 @@ def _image(arrays: dict[str, np.ndarray], session: str, room: int) -> list[dict[
         return []
     rows = [arrays["image"][arrays["condition"] == number] for number in shown]
     image = np.concatenate(rows)
-    panels = [
+    panels: list[dict[str, Any]] = [
         {"name": str(arrays["conditions"][n]), "rows": len(own), "n": int(arrays["n_trials"][n])}
         for n, own in zip(shown, rows, strict=True)
     ]
@@ -49,16 +49,17 @@ def _image(arrays: dict[str, np.ndarray], session: str, room: int) -> list[dict[
         f"The first {len(shown)} of {len(present)} conditions are shown."
         * (len(present) > len(shown)),
     ]
+    limit = float(f"{np.percentile(np.abs(np.nan_to_num(coarse)), 98):.2g}") or 1
     view = {
         "kind": "image",
         "panels": panels,
         "span": span,
         "unit": wording.unit(str(arrays["unit"])),
-        "limit": float(f"{np.percentile(np.abs(np.nan_to_num(coarse)), 98):.2g}") or 1,
+        "limit": limit,
         "caption": " ".join(filter(None, caption)),
+        "block": packed_rows(coarse.clip(-limit, limit), IMAGE_LEVELS),
     }
-    clipped = np.clip(coarse, -view["limit"], view["limit"])  # type: ignore[operator]
-    return [view | {"block": packed_rows(clipped, IMAGE_LEVELS)}]
+    return [view]
 
 
 def _butterflies(
