@@ -217,7 +217,7 @@ def test_nine_variants_keep_every_map_and_few_bands_and_the_scorecard_follows_th
     assert "Scorecard" in parts["choices"] and "Scorecard" not in parts["results"]
     assert len(list(results.folder.glob("figures/*specification*.svg"))) == 3
     assert "gives no verdict" in parts["choices"] and '"multiverse"' in parts["choices"]
-    assert re.search(r"curve: m, mean_amplitude, d, .* 2 more specification", parts["choices"])
+    assert re.search(r"curve: m, mean amplitude, d, .* 2 more specification", parts["choices"])
     assert "first 16.7–50.0%" in parts["overview"]
     browser.open(results.folder / "report.html")
     browser.wait_for("polyline")
