@@ -20,7 +20,7 @@ from erpkit_report.subjects import dropped
 MOST_ALTERNATIVES = 12
 Piece = str | Failed
 _OPENING = re.compile(
-    r"^(The|An?|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms|Bad|Line|Independent|Before|For|Epochs|Averages|Events)\b"
+    r"^(The|An?|All|At|Each|Every|Only|No|Nothing|Trials|Measures?|Means?|Peak|Variants|Waveforms|Bad|Line|Independent|Before|For|Epochs|Averages|Events)\b"
 )
 
 
