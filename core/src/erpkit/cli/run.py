@@ -140,7 +140,8 @@ def _verdicts(results: "Results") -> list[str]:
                 "waveform",
                 "channel",
             ]
-            naming = [key for key in table if key in keys and table[key].nunique() > 1]
+            differing = [key for key in table if key in keys and table[key].nunique() > 1]
+            naming = [key for key in table if key in differing or key == "waveform"]
             for row in table.to_dict("records"):
                 if isinstance(row["verdict"], str) and row["verdict"]:
                     scope = ", ".join(filter(None, [name, *(str(row[key]) for key in naming)]))

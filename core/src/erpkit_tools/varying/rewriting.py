@@ -92,6 +92,10 @@ def _in_place(text: str, edit: Edit) -> str:
     if value is None:
         put(container, place[-1], None)
         after = tomlkit.dumps(document)
+        # The key's own comment would otherwise seem to be about the next one.
+        key = re.escape(str(place[-1]))
+        if above := re.search(rf"^((?:#.*\n)+){key}\s*=", text, re.MULTILINE | re.IGNORECASE):
+            after = after.replace(above[1], "", 1)
         return after + "".join(f"{line}\n" for line in _comments(text) if line not in after)
     if isinstance(container, tomlkit.items.AoT):
         put(container, place[-1], value, edit.inserts)

@@ -61,7 +61,9 @@ def site(facts: Facts, table: Table, feature: str, name: str) -> Choice:
     if not method.channels or value_at(table, *place) is None:
         raise NotOfferedError("The feature names no channels of its own.")
     if len(method.channels) > 1 and not method.pool:
-        raise NotOfferedError("Each channel is measured alone. With pool = true it could vary.")
+        raise NotOfferedError(
+            f"Each channel is measured alone. To vary it, set pool = true in [features.{feature}]."
+        )
     readers = [s for s in study.statistics.values() if s.feature in (None, feature)]
     if any("channel" in [*s.where, *s.factors(), *s.average_over] for s in readers):
         raise NotOfferedError("A statistic names its channels.")

@@ -21,6 +21,7 @@ def verdict(found: JointTest, joint: Mapping[str, Any]) -> str:
     if any(found.sample.null):
         effect = f"departure from {_null(found)}"
     significant, test = p <= joint["alpha"], f"joint {wording.p_values(joint, 'p')}"
+    test += " over the separate tests" * wording.has(joint, "p_adjusted")
     if n == 1:
         text = f"Only one variant was tested, and its {effect} is {'not ' * (not significant)}"
         text += f"significant ({wording.p_values(joint, 'p')}). That says nothing about others."
