@@ -17,7 +17,7 @@ POOL, GROUP, TARGETS, TRIALS = 400, 12, 10, 50
 INFO = mne.create_info(["Fz", "Cz", "Pz"], 100, "eeg")
 
 
-def shuffled_subject(rng):
+def shuffled_subject(rng: np.random.Generator) -> tuple[float, float]:
     """Return one subject's auc and peak_auc."""
     trials = rng.normal(size=(TRIALS, 3, 2)) + rng.normal(size=(TRIALS, 1, 2))
     trials[:TARGETS, 2] += 2
@@ -28,13 +28,13 @@ def shuffled_subject(rng):
     return rows[0].value, rows[1].value
 
 
-def false_alarms(pool, n_groups, rng):
+def false_alarms(pool: np.ndarray, n_groups: int, rng: np.random.Generator) -> float:
     """Return the share of groups whose two-sided t-test against 0.5 has p below 0.05."""
     groups = np.array([rng.choice(pool, GROUP, replace=False) for _ in range(n_groups)])
     return np.mean(stats.ttest_1samp(groups, 0.5, axis=1).pvalue < 0.05)
 
 
-def main():
+def main() -> None:
     """Print the figures of docs/methods/decode.md."""
     rng = np.random.default_rng(0)
     auc, peak = np.transpose([shuffled_subject(rng) for _ in range(POOL)])
