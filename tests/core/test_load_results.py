@@ -85,8 +85,10 @@ def assert_same(loaded, ran, types=True):
     assert list(loaded.outcomes) == list(ran.outcomes)
     for name, outcome in ran.outcomes.items():
         own = loaded.outcomes[name]
-        assert (set(own.more), set(own.arrays)) == (set(outcome.more), set(outcome.arrays))
-        for key, array in outcome.arrays.items():
+        # The first release, which has no types, did not save the channels' positions either.
+        arrays = {k: x for k, x in outcome.arrays.items() if types or "_positions_" not in k}
+        assert (set(own.more), set(own.arrays)) == (set(outcome.more), set(arrays))
+        for key, array in arrays.items():
             is_float = np.asarray(array).dtype.kind == "f"
             check = np.testing.assert_allclose if is_float else np.testing.assert_array_equal
             check(own.arrays[key], array)

@@ -1,5 +1,7 @@
 """`erpkit vary` keeps the user's study as the primary variant, and adds what the data can bear."""
 
+import re
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -107,7 +109,10 @@ def test_the_users_study_is_the_primary_variant_also_from_another_folder(tmp_pat
     assert study.text.startswith("#:schema")
     for line in STUDY.splitlines():
         assert "".join(line.partition("#")[1:]) in study.text
-    kept = [line for line in STUDY.splitlines() if line and line in study.text.splitlines()]
+    # The comment above the reference leaves [pipeline] with it.
+    given = re.sub(r"(?m)^(#.*\n)+(?=reference)", "", STUDY)
+    assert given != STUDY
+    kept = [line for line in given.splitlines() if line and line in study.text.splitlines()]
     assert len(kept) > 15
     remaining = iter(study.text.splitlines())
     assert all(line in remaining for line in kept)

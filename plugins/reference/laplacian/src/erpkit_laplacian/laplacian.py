@@ -21,7 +21,7 @@ class Laplacian(erpkit.LinearReference):
     output_type = "csd"
     citations = (
         erpkit.Citation(
-            "Perrin, F., Pernier, J., Bertrand, O., & Echallier, J. F.",
+            "Perrin, F. and Pernier, J. and Bertrand, O. and Echallier, J. F.",
             1989,
             "Spherical splines for scalp potential and current density mapping",
             "Electroencephalography and Clinical Neurophysiology",
