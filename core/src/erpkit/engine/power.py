@@ -17,6 +17,8 @@ RECORDED, CLEAN = "spectrum.recorded", "spectrum.clean"
 """The names under which ``results.saved`` has them."""
 # So many pieces, from all over the data, of at most so many seconds.
 _PIECES, _SECONDS = 20, 2
+# A dense recording at a high rate gives fewer, to keep the run quick.
+_MOST_VALUES, _FEWEST = 1_500_000, 5
 _HIGHEST_HZ = 125
 
 
@@ -28,7 +30,8 @@ def keep_recorded(inst: Any, channels: Channels, names: ChannelNames) -> None:
     with scope(notes=[]):
         if isinstance(inst, mne.io.BaseRaw):
             length = min(round(_SECONDS * inst.info["sfreq"]), inst.n_times)
-            starts = np.linspace(0, inst.n_times - length, _PIECES).astype(int).tolist()
+            count = min(max(_MOST_VALUES // (length * inst.info["nchan"]), _FEWEST), _PIECES)
+            starts = np.linspace(0, inst.n_times - length, count).astype(int).tolist()
             pieces = np.array([inst.get_data(start=x, stop=x + length) for x in starts])
         else:
             loaded = inst if inst.preload else inst.copy().drop_bad(verbose="error")
