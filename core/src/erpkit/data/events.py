@@ -39,6 +39,11 @@ def code_of(label: str) -> int | str | None:
     return f"R{int(match[1])}" if (match := _RESPONSE.fullmatch(text)) else None
 
 
+def is_label(event: int | str) -> bool:
+    """Tell whether a study names an event by a label, and not by a code or a range."""
+    return isinstance(event, str) and code_of(event) is None and not RANGE.fullmatch(event)
+
+
 @dataclass(frozen=True)
 class Events:
     """Events in the order of presentation. `times` count from the recording's first sample."""
@@ -138,11 +143,9 @@ class Events:
 
     def readings(self, named: Iterable[int | str]) -> set[tuple[str, str]]:
         """Pair each name that is no code with every label that it means here."""
-        texts = [name for name in named if isinstance(name, str) and code_of(name) is None]
         return {
-            (name, self.labels[index])
-            for name in texts
-            if not RANGE.fullmatch(name)
+            (str(name), self.labels[index])
+            for name in filter(is_label, named)
             for index in np.flatnonzero(self.match([name]))
         }
 

@@ -24,6 +24,8 @@ from erpkit.engine.opening import Loaded
 from erpkit.errors import StudyError
 from erpkit.study.sections import Condition
 
+NEEDS_WINDOW = "A continuous recording needs [epochs] window = [start, end]."
+
 storable(Trials)
 
 
@@ -126,7 +128,7 @@ def _from_continuous(
     shift: int,
 ) -> _Pieces:
     if window is None:
-        raise StudyError("A continuous recording needs [epochs] window = [start, end].")
+        raise StudyError(NEEDS_WINDOW)
     raw, sfreq = recording.inst, recording.inst.info["sfreq"]
     first, last = snap(window, sfreq)
     zeros = np.rint(events.times[used] * sfreq).astype(int) + shift

@@ -13,6 +13,7 @@ from erpkit.data.trials import is_averaged, needs_trials
 from erpkit.data.windows import window_slice
 from erpkit.engine.cleaning import electrodes_of
 from erpkit.engine.continuous import wants_continuous
+from erpkit.engine.cutting import NEEDS_WINDOW
 from erpkit.engine.opening import ChannelNames, apply_channels, at, open_source
 from erpkit.engine.preflight import with_events
 from erpkit.errors import DataError, StudyError
@@ -48,7 +49,7 @@ def _check_kind(inst: Any, study: Study) -> None:
     """Check that the recording is continuous, or has trials, where the study needs that."""
     if isinstance(inst, mne.io.BaseRaw):
         if any(epochs.window is None for epochs in study.alternatives("epochs")):
-            raise StudyError("A continuous recording needs [epochs] window = [start, end].")
+            raise StudyError(NEEDS_WINDOW)
         return
     for epochs in study.alternatives("epochs"):
         with blame("epochs.window"):

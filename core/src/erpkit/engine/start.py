@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from erpkit.cache.inputs import Inputs
-from erpkit.data.events import RANGE, code_of
+from erpkit.data.events import is_label
 from erpkit.engine.conditions import named_events
 from erpkit.engine.opening import ChannelNames, Origin
 from erpkit.methods.log_format import log_formats
@@ -71,8 +71,7 @@ def named_labels(study: Study) -> list[str]:
     """List the events that any variant names by a label."""
     events = {event for own in study.alternatives("conditions") for event in named_events(own)}
     events |= {event for own in study.alternatives("events") for event in own.named}
-    texts = [event for event in events if isinstance(event, str)]
-    return sorted(x for x in texts if code_of(x) is None and not RANGE.fullmatch(x))
+    return sorted(str(event) for event in events if is_label(event))
 
 
 def logs_of(subject: Subject, log: Log) -> dict[Path, list[int]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from erpkit.context import Note, scope
 from erpkit.data.channels import set_up
-from erpkit.data.events import RANGE, Events, code_of, natural_key
+from erpkit.data.events import Events, is_label, natural_key
 from erpkit.data.lateral import channel_pairs
 from erpkit.data.names import channel_key, eeg_names, missing_channel
 from erpkit.engine.conditions import column_of, find_trials, named_events
@@ -133,7 +133,7 @@ class Survey:
     def unknown_neighbour(self, name: str) -> str:
         """Return a message if a condition's rules name text that is no condition and no event."""
         for other in self.study.conditions[name].neighbours:
-            if other not in self.study.conditions and other in self.unmatched and _is_label(other):
+            if other not in self.study.conditions and other in self.unmatched and is_label(other):
                 hint = suggest(other, [*self.study.conditions, *self.events])
                 return f"conditions.{name}: there is no condition or event {other!r}. {hint}"
         return ""
@@ -160,7 +160,3 @@ class Survey:
         if not {tuple(members), tuple(members[::-1])} & self.pairs:
             return f"{name} is not a pair. If it should be, list it in the contrast's pairs."
         return ""
-
-
-def _is_label(event: str) -> bool:
-    return code_of(event) is None and not RANGE.fullmatch(event)
